@@ -1,0 +1,5 @@
+"""The `plsmon` command. Each command imports what it needs when it runs, so `--help` is quick."""
+
+from monitor.cli.app import main
+
+__all__ = ["main"]

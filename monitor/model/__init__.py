@@ -1,0 +1,1 @@
+"""A calibrated model: scoring, and its file format."""

@@ -1,0 +1,1 @@
+"""The asyncio shell around the streams: MQTT, store, HTTP, metrics and the live page."""

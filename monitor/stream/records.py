@@ -1,0 +1,80 @@
+"""What goes into a stream and what comes out. Times are seconds since 1970 UTC."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from monitor.core.types import Array, Json
+
+SampleId = str | int
+
+
+@dataclass(slots=True)
+class Sample:
+    """One spectrum or sensor row. NaN in `values` is a missing value; there is no infinity."""
+
+    values: Array
+    names: tuple[str, ...] | None = None
+    """The variable of each value, where the sender named them."""
+    axis: Array | None = None
+    """The wavelength of each value, where the sender gave them."""
+    id: SampleId | None = None
+    time: float | None = None
+    """The sender's time."""
+    batch: str | None = None
+    received: float | None = None
+    """The service's clock on arrival; None when a file is scored."""
+
+
+@dataclass(slots=True)
+class Rejection:
+    """An input that was not scored. `model` is set when one model refused what others may have scored."""
+
+    id: SampleId | None
+    reason: str
+    message: str
+    model: str | None = None
+
+    def to_json(self) -> Json:
+        body: Json = {"id": self.id, "reason": self.reason, "message": self.message}
+        return body | {"model": self.model} if self.model else body
+
+
+@dataclass(slots=True)
+class Outcome:
+    """What one input gave. Results and events are messages, ready to be written as JSON."""
+
+    results: list[Json] = field(default_factory=list)
+    rejections: list[Rejection] = field(default_factory=list)
+    events: list[Json] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class LabValue:
+    """Reference values, by response, for the sample with an id or for the one nearest a time."""
+
+    values: dict[str, float]
+    sample: SampleId | None = None
+    time: float | None = None
+    received: float | None = None
+
+
+@dataclass(slots=True)
+class Scored:
+    """A sample of the past, with its results. `key` is its own for good, and grows with each new sample."""
+
+    key: int
+    id: SampleId | None
+    time: float | None
+    results: list[Json]
+    lab: dict[str, float]
+    """The lab values matched to it so far."""
+
+
+class History(Protocol):
+    """One stream's past samples, for matching lab values."""
+
+    def by_id(self, sample: SampleId) -> Scored | None:
+        """The newest sample with this id. Ids are compared as text."""
+
+    def nearest(self, time: float, tolerance: float) -> Scored | None:
+        """The sample nearest this time (its own, else that of its arrival), if within the tolerance."""

@@ -1,0 +1,1 @@
+"""Recipe and table in; model, summary and report out."""
