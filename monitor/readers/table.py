@@ -1,7 +1,13 @@
 """The table that every reader gives, and the options that settle an ambiguous file."""
 
+import codecs
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, Self
 
+from pydantic import Field, field_validator
+
+from monitor.core.times import ZoneName
 from monitor.core.types import Array, Strict
 
 
@@ -9,11 +15,54 @@ class ReadOptions(Strict):
     """How to read a data file. Every key is optional: it is needed only where the file is ambiguous."""
 
     id_column: str | None = None
-    """The column that names the samples."""
+    """The column that names the samples; "" for none."""
     time_column: str | None = None
-    """The column that holds the samples' times."""
-    timezone: str = "UTC"
+    """The column that holds the samples' times; "" for none."""
+    timezone: ZoneName = "UTC"
     """The zone of times that carry no offset, such as "Europe/Oslo"."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year in dates such as 01/02/2026."""
+    time_unit: Literal["ms", "s", "min", "h", "d", "excel"] | None = None
+    """The unit of a time column of plain numbers; "excel" is a spreadsheet's count of days."""
+    encoding: str | None = None
+    """The encoding of text that is not Unicode, such as "cp1251"."""
+    delimiter: Literal[",", ";", "|", "tab", "space"] | None = None
+    """What separates the cells."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
+    header_row: int | None = Field(default=None, ge=0, le=1000)
+    """The line or row that names the columns, counted from 1; 0 if there is none."""
+    samples_in: Literal["rows", "columns"] | None = None
+    """Whether each sample is a row or a column."""
+    sheets: list[str] | None = Field(default=None, min_length=1)
+    """The sheets of a workbook, the arrays of a MATLAB or NumPy file, or the block of an OPUS file."""
+    references: str | None = None
+    """A table of reference values, joined to the samples by name."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and b"\0\0\0\0".decode(name) and codecs.lookup(name).name
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is not an encoding; write it like 'cp1252' or 'utf-16'") from None
+
+    @field_validator("sheets", mode="before")
+    @classmethod
+    def _one_or_more(cls, sheets: object) -> object:
+        return [sheets] if isinstance(sheets, str) else sheets
+
+    def relative_to(self, folder: Path) -> Self:
+        """With the paths among the options taken from this folder."""
+        if self.references is None:
+            return self
+        return self.model_copy(update={"references": str(folder / self.references)})
+
+
+def setting(key: str, *values: str | int) -> str:
+    """The mend for an ambiguous file, as a recipe and as the command line spell it."""
+    written = " or ".join(f'"{value}"' if isinstance(value, str) else str(value) for value in values)
+    return f"set {key} = {written} under [data] in a recipe, or pass --read {key}={values[0]}"
 
 
 @dataclass(frozen=True)
