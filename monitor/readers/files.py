@@ -1,10 +1,16 @@
 """Chooses the reader for a file."""
 
-import csv
+import bz2
+import gzip
+import io
+import lzma
+import zlib
 from pathlib import Path
 
-import numpy as np
-
+from monitor.core.errors import InputError
+from monitor.readers.columns import to_table
+from monitor.readers.delimited import read_delimited
+from monitor.readers.limits import check_size
 from monitor.readers.table import ReadOptions, Table
 
 _DEFAULTS = ReadOptions()
@@ -12,21 +18,13 @@ _DEFAULTS = ReadOptions()
 
 def read_table(path: Path, options: ReadOptions = _DEFAULTS) -> Table:
     """The samples in a file."""
-    import gzip
-
-    with (gzip.open if path.suffix == ".gz" else open)(path, "rt", encoding="utf-8-sig", newline="") as file:
-        header, *rows = csv.reader(file)
-    numbers, text, ids, times = {}, {}, None, None
-    for name, cells in zip(header, zip(*rows, strict=True), strict=True):
-        if name in ("id", "sample"):
-            ids = text[name] = list(cells)
-        elif name == "time_h":
-            times = np.array(cells, dtype=float) * 3600
-        elif name == "time":
-            times = np.array([c.rstrip("Z") for c in cells], dtype="datetime64[us]").astype(float) / 1e6
-        else:
-            try:
-                numbers[name] = [float(cell or "nan") for cell in cells]
-            except ValueError:
-                text[name] = list(cells)
-    return Table(str(path), list(numbers), np.array(list(numbers.values())).T.copy(), text, ids, times)
+    try:
+        check_size(path, path.stat().st_size, "bytes")
+        with path.open("rb") as file:
+            start = file.peek(8)
+            for mark, unpack in ((b"\x1f\x8b", gzip.open), (b"BZh", bz2.open), (b"\xfd7zXZ", lzma.open)):
+                if start.startswith(mark):
+                    file = io.BufferedReader(unpack(file))  # type: ignore
+            return to_table(read_delimited(file, options, str(path)), options)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None

@@ -1,0 +1,198 @@
+"""A column of times as people spell them. Day and month are never guessed."""
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, timezone
+from itertools import groupby
+
+import numpy as np
+
+from monitor.core.errors import InputError
+from monitor.core.times import EARLIEST, LATEST, from_epoch, instants, zone
+from monitor.core.types import Array
+from monitor.readers.table import ReadOptions, setting
+
+Place = Callable[[int], str]
+"""Names the file and line of a row."""
+
+_MONTH_NAMES = [
+    "january januar", "february februar", "march märz mrz", "april", "may mai", "june juni",
+    "july juli", "august", "september sept", "october oktober", "november", "december dezember",
+]  # fmt: skip
+_MONTHS = {
+    spelling: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for spelling in (name, name[:3])
+}
+_PART = rf"(\d{{1,4}}|{'|'.join(_MONTHS)})(?:st|nd|rd|th)?"
+_CLOCK = r"(?P<h>\d{1,5}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:[.,]\d+)?))?(?:\s?(?P<half>[ap])\.?m\.?)?"
+_MOMENT = re.compile(
+    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{_PART}[-/., 年]{{1,2}}{_PART}[-/., 月]{{1,2}}{_PART}[.日]?"
+    rf"(?:(?:t|_|:|,? +(?:at )?){_CLOCK} ?(?P<zone>z|utc|gmt)? ?(?P<offset>[-+]\d\d?(?::?[0-5]\d)?)?)?"
+)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d.*)?|(?:19|2[01])\d{6}T\d{4}.*")
+_PACKED = re.compile(r"((?:19|2[01])\d\d)(0\d|1[0-2])([0-3]\d)(?:[_ -]?([0-2]\d)([0-5]\d)([0-5]\d)?)?")
+_DURATION = re.compile(rf"(?:(?P<days>\d{{1,5}}) days?,? )?{_CLOCK}", re.I)
+_SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_EPOCH = datetime(1970, 1, 1)
+_EXCEL_EPOCH = datetime(1899, 12, 30)
+
+
+def is_date(cell: str) -> bool:
+    """Whether the cell is a date in some order of day and month. A bare number is none."""
+    cell = cell.strip()
+    if not 6 <= len(cell) <= 60 or cell.isdigit():
+        return False
+    return any(_moment(cell, order) for order in ("ymd", "dmy", "mdy")) and not _PACKED.fullmatch(cell)
+
+
+def is_clock(cell: str) -> bool:
+    return _DURATION.fullmatch(cell.strip()) is not None
+
+
+def is_packed_date(cell: str) -> bool:
+    """Such as 20260301 or 20260301_080000, which is a date only in a column that is named as one."""
+    return _PACKED.fullmatch(cell) is not None
+
+
+def read_dates(cells: Sequence[str], options: ReadOptions, place: Place) -> Array:
+    """Seconds since 1970, NaN where a cell is no time."""
+    moments: Sequence[datetime | None] | None = None
+    if all(map(_ISO.fullmatch, cells)):
+        with suppress(ValueError):
+            moments = list(map(datetime.fromisoformat, cells))
+    return _placed(moments or _ordered(cells, options.date_order, place), options.timezone, place)
+
+
+def read_clocks(cells: Sequence[str]) -> Array:
+    """Seconds, from hours:minutes[:seconds]."""
+    matches = (_DURATION.fullmatch(cell) for cell in cells)
+    return np.array([int(m["days"] or 0) * 86400 + _clock_seconds(m) if m else np.nan for m in matches])
+
+
+def read_counts(counts: Array, unit: str | None, options: ReadOptions, place: Place) -> Array | None:
+    """Seconds, from plain numbers. None if they have no unit and are too small to be epoch times."""
+    counts = np.where(np.abs(counts) < 1e15, counts, np.nan)
+    if unit == "excel":
+        days = [
+            _EXCEL_EPOCH + timedelta(milliseconds=round(c * 864e5)) if 61 <= c < 1e5 else None for c in counts
+        ]
+        return _placed(days, options.timezone, place)
+    if unit:
+        return _within_range(counts * _SECONDS[unit])
+    seconds = np.full(len(counts), np.nan)
+    for row in np.flatnonzero(counts >= 5e8):
+        with suppress(ValueError):
+            seconds[row] = from_epoch(counts[row])
+    return seconds if 2 * np.isfinite(seconds).sum() > np.isfinite(counts).sum() else None
+
+
+def _within_range(seconds: Array) -> Array:
+    return np.where((seconds >= EARLIEST) & (seconds < LATEST), seconds, np.nan)
+
+
+def _clock_seconds(match: re.Match[str]) -> float:
+    hour = int(match["h"])
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"].lower() == "p") if hour <= 12 else hour
+    return hour * 3600 + int(match["m"]) * 60 + float((match["s"] or "0").replace(",", "."))
+
+
+def _moment(cell: str, order: str, given: bool = False) -> datetime | None:
+    """The cell read in this order, where its own spelling does not settle the order."""
+    with suppress(ValueError, OverflowError):
+        if packed := _PACKED.fullmatch(cell):
+            year, month, day, hour, minute, second = (int(part or 0) for part in packed.groups())
+            return datetime(year, month, day, hour, minute, second)
+        if match := _MOMENT.fullmatch(" ".join(cell.lower().split())):
+            return _spelled(match, order, given)
+        if _ISO.fullmatch(cell):
+            return datetime.fromisoformat(cell)
+    return None
+
+
+def _spelled(match: re.Match[str], order: str, given: bool) -> datetime | None:
+    first, middle, last = match.group(1, 2, 3)
+    if first in _MONTHS:
+        order = "mdy"
+    elif len(first) == 4:
+        order = "ymd"
+    elif middle in _MONTHS:
+        order = "ymd" if given and order == "ymd" and len(last) < 4 else "dmy"
+    parts = dict(zip(order, (first, middle, last), strict=True))
+    year = int(parts["y"])
+    if len(parts["y"]) == 2:
+        year += 2000 if year < 69 else 1900
+    if not 1900 <= year < 2200 or len(parts["d"]) > 2:
+        return None
+    moment = datetime(year, _MONTHS.get(parts["m"]) or int(parts["m"]), int(parts["d"]))
+    if match["h"]:
+        if _clock_seconds(match) > 86400:
+            return None
+        moment += timedelta(seconds=_clock_seconds(match))
+    if offset := match["offset"]:
+        digits = offset[1:].replace(":", "")
+        hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
+        shift = timedelta(hours=int(hours), minutes=int(minutes))
+        return moment.replace(tzinfo=timezone(-shift if offset[0] == "-" else shift))
+    return moment.replace(tzinfo=UTC) if match["zone"] else moment
+
+
+def _ordered(cells: Sequence[str], order: str | None, place: Place) -> list[datetime | None]:
+    """The dates in the one order that reads all that any order reads."""
+    if order:
+        return [_moment(cell, order, given=True) for cell in cells]
+    readings = {order: [_moment(cell, order) for cell in cells] for order in ("dmy", "mdy", "ymd")}
+    readable = [any(moments) for moments in zip(*readings.values(), strict=True)]
+    whole = {order: moments for order, moments in readings.items() if list(map(bool, moments)) == readable}
+    rivals = whole or {order: moments for order, moments in readings.items() if any(moments)}
+    for row, moments in enumerate(zip(*rivals.values(), strict=True)):
+        if len(set(moments)) > 1:
+            doubt = "can be read in more than one order" if whole else "is not in the order of other dates"
+            raise InputError(
+                f"{place(row)}: the date {cells[row]!r} {doubt}; {setting('date_order', *rivals)}"
+            )
+    return next(iter(rivals.values()))
+
+
+def _placed(moments: Sequence[datetime | None], zone_name: str, place: Place) -> Array:
+    local = zone(zone_name)
+    seconds = _within_range(
+        np.array(
+            [
+                np.nan if m is None else m.timestamp() if m.tzinfo else (m - _EPOCH).total_seconds()
+                for m in moments
+            ]
+        )
+    )
+    if local is UTC:
+        return seconds
+    repeated: dict[int, tuple[float, ...]] = {}
+    for row, moment in enumerate(moments):
+        if moment is not None and moment.tzinfo is None and not np.isnan(seconds[row]):
+            try:
+                found = instants(moment, local)
+            except ValueError as error:
+                mend = setting("timezone", "UTC")
+                raise InputError(
+                    f"{place(row)}: {moment} {error}; if the clock never changes, {mend}"
+                ) from None
+            seconds[row] = found[0]
+            if len(found) > 1:
+                repeated[row] = found
+    _settle_autumn(seconds, repeated)
+    return seconds
+
+
+def _settle_autumn(seconds: Array, repeated: dict[int, tuple[float, ...]]) -> None:
+    """In the hour that occurs twice, the row where the clock steps back tells which is which; else NaN."""
+    known = seconds[~np.isnan(seconds)]
+    direction = -1 if len(known) and known[-1] < known[0] else 1
+    for _, night in groupby(list(repeated)[::direction], key=lambda row: repeated[row][0] // 86400):
+        rows = list(night)
+        steps = np.diff(seconds[rows])
+        back = np.flatnonzero(steps < 0 if (steps < 0).any() else steps == 0)
+        for i, row in enumerate(rows):
+            seconds[row] = repeated[row][int(i > back[0])] if len(back) == 1 else np.nan

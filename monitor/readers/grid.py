@@ -1,0 +1,190 @@
+"""A table's cells, gathered as numbers and text before the columns are told apart."""
+
+import math
+import struct
+import sys
+from array import array
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import starmap
+
+import numpy as np
+
+from monitor.core.errors import InputError
+from monitor.core.names import name_key
+from monitor.core.types import Array
+from monitor.readers.cells import Row, any_number, grouped_number, is_status, number, number_text, tidy
+from monitor.readers.headings import names_label
+from monitor.readers.layout import Layout, is_blank
+from monitor.readers.limits import check_size
+from monitor.readers.table import ReadOptions, setting
+
+
+@dataclass
+class Words:
+    """The cells of a number column that are neither numbers nor empty."""
+
+    rows: "array[int]" = field(default_factory=lambda: array("q"))
+    cells: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Cells:
+    """Reads cells as numbers, and keeps those that are none."""
+
+    decimal: str = "."
+    certain: bool = False
+    """The user named the decimal mark, so the other mark groups thousands."""
+    words: dict[int, Words] = field(default_factory=dict)
+
+    def read(self, cell: str, row: int, column: int) -> float:
+        value = number(cell, self.decimal) if cell else math.nan
+        if value is None and self.certain:
+            value = grouped_number(cell, self.decimal)
+        if value is not None:
+            return value
+        if word := tidy(cell):
+            words = self.words.get(column) or self.words.setdefault(column, Words())
+            words.rows.append(row)
+            words.cells.append(sys.intern(word))
+        return math.nan
+
+
+@dataclass
+class Grid:
+    source: str
+    names: list[str]
+    values: Array
+    """Rows by `names`. It means nothing in the columns of `text`."""
+    text: dict[int, list[str]] = field(default_factory=dict)
+    """The columns that are kept as they were written."""
+    cells: Cells = field(default_factory=Cells)
+    lines: Sequence[int] = ()
+    line_word: str = "row"
+    units: list[str] = field(default_factory=list)
+    faults: dict[int, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def line(self, row: int) -> str:
+        return f"{self.line_word} {self.lines[row] if self.lines else row + 1}"
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, {self.line(row)}"
+
+    def as_text(self, column: int) -> list[str]:
+        if column in self.text:
+            return self.text[column]
+        cells = [
+            number_text(value).replace(".", self.cells.decimal) for value in self.values[:, column].tolist()
+        ]
+        words = self.cells.words.get(column, Words())
+        for row, word in zip(words.rows, words.cells, strict=True):
+            cells[row] = word
+        return cells
+
+    def as_numbers(self, column: int) -> Array:
+        """The column's numbers. Its other cells are then in `cells.words`."""
+        if column in self.text:
+            self.cells.words.pop(column, None)
+            self.values[:, column] = [
+                self.cells.read(c, row, column) for row, c in enumerate(self.text[column])
+            ]
+        return self.values[:, column]
+
+
+class Collector:
+    """Builds a Grid row by row, at eight bytes a number."""
+
+    def __init__(
+        self, layout: Layout, head: Sequence[Row], cells: Cells, options: ReadOptions, source: str
+    ) -> None:
+        self.layout, self.cells, self.source = layout, cells, source
+        data = [cells for line, cells in head if line >= layout.first_line and not is_blank(cells)][:50]
+        self.shortest = max((i + 1 for i, name in enumerate(layout.names) if name), default=1)
+        self.names = list(layout.names)
+        # A separator at the end of each row, but not of the header, adds no column.
+        if data and all(is_blank(cells[len(self.names) :]) for cells in data if len(cells) == len(data[0])):
+            if 2 * sum(len(cells) == len(data[0]) for cells in data) > len(data):
+                self.names += [""] * (len(data[0]) - len(self.names))
+        self.width = len(self.names)
+        data = [cells for cells in data if self.shortest <= len(cells) <= self.width]
+        columns = [
+            [cells[i] for cells in data if i < len(cells) and cells[i].strip()] for i in range(self.width)
+        ]
+        chosen = {name_key(name) for name in (options.id_column, options.time_column) if name}
+        self.text: dict[int, list[str]] = {
+            i: []
+            for i, (name, column) in enumerate(zip(self.names, columns, strict=True))
+            if names_label(name) or name_key(name) in chosen or (column and not name) or _is_text(column)
+        }
+        others = [i for i in range(self.width) if i in self.text or not self.names[i]]
+        self.span = max(map(range, [0, *(i + 1 for i in others)], [*others, self.width]), key=len)
+        """The longest run of number columns."""
+        self._pack = struct.Struct(
+            f"{8 * self.span.start}x{len(self.span)}d{8 * (self.width - self.span.stop)}x"
+        ).pack
+        self._values, self._lines = array("d"), array("q")
+        self._faults: dict[int, str] = {}
+
+    def add_rows(self, rows: Iterable[Row]) -> None:
+        for line, cells in rows:
+            if line < self.layout.first_line or is_blank(cells):
+                continue
+            if self.layout.header and cells == self.layout.header[1]:
+                continue
+            row = len(self._lines)
+            check_size(self.source, (row + 1) * self.width, "cells")
+            self._lines.append(line)
+            if not self.shortest <= len(cells) <= self.width:
+                self._faults[row] = f"line {line} has {len(cells)} cells where the header has {self.shortest}"
+                # The first cell cannot have slipped, and may tell which sample this was.
+                cells = cells[:1] if 0 in self.text else []
+            cells = cells + [""] * (self.width - len(cells))
+            for i, column in self.text.items():
+                column.append(cells[i])
+                cells[i] = "0"
+            self._values.extend(self._numbers(cells, row))
+
+    def _numbers(self, cells: list[str], row: int) -> list[float]:
+        joined = "".join(cells)
+        if self.cells.decimal == "." and not any(letter in joined for letter in "_nN"):
+            try:
+                return list(map(float, cells))
+            except ValueError:
+                pass
+        return [self.cells.read(cell, row, i) for i, cell in enumerate(cells)]
+
+    def add_block(
+        self, first_line: int, numbers: list[list[float]], others: dict[int, Sequence[str]]
+    ) -> None:
+        """Consecutive whole rows: the numbers of `span`, and the cells of each other column."""
+        start = len(self._lines)
+        check_size(self.source, (start + len(numbers)) * self.width, "cells")
+        self._values.frombytes(b"".join(starmap(self._pack, numbers)))
+        self._lines.extend(range(first_line, first_line + len(numbers)))
+        for i, cells in others.items():
+            if i in self.text:
+                self.text[i] += cells
+            else:
+                read = (self.cells.read(cell, row, i) for row, cell in enumerate(cells, start))
+                self._values[start * self.width + i :: self.width] = array("d", read)
+
+    def grid(self, line_word: str) -> Grid:
+        if not self._lines:
+            raise InputError(f"{self.source}: there is a header, but no row of data")
+        if len(self._faults) == len(self._lines):
+            raise InputError(
+                f"{self.source}: no row fits the header: {self._faults[0]}; name every column, or "
+                f"{setting('delimiter', ';', ',', 'tab', 'space')}, or likewise header_row"
+            )
+        values = np.frombuffer(self._values).reshape(-1, self.width)
+        text = {i: list(map(tidy, cells)) for i, cells in self.text.items()}
+        layout = self.layout
+        return Grid(
+            self.source, self.names, values, text, self.cells, self._lines, line_word,
+            layout.units, self._faults, layout.warnings,
+        )  # fmt: skip
+
+
+def _is_text(cells: list[str]) -> bool:
+    return 2 * sum(any_number(cell) is None and not is_status(cell) for cell in cells[:10]) > len(cells[:10])

@@ -1,0 +1,283 @@
+"""Where a table starts among its first rows: titles, the header, units, and which way the samples lie."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import takewhile
+from typing import TypeVar
+
+import numpy as np
+
+from monitor.core.errors import InputError
+from monitor.core.names import wavelength
+from monitor.readers.cells import Row, any_number, is_status, tidy
+from monitor.readers.dates import is_clock, is_date
+from monitor.readers.headings import names_axis, names_label, names_sample, names_time
+from monitor.readers.limits import check_size
+from monitor.readers.table import ReadOptions, setting
+
+T = TypeVar("T")
+
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|units?:?|.*%.*|[°º].*|deg ?\w*|[a-zµμ]{1,4}[23²³]?(?:/[a-zµμ]{1,4}[23²³]?)+|1/\w+|cm\W*1"
+    r"|[kmµμunc]?(?:m|g|l|s|v|a|w|pa|bar[ag]?|hz|mol)|[cfkht]|psi[ag]?|pp[mb]|rpm|ph|min|sec|hours?|days?"
+    r"|a\.?u\.?|abs|counts?|brix|cp|ntu",
+    re.I,
+)
+
+
+@dataclass
+class Layout:
+    names: list[str]
+    """One for each cell of a row; "" where the header has none."""
+    header: Row | None
+    first_line: int
+    """Where the data start."""
+    units: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def later_half(items: Sequence[T], weight: Callable[[T], int]) -> Sequence[T]:
+    """The end of a file's first lines, which is data whatever stands above the table."""
+    sums = np.cumsum([weight(item) for item in items])
+    return items[int(np.searchsorted(sums, sums[-1] / 2, side="right")) :] if items else items
+
+
+def is_blank(cells: Sequence[str]) -> bool:
+    return not any(map(tidy, cells))
+
+
+def _filled(cells: Sequence[str]) -> int:
+    return sum(map(bool, cells))
+
+
+def _is_time(cell: str) -> bool:
+    return is_date(cell) or is_clock(cell)
+
+
+def _monotonic(numbers: Sequence[float]) -> bool:
+    return bool(np.isfinite(numbers).all()) and list(numbers) in (
+        sorted(set(numbers)),
+        sorted(set(numbers))[::-1],
+    )
+
+
+def _even(numbers: Sequence[float]) -> bool:
+    if len(numbers) < 3 or not _monotonic(numbers) or max(map(abs, numbers)) > 1e9:
+        return False
+    steps = np.abs(np.diff(numbers))
+    return bool(np.ptp(steps) <= 0.02 * steps.max())
+
+
+class _Head:
+    """The first rows that are not blank, judged against the data among them."""
+
+    def __init__(self, rows: Sequence[Row], source: str) -> None:
+        self.rows = [(line, list(map(tidy, cells))) for line, cells in rows if not is_blank(cells)]
+        if not self.rows:
+            raise InputError(f"{source}: there is nothing in it")
+        body = [cells for _, cells in later_half(self.rows, lambda row: _filled(row[1]))]
+        self.width = Counter(map(len, body)).most_common(1)[0][0]
+        check_size(source, max(len(cells) for _, cells in self.rows), "columns")
+        self.body = [cells for cells in body if len(cells) == self.width][:30]
+        self.used = [i for i in range(self.width) if any(cells[i] for cells in self.body)]
+        self.numeric: dict[int, list[float]] = {}
+        for i in self.used:
+            cells = [cells[i] for cells in self.body if not is_status(cells[i])]
+            numbers = [value for value in map(any_number, cells) if value is not None]
+            if numbers and 2 * len(numbers) >= len(cells):
+                self.numeric[i] = numbers
+
+    def numbers(self, cells: list[str]) -> dict[int, float]:
+        found = {i: any_number(cells[i]) for i in self.numeric if i < len(cells)}
+        return {i: value for i, value in found.items() if value is not None}
+
+    def words(self, cells: list[str]) -> list[str]:
+        """The text that a row has where numbers belong."""
+        found = (cells[i] for i in self.numeric if i < len(cells))
+        return [cell for cell in found if not is_status(cell) and any_number(cell) is None]
+
+    def is_full(self, cells: list[str]) -> bool:
+        """Wider than a title."""
+        named = _filled(cells) + (cells[0] == "" and self.width == len(cells) == 2)
+        return 2 * named > len(self.used) and named >= min(2, len(self.used))
+
+    def fits(self, cells: list[str]) -> bool:
+        return self.used[-1] < len(cells) and not any(cells[self.width :])
+
+    def is_units(self, cells: list[str]) -> bool:
+        words = self.words(cells)
+        units = sum(_UNIT.fullmatch(word[:40]) is not None for word in words)
+        plain = set(self.numbers(cells).values()) <= {1} and not any(map(is_date, cells[:5]))
+        return plain and 2 * units > len(words)
+
+    def is_heading(self, cells: list[str]) -> bool:
+        """Names, units or descriptions, and surely not a sample."""
+        if numbers := self.numbers(cells):
+            axis = list(numbers.values())
+            long = len(axis) >= 8 and _monotonic(axis)
+            return (long or _even(axis)) and min(axis) >= 100 and self.is_far(numbers)
+        return bool(self.words(cells)) and not any(map(_is_time, cells[:5]))
+
+    def is_far(self, numbers: dict[int, float]) -> bool:
+        """Whether nearly all of these numbers are of another size than the data below them."""
+        far = 0
+        for i, value in numbers.items():
+            low, high = min(self.numeric[i]), max(self.numeric[i])
+            margin = 5 * (high - low) + max(abs(low), abs(high))
+            far += not low - margin <= value <= high + margin
+        return far > 0.8 * len(numbers)
+
+    def names_by_number(self, cells: list[str]) -> bool | None:
+        """Whether a first row that holds numbers is a header of wavelengths. None if that cannot be told."""
+        numbers = self.numbers(cells)
+        axis = list(numbers.values())
+        if any(map(_is_time, cells[:5])):
+            return False
+        if any(map(names_label, cells[:5])) or names_axis(cells[0]):
+            return True
+        ordered = _monotonic(axis)
+        if words := self.words(cells):
+            return True if ordered or len(words) > len(axis) or self.is_far(numbers) else None
+        if not ordered or len(axis) < 2:
+            return False
+        if self.is_far(numbers):
+            return True
+        alike = _even if _even(axis) else _monotonic if len(axis) >= 8 else None
+        others = [list(self.numbers(other).values()) for other in self.body if other is not cells]
+        return alike is not None and 2 * sum(map(alike, others)) <= len(others)
+
+
+def find_layout(rows: Sequence[Row], header_row: int | None, source: str) -> Layout:
+    head = _Head(rows, source)
+    if header_row is None:
+        header = _find_header(head, source)
+    else:
+        header = next((row for row in head.rows if row[0] == header_row), None)
+        if header_row and header is None:
+            raise InputError(f"{source}: header_row is {header_row}, but that line is empty or past the end")
+    if header is None:
+        return _without_header(head, header_row is None, source)
+    line, names = header
+    names = [" ".join(name.split()) for name in (names[0].removeprefix("# "), *names[1:])]
+    layout = Layout(names, next(row for row in rows if row[0] == line), line + 1)
+    for line, cells in (row for row in head.rows if row[0] > header[0]):
+        if head.is_units(cells):
+            layout.units = cells
+        elif head.is_heading(cells) and (len(set(head.words(cells))) != 1 or len(head.numeric) == 1):
+            layout.warnings.append(f"{source}: line {line} is left out, as a second line of the header")
+        else:
+            break
+        layout.first_line = line + 1
+    return layout
+
+
+def _find_header(head: _Head, source: str) -> Row | None:
+    full = [row for row in head.rows if head.is_full(row[1])] or head.rows
+    if not head.numeric or len(head.rows) == 1 and not all(map(any_number, full[0][1])):
+        return next((row for row in full if head.fits(row[1])), full[0])
+    # Lines of "key, value" above the table do not fit it, though they may hold numbers.
+    above = list(takewhile(lambda row: head.is_heading(row[1]) or not head.fits(row[1]), full))
+    rivals = [
+        row
+        for row in above
+        if head.is_heading(row[1]) and not (row is not above[0] and head.is_units(row[1]))
+    ]
+    rest = full[len(above) :]
+    if rest and not any(head.fits(cells) for _, cells in rivals):
+        verdict = head.names_by_number(rest[0][1])
+        if verdict is None and not rivals:
+            raise _ask(source, f"line {rest[0][0]} may be the header or a sample", rest[0][0], 0)
+        if verdict and (not rivals or head.words(rest[0][1]) or names_label(rest[0][1][0])):
+            return rest[0]
+    if not rivals:
+        # A header that is a cell short or long is still the header.
+        return next(
+            (row for row in above[::-1] if _filled(row[1]) > 2 and head.names_by_number(row[1])), None
+        )
+
+    def merit(row: Row) -> tuple[bool, int]:
+        return head.fits(row[1]), len(set(row[1]) - {""})
+
+    late = [
+        row
+        for row in rest[:50]
+        if (names_label(row[1][0]) or names_axis(row[1][0])) and head.is_heading(row[1])
+    ]
+    best = max(rivals, key=merit)
+    for line, cells in rivals + late:
+        if cells != best[1] and merit((line, cells)) >= merit(best):
+            raise _ask(source, f"line {best[0]} or line {line} may be the header", best[0], line)
+    return best
+
+
+def _ask(source: str, doubt: str, *lines: int) -> InputError:
+    return InputError(f"{source}: {doubt}; {setting('header_row', *lines)}")
+
+
+def _without_header(head: _Head, found: bool, source: str) -> Layout:
+    start = next((i for i, (_, cells) in enumerate(head.rows) if head.fits(cells) and head.numbers(cells)), 0)
+    line = head.rows[start][0]
+    layout = Layout([f"X{i + 1}" if i <= head.used[-1] else "" for i in range(head.width)], None, line)
+    if found:
+        above = [row for row in head.rows[:start] if not row[1][0].startswith("#")]
+        if above:
+            raise _ask(
+                source, f"line {above[-1][0]} does not fit the rows below it as their header", above[-1][0], 0
+            )
+        layout.warnings.append(
+            f"{source}: no line looks like a header, so the columns are X1, X2 and so on; "
+            f"if line {line} is one, {setting('header_row', line)}"
+        )
+    return layout
+
+
+def in_columns(rows: Sequence[Row], layout: Layout, source: str) -> bool:
+    """Whether the first column is an axis of wavelengths, and so each other column a spectrum."""
+    first = next((i for i, name in enumerate(layout.names) if name), 0)
+    data = [cells for line, cells in rows if line >= layout.first_line and not is_blank(cells)]
+    first = next((i for i in range(first) if any(cells[i : i + 1] != [""] for cells in data)), first)
+    labels = [tidy(cells[first]) for cells in data if len(cells) > first]
+    axis = [value for value in map(wavelength, labels) if value is not None]
+    if len(axis) < 2 or 2 * len(axis) < len(labels) or not _monotonic(axis):
+        return False
+    corner = layout.names[first]
+    if names_axis(corner) or all(label.endswith("nm") for label in labels[-2:]):
+        return True
+    spectral = sum(wavelength(name) is not None for name in layout.names) > len(layout.names) / 2
+    if len(axis) < 10 or names_time(corner) or not 100 <= min(axis) < max(axis) < 1e5:
+        return False
+    if layout.header and corner and (spectral or not names_sample(corner) or abs(axis[1] - axis[0]) == 1):
+        return False
+    if (corner == "" and not spectral) or _even(axis) or len(axis) >= 100:
+        raise InputError(
+            f"{source}: the first column ({labels[0]}, {labels[1]}, ...) may be wavelengths or may belong to "
+            f"the samples; {setting('samples_in', 'columns', 'rows')}"
+        )
+    return False
+
+
+def transposed(head: Sequence[Row], rest: Sequence[Row], header_row: int | None, source: str) -> list[Row]:
+    """The rows of a table whose samples are columns, header first. A row's number is that of its column."""
+    shape = _Head(head, source)
+    try:
+        layout = find_layout(head, header_row, source)
+    except InputError:
+        if header_row is not None:
+            raise
+        layout = _without_header(shape, False, source)
+    rows = [row for row in (*head, *rest) if row[0] >= layout.first_line and not is_blank(row[1])]
+    if layout.header:
+        corner = next(i for i in range(shape.width) if i in shape.used)
+        names = [*layout.names, *[""] * (shape.width - len(layout.names))]
+        if not names[corner] or names_axis(names[corner]):
+            names[corner] = "sample"
+        rows.insert(0, (layout.header[0], names))
+    for line, cells in rows:
+        if not shape.fits([cell.strip() for cell in cells]):
+            raise InputError(
+                f"{source}, line {line}: {len(cells)} cells, where other lines have {shape.width}"
+            )
+    columns = zip(*(cells + [""] * (shape.width - len(cells)) for _, cells in rows), strict=False)
+    return [(i, list(cells)) for i, cells in enumerate(columns, 1) if not is_blank(cells[1:] or cells)]
