@@ -21,13 +21,14 @@ _SPELLINGS = {
     )
     for mark, other in OTHER_MARK.items()
 }
-_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}-?")
 _PLAIN_CHARACTERS = str.maketrans("−–\xa0\u202f\u2009", "--   ") | {
     c: c - 0xFEE0 for c in range(0xFF01, 0xFF5F)
 }
 _STATUS = re.compile(
     r"[-–—?.*]*|n/?a|n\.[ad]\.?|nd|nan|nat|null|none|missing|<na>|\\n|#[a-z/0!?]*|#+|-?1\.#(?:ind|qnan)\d*"
-    r"|bad(?: ?(?:input|data|quality|value))?|i/o timeout|no (?:data|sample|result|value)|(?:comm|calc) fail(?:ed)?"
+    r"|bad(?: ?(?:input|data|quality|value))?|i/o timeout|no (?:data|sample|result|value)"
+    r"|(?:comm|calc) fail(?:ed)?"
     r"|shutdown|intf shut|pt created|scan off|configure|(?:over|under) ?range|not connect(?:ed)?|arc off-line"
     r"|out of serv(?:ice)?|off-?line|error|failed|invalid|time-?out|uncertain|\[-\d+\] .*",
     re.I,
@@ -49,13 +50,15 @@ def number(cell: str, decimal: str) -> float | None:
             pass
         else:
             return value if value == value else None
-    value_or_none = grouped_number(cell, decimal)
-    return None if value_or_none is None or _EITHER_WAY.fullmatch(_plain(cell)) else value_or_none
+    if OTHER_MARK[decimal] in (plain := _plain(cell)) and _EITHER_WAY.fullmatch(plain):
+        return None
+    return grouped_number(cell, decimal)
 
 
 def grouped_number(cell: str, decimal: str) -> float | None:
-    """Also with marks between the thousands, a typographic minus, or Fortran's exponent."""
-    match = _SPELLINGS[decimal].fullmatch(_plain(cell))
+    """Also with marks between the thousands, a typographic or trailing minus, or Fortran's exponent."""
+    cell = _plain(cell)
+    match = _SPELLINGS[decimal].fullmatch("-" + cell[:-1] if cell.endswith("-") else cell)
     if not match:
         return None
     digits = match[0].replace(match["group"], "") if match["group"] else match[0]
@@ -84,15 +87,17 @@ def decimal_mark(rows: Iterable[Row], usual: str, source: str) -> str:
     votes: Counter[str] = Counter()
     doubt = None
     for line, cells in rows:
+        if votes.total() > 200:
+            break
         for cell in cells:
             if _EITHER_WAY.fullmatch(cell.strip()):
                 doubt = doubt or ((line, cell) if usual not in cell else None)
-                votes[usual] += 0
+                votes[usual] += 0  # It wins where nothing else is shown.
             else:
                 votes.update(m for m in ".," if m in cell and _is_decimal(m, cell))
     if doubt and not votes.total():
         raise InputError(
-            f"{source}, line {doubt[0]}: the mark in {doubt[1].strip()!r} may be for decimals or for thousands; "
+            f"{source}, line {doubt[0]}: the mark in {doubt[1].strip()!r} may be for decimals or thousands; "
             + setting("decimal", ".", ",")
         )
     return max(votes, key=votes.__getitem__, default=".")

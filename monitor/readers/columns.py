@@ -139,8 +139,8 @@ def _times(grid: Grid, columns: list[int], options: ReadOptions) -> tuple[list[i
     ]
     if lost:
         grid.warnings.append(
-            f"{grid.place(lost[0])}: {cells[lost[0]][:60]!r} is not one certain time; rows left without a time: "
-            f"{len(lost)}"
+            f"{grid.place(lost[0])}: {cells[lost[0]][:60]!r} is not one certain time; "
+            f"rows left without a time: {len(lost)}"
         )
     return used, seconds
 
@@ -193,8 +193,8 @@ def _is_text(grid: Grid, column: int) -> bool:
         found = grid.cells.words[column]
         raise InputError(
             f"{grid.place(found.rows[found.cells.index(foreign[0])])}: {foreign[0][:40]!r} in column "
-            f"{grid.names[column]!r} does not go with the decimal mark {decimal!r} of other numbers; mend it, or "
-            + setting("decimal", decimal, OTHER_MARK[decimal])
+            f"{grid.names[column]!r} may have another decimal mark than the {decimal!r} of other numbers; "
+            f"mend it, or {setting('decimal', decimal, OTHER_MARK[decimal])}"
         )
     return False
 

@@ -47,7 +47,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
         return declared[1]
     lines = [line for line in lines if line.strip()]
     sample = later_half(lines, len)[:20]
-    merits = {}
+    merits: dict[str, int] = {}
     for delimiter in DELIMITERS.values():
         rows = [cells for _, cells in split(sample, 2, delimiter)]
         widths = Counter(len(cells) > 1 for cells in rows)

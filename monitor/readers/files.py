@@ -1,30 +1,78 @@
-"""Chooses the reader for a file."""
+"""Chooses the reader for a file by its content, and joins reference values to it."""
 
-import bz2
-import gzip
 import io
-import lzma
-import zlib
+import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 from monitor.core.errors import InputError
+from monitor.core.names import name_key
+from monitor.readers.arrays import read_matlab, read_numpy
 from monitor.readers.columns import to_table
 from monitor.readers.delimited import read_delimited
+from monitor.readers.instruments import instrument_kind
+from monitor.readers.joining import join
 from monitor.readers.limits import check_size
+from monitor.readers.packing import DAMAGE, only_member, unpacked
+from monitor.readers.spectra import read_folder, read_instrument_files
 from monitor.readers.table import ReadOptions, Table
+from monitor.readers.workbooks import read_workbook
 
 _DEFAULTS = ReadOptions()
 
 
 def read_table(path: Path, options: ReadOptions = _DEFAULTS) -> Table:
-    """The samples in a file."""
+    """The samples in a file, or in a folder of instrument files."""
+    table, has_layout = _read(path, options)
+    if options.references:
+        table = join(table, _references(Path(options.references), options, has_layout), by_position=False)
+    return replace(table, source=str(path))
+
+
+def _references(path: Path, options: ReadOptions, taken: bool) -> Table:
+    """The options on layout are the reference table's, unless the data file has `taken` them."""
+    if not taken:
+        return _read(path, options.model_copy(update={"sheets": None}))[0]
+    shared = ReadOptions(**options.model_dump(include={"timezone", "date_order", "time_unit", "encoding"}))
+    table = _read(path, shared)[0]
+    if options.id_column and name_key(options.id_column) in map(name_key, [*table.names, *table.text]):
+        return _read(path, shared.model_copy(update={"id_column": options.id_column}))[0]
+    return table
+
+
+def _read(path: Path, options: ReadOptions) -> tuple[Table, bool]:
+    """The table, and whether the file is of a kind that has columns of its own."""
     try:
+        if path.is_dir():
+            return read_folder(path, options), False
         check_size(path, path.stat().st_size, "bytes")
         with path.open("rb") as file:
-            start = file.peek(8)
-            for mark, unpack in ((b"\x1f\x8b", gzip.open), (b"BZh", bz2.open), (b"\xfd7zXZ", lzma.open)):
-                if start.startswith(mark):
-                    file = io.BufferedReader(unpack(file))  # type: ignore
-            return to_table(read_delimited(file, options, str(path)), options)
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+            if kind := instrument_kind(path, file.peek(512)[:512]):
+                return read_instrument_files({path: kind}, options, str(path)), False
+            return _read_columns(path, file, options), True
+    except DAMAGE as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(f"{error.filename or path}: {error.strerror}") from None
+        raise InputError(f"{path}: is damaged or cut short ({error}); copy it again") from None
+
+
+def _read_columns(path: Path, file: io.BufferedReader, options: ReadOptions) -> Table:
+    start = file.peek(8)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        return read_workbook(path, options)
+    if start.startswith(b"\x93NUMPY"):
+        return to_table(read_numpy(path, options), options)
+    if start.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or (
+        path.suffix.lower() == ".mat" and 0 in start
+    ):
+        return to_table(read_matlab(path, options), options)
+    if not start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return to_table(read_delimited(unpacked(file), options, str(path)), options)
+    with zipfile.ZipFile(file) as archive:
+        check_size(path, sum(member.file_size for member in archive.infolist()), "bytes")
+        names = archive.namelist()
+        if "[Content_Types].xml" in names or "content.xml" in names:
+            return read_workbook(path, options)
+        if names and all(name.endswith(".npy") for name in names):
+            return to_table(read_numpy(path, options), options)
+        return to_table(read_delimited(only_member(archive, path), options, str(path)), options)

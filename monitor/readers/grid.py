@@ -1,12 +1,14 @@
 """A table's cells, gathered as numbers and text before the columns are told apart."""
 
 import math
+import re
 import struct
 import sys
 from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import starmap
+from statistics import mode
 
 import numpy as np
 
@@ -101,13 +103,13 @@ class Collector:
         self.layout, self.cells, self.source = layout, cells, source
         data = [cells for line, cells in head if line >= layout.first_line and not is_blank(cells)][:50]
         self.shortest = max((i + 1 for i, name in enumerate(layout.names) if name), default=1)
-        self.names = list(layout.names)
+        self.names = [_ungrouped(name) if cells.decimal == "." else name for name in layout.names]
         # A separator at the end of each row, but not of the header, adds no column.
-        if data and all(is_blank(cells[len(self.names) :]) for cells in data if len(cells) == len(data[0])):
-            if 2 * sum(len(cells) == len(data[0]) for cells in data) > len(data):
-                self.names += [""] * (len(data[0]) - len(self.names))
+        usual = mode(map(len, data)) if data else 0
+        if all(is_blank(cells[len(self.names) :]) for cells in data if len(cells) == usual):
+            self.names += [""] * (usual - len(self.names))
         self.width = len(self.names)
-        data = [cells for cells in data if self.shortest <= len(cells) <= self.width]
+        data = [cells for cells in data if self.shortest <= len(cells) <= self.width][:10]
         columns = [
             [cells[i] for cells in data if i < len(cells) and cells[i].strip()] for i in range(self.width)
         ]
@@ -125,12 +127,15 @@ class Collector:
         ).pack
         self._values, self._lines = array("d"), array("q")
         self._faults: dict[int, str] = {}
+        # Files that were strung together repeat the header. A few bare numbers may as well be a sample.
+        header = layout.header[1] if layout.header else []
+        self._header = header if len(header) >= 8 or None in map(any_number, header) else None
 
     def add_rows(self, rows: Iterable[Row]) -> None:
         for line, cells in rows:
             if line < self.layout.first_line or is_blank(cells):
                 continue
-            if self.layout.header and cells == self.layout.header[1]:
+            if cells == self._header:
                 continue
             row = len(self._lines)
             check_size(self.source, (row + 1) * self.width, "cells")
@@ -186,5 +191,10 @@ class Collector:
         )  # fmt: skip
 
 
+def _ungrouped(name: str) -> str:
+    """A spreadsheet may write the wavelength 1100 as 1,100."""
+    return name.replace(",", "") if re.fullmatch(r"[1-9]\d?,\d{3}(?:\.\d+)?", name) else name
+
+
 def _is_text(cells: list[str]) -> bool:
-    return 2 * sum(any_number(cell) is None and not is_status(cell) for cell in cells[:10]) > len(cells[:10])
+    return 2 * sum(any_number(cell) is None and not is_status(cell) for cell in cells) > len(cells)

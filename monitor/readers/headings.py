@@ -12,7 +12,8 @@ _UNITS = {
 }
 _TIME = re.compile(
     r"(?:(?:sample|sampling|local|utc|event|acquisition|process|run|batch|elapsed|unix|epoch) ?)?"
-    r"(?:time ?stamp|date ?time|time|date|zeit|zeitstempel|datum|uhrzeit|elapsed|epoch)(?: utc| local| gmt)?"
+    r"(?:time ?stamp|date ?time|time|date|zeit|zeitstempel|datum|uhrzeit|elapsed|epoch)"
+    r"(?: utc| local| gmt| h?h mm(?: ss)?)?"
     rf"(?: (?:in )?(?:{'|'.join(_UNITS.values())}))?|t (?:ms|s|min|h)"
 )
 _NUMBERED = r"(?: ?(?:id|name|no|nr|number|code|label))?"

@@ -15,7 +15,7 @@ from monitor.readers.cells import Row, any_number, is_status, tidy
 from monitor.readers.dates import is_clock, is_date
 from monitor.readers.headings import names_axis, names_label, names_sample, names_time
 from monitor.readers.limits import check_size
-from monitor.readers.table import ReadOptions, setting
+from monitor.readers.table import setting
 
 T = TypeVar("T")
 
@@ -107,6 +107,8 @@ class _Head:
         return self.used[-1] < len(cells) and not any(cells[self.width :])
 
     def is_units(self, cells: list[str]) -> bool:
+        if set(cells) == {"", "-"} and any(i not in self.numeric for i in self.used):
+            return True
         words = self.words(cells)
         units = sum(_UNIT.fullmatch(word[:40]) is not None for word in words)
         plain = set(self.numbers(cells).values()) <= {1} and not any(map(is_date, cells[:5]))
@@ -133,9 +135,11 @@ class _Head:
         """Whether a first row that holds numbers is a header of wavelengths. None if that cannot be told."""
         numbers = self.numbers(cells)
         axis = list(numbers.values())
+        if names_axis(cells[0]):
+            return True
         if any(map(_is_time, cells[:5])):
             return False
-        if any(map(names_label, cells[:5])) or names_axis(cells[0]):
+        if any(map(names_label, cells[:5])):
             return True
         ordered = _monotonic(axis)
         if words := self.words(cells):
@@ -175,41 +179,40 @@ def find_layout(rows: Sequence[Row], header_row: int | None, source: str) -> Lay
 
 def _find_header(head: _Head, source: str) -> Row | None:
     full = [row for row in head.rows if head.is_full(row[1])] or head.rows
-    if not head.numeric or len(head.rows) == 1 and not all(map(any_number, full[0][1])):
+    if not head.numeric or (len(head.rows) == 1 and None in map(any_number, full[0][1])):
         return next((row for row in full if head.fits(row[1])), full[0])
     # Lines of "key, value" above the table do not fit it, though they may hold numbers.
     above = list(takewhile(lambda row: head.is_heading(row[1]) or not head.fits(row[1]), full))
-    rivals = [
-        row
-        for row in above
-        if head.is_heading(row[1]) and not (row is not above[0] and head.is_units(row[1]))
-    ]
-    rest = full[len(above) :]
-    if rest and not any(head.fits(cells) for _, cells in rivals):
-        verdict = head.names_by_number(rest[0][1])
+    below = full[len(above) :]
+    headings = [row for row in above if head.is_heading(row[1])]
+    rivals = headings[:1] + [row for row in headings[1:] if not head.is_units(row[1])]
+    if below and not any(head.fits(cells) for _, cells in rivals):
+        line, cells = below[0]
+        verdict = head.names_by_number(cells)
         if verdict is None and not rivals:
-            raise _ask(source, f"line {rest[0][0]} may be the header or a sample", rest[0][0], 0)
-        if verdict and (not rivals or head.words(rest[0][1]) or names_label(rest[0][1][0])):
-            return rest[0]
+            raise _ask(source, f"line {line} may be the header or a sample", line, 0)
+        if verdict and (not rivals or head.words(cells) or _opens_header(cells)):
+            rivals = [below[0]]
+    # A header that is a cell short or long is still the header.
+    rivals = rivals or [row for row in above if _filled(row[1]) > 2 and head.names_by_number(row[1])][-1:]
+    late = [row for row in below[:50] if _opens_header(row[1]) and head.is_heading(row[1])]
     if not rivals:
-        # A header that is a cell short or long is still the header.
-        return next(
-            (row for row in above[::-1] if _filled(row[1]) > 2 and head.names_by_number(row[1])), None
-        )
+        if late:
+            raise _ask(source, f"line {late[0][0]} may be the header, but has numbers above it", late[0][0])
+        return None
 
     def merit(row: Row) -> tuple[bool, int]:
         return head.fits(row[1]), len(set(row[1]) - {""})
 
-    late = [
-        row
-        for row in rest[:50]
-        if (names_label(row[1][0]) or names_axis(row[1][0])) and head.is_heading(row[1])
-    ]
     best = max(rivals, key=merit)
     for line, cells in rivals + late:
         if cells != best[1] and merit((line, cells)) >= merit(best):
             raise _ask(source, f"line {best[0]} or line {line} may be the header", best[0], line)
     return best
+
+
+def _opens_header(cells: list[str]) -> bool:
+    return names_label(cells[0]) or names_axis(cells[0])
 
 
 def _ask(source: str, doubt: str, *lines: int) -> InputError:
@@ -250,7 +253,7 @@ def in_columns(rows: Sequence[Row], layout: Layout, source: str) -> bool:
         return False
     if layout.header and corner and (spectral or not names_sample(corner) or abs(axis[1] - axis[0]) == 1):
         return False
-    if (corner == "" and not spectral) or _even(axis) or len(axis) >= 100:
+    if (corner == "" and not spectral) or _even(axis) or (len(axis) >= 100 and not layout.header):
         raise InputError(
             f"{source}: the first column ({labels[0]}, {labels[1]}, ...) may be wavelengths or may belong to "
             f"the samples; {setting('samples_in', 'columns', 'rows')}"
@@ -269,10 +272,10 @@ def transposed(head: Sequence[Row], rest: Sequence[Row], header_row: int | None,
         layout = _without_header(shape, False, source)
     rows = [row for row in (*head, *rest) if row[0] >= layout.first_line and not is_blank(row[1])]
     if layout.header:
-        corner = next(i for i in range(shape.width) if i in shape.used)
+        corner = shape.used[0]
         names = [*layout.names, *[""] * (shape.width - len(layout.names))]
         if not names[corner] or names_axis(names[corner]):
-            names[corner] = "sample"
+            names[corner] = "time" if is_date(names[shape.used[-1]]) else "sample"
         rows.insert(0, (layout.header[0], names))
     for line, cells in rows:
         if not shape.fits([cell.strip() for cell in cells]):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from monitor.readers.cells import Row
+from monitor.readers.cells import Row, tidy
 from monitor.readers.grid import Cells, Collector, Grid
 from monitor.readers.layout import Layout, find_layout, in_columns, transposed
 from monitor.readers.limits import check_size
@@ -27,7 +27,7 @@ def grid_of_columns(
         rows.append(row)
     turned = transposed(head, rows, options.header_row, source)
     check_size(source, len(turned[0][1]), "columns")
-    layout = Layout([" ".join(name.split()) for name in turned[0][1]], None, turned[0][0] + 1)
+    layout = Layout([" ".join(tidy(name).split()) for name in turned[0][1]], None, turned[0][0] + 1)
     collector = Collector(layout, turned, cells, options, source)
     collector.add_rows(turned)
     return collector.grid("column")

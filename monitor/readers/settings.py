@@ -82,7 +82,7 @@ def _hint(text: str, error: str) -> str:
     found = re.search(r"at line (\d+)", error)
     line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
     if "\\" in line:
-        return "; a backslash in \"...\" starts an escape, so write a path with / or in single quotes: 'C:\\data'"
+        return "; a backslash in \"...\" is an escape, so write paths with / or in single quotes: 'C:\\data'"
     if re.search("[“”„‘’]", line):
         return '; replace the curly quotes with straight ones (")'
     if re.search(r"[^\S \t]|[\u200b\ufeff]", line):

@@ -41,7 +41,7 @@ class MessageFormat(Strict):
     value_key: str | None = None
     """Where each value sits in a record, the key of the number."""
     quality_key: str | None = None
-    """The key of a record's quality. Unless it is true or "Good", the value is missing."""
+    """The key of a record's quality. Unless it is true, "Good" or 192, the value is missing."""
     tags: dict[str, str] = Field(default_factory=dict)
     """The model's variable for each tag that is named otherwise."""
     columns: list[str] | None = None

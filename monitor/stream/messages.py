@@ -11,7 +11,16 @@ from monitor.core.names import name_key
 from monitor.core.types import Array, Json
 from monitor.stream.fields import identifier, instant, is_number, is_text, numbers, shown
 from monitor.stream.formats import REASONS, MessageFormat, MessageLimits, Refusal
-from monitor.stream.payloads import TWICE, check_count, csv_values, read_csv, read_json, unique, utf8
+from monitor.stream.payloads import (
+    TWICE,
+    check_count,
+    csv_values,
+    numbers_in_text,
+    read_csv,
+    read_json,
+    unique,
+    utf8,
+)
 from monitor.stream.records import LabValue, Rejection, Sample
 
 __all__ = ["REASONS", "MessageFormat", "MessageLimits", "Parsed", "parse_lab", "parse_samples"]
@@ -65,7 +74,7 @@ def parse_samples(
 def parse_lab(
     payload: bytes, form: MessageFormat, limits: MessageLimits, received: float | None
 ) -> list[LabValue | Rejection]:
-    """The lab values in a message, which is always JSON in our own form. Only the time zone is the stream's."""
+    """The lab values in a message, always JSON in our own form. Only the time zone is the stream's."""
     try:
         _check_size(payload, limits)
         document, _ = read_json(utf8(payload), limits)
@@ -186,6 +195,11 @@ def _checked_names(names: tuple[str, ...]) -> tuple[str, ...]:
     return names
 
 
+def _is_good(quality: Any) -> bool:
+    """192 is OPC's code for it."""
+    return quality is True or quality == 192 or (type(quality) is str and quality.lower().startswith("good"))
+
+
 class _Reader:
     """Makes samples of the items in one message."""
 
@@ -232,6 +246,8 @@ class _Reader:
             values = item
         if form.value_key:
             values = self._unwrapped(values, form.value_key)
+        if form.values or form.value_key or form.tags:
+            values = numbers_in_text(values)
         if type(values) is list and values:
             return numbers(values, self.plain), None
         if type(values) is not dict or not values:
@@ -269,7 +285,7 @@ class _Reader:
                 return record
             if quality_key:
                 quality = _required(record, quality_key)
-                if quality is not True and not (type(quality) is str and quality.lower().startswith("good")):
+                if not _is_good(quality):
                     return None
             found = _follow(record, value_key)
             return record if found is _ABSENT else found

@@ -19,6 +19,7 @@ TWICE = object()
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}":tf'))
 _STEP = dict.fromkeys(b"[{", 1) | dict.fromkeys(b"]}", -1)
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)", re.I | re.A)
+_FINITE = re.compile(r"-?\d{1,30}(?:\.\d+)?(?:e[-+]?0?\d\d?)?|nan", re.I | re.A)
 
 
 def utf8(payload: bytes) -> bytes:
@@ -106,6 +107,17 @@ def csv_values(cells: list[str], decimal_comma: bool) -> list[float | str | None
         text = cell.replace(",", ".") if decimal_comma else cell
         values.append(float(text) if _NUMBER.fullmatch(text) else cell or None)
     return values
+
+
+def numbers_in_text(values: Any) -> Any:
+    """The list or object with each text such as "12.5" as a number."""
+
+    def read(value: Any) -> Any:
+        return float(value) if type(value) is str and _FINITE.fullmatch(value) else value
+
+    if type(values) is dict and str in map(type, values.values()):
+        return {tag: read(value) for tag, value in values.items()}
+    return list(map(read, values)) if type(values) is list and str in map(type, values) else values
 
 
 def check_count(samples: int, limits: MessageLimits) -> None:
