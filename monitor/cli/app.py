@@ -4,6 +4,13 @@ import sys
 
 import typer
 
+from monitor.cli.baseline import baseline
+from monitor.cli.export import export
+from monitor.cli.inspect import inspect
+from monitor.cli.replay import replay
+from monitor.cli.score import score
+from monitor.cli.serve import serve
+from monitor.cli.train import train
 from monitor.core.errors import InputError
 
 app = typer.Typer(
@@ -17,6 +24,15 @@ app = typer.Typer(
 @app.callback()
 def _options() -> None:
     pass
+
+
+app.command()(train)
+app.command()(inspect)
+app.command()(score)
+app.command()(baseline)
+app.command()(serve)
+app.command()(replay)
+app.command()(export)
 
 
 def main() -> None:

@@ -1,0 +1,38 @@
+"""plsmon baseline"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli.inspect import describe_limits
+from monitor.cli.output import say, warn
+from monitor.cli.reading import Read, read_data
+from monitor.cli.train import refuse_overwriting
+from monitor.core.errors import InputError
+
+
+def baseline(
+    model: Annotated[Path, typer.Argument(help="The model file.")],
+    data: Annotated[Path, typer.Argument(help="Samples of normal running, in order.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The new model file; it may be the same.")],
+    rows: Annotated[
+        str | None, typer.Option(metavar="FIRST-LAST", help="Use only these rows, counted from 1.")
+    ] = None,
+    read: Read = None,
+) -> None:
+    """Set a model's limits from normal running. Its predictions do not change."""
+    from monitor.model import load
+    from monitor.stream.tables import arranged
+    from monitor.trainer.baseline import with_baseline
+
+    refuse_overwriting([output], [data])
+    loaded, table = load(model), read_data(data, read)
+    first, _, last = (rows or f"1-{len(table)}").partition("-")
+    if not (first.isdecimal() and last.isdecimal() and 1 <= int(first[:12]) <= int(last[:12]) <= len(table)):
+        raise InputError(f"--rows: write FIRST-LAST, within 1-{len(table)}")
+    renewed = with_baseline(loaded, arranged(table, loaded.layout)[int(first) - 1 : int(last)], table.source)
+    warn((renewed.manifest.baseline or {})["warnings"])
+    renewed.save(output)
+    say(f"wrote {output}")
+    print(describe_limits(renewed))

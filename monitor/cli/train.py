@@ -1,0 +1,50 @@
+"""plsmon train"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli.output import AsJson, print_json, progress, say, warn
+from monitor.core.errors import InputError
+
+
+def train(
+    recipe: Annotated[Path, typer.Argument(help="The recipe, a TOML file.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="The model file. Default: NAME.plsm beside the recipe."),
+    ] = None,
+    report: Annotated[Path | None, typer.Option(help="Also write a report, as one HTML file.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Calibrate a model from a recipe."""
+    from monitor.cli.inspect import describe, facts
+    from monitor.trainer import training
+
+    with progress() as advance:
+        done = training.train(recipe, advance)
+    model = done.model
+    output = output or recipe.with_name(f"{model.name}.plsm")
+    inputs = [recipe, *(recipe.parent / name for name in (done.recipe.data.file, *done.data.tables))]
+    refuse_overwriting([output, report], inputs)
+    warn(done.summary["warnings"])
+    model.save(output)
+    say(f"wrote {output}")
+    if report:
+        from monitor.trainer.report import write_report
+
+        write_report(done, report)
+        say(f"wrote {report}")
+    if as_json:
+        print_json(facts(model) | done.summary)
+    else:
+        print(describe(model))
+
+
+def refuse_overwriting(outputs: list[Path | None], inputs: list[Path]) -> None:
+    taken = {path.resolve() for path in inputs}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise InputError(f"{path}: this command reads or writes that file already; choose another name")
+        taken.add(path.resolve())

@@ -1,0 +1,54 @@
+"""Limits for T², Q and D², and the width of prediction intervals."""
+
+import numpy as np
+from scipy import special
+
+from monitor.core.types import Array
+
+COVERAGE = 0.95
+
+
+def _chi_square(mean: float, variance: float, confidence: float) -> float:
+    """The quantile of g chi²(h) with this mean and variance (Box)."""
+    if mean <= 0 or variance <= 1e-20 * mean**2:
+        return mean
+    return float(variance / (2 * mean) * special.chdtri(2 * mean**2 / variance, 1 - confidence))
+
+
+def held_out_limit(values: Array, confidence: float) -> float:
+    """From the statistics of rows that the model was not fitted to."""
+    size = float(values.max()) or 1.0
+    return size * _chi_square(float(values.mean()) / size, float((values / size).var(ddof=1)), confidence)
+
+
+def hotelling_limit(components: int, rows: int, confidence: float) -> float:
+    """For a new row: A (n² - 1) / (n (n - A)) F(A, n - A)."""
+    if not components:
+        return 0.0
+    factor = components * (rows**2 - 1) / (rows * (rows - components))
+    return float(factor * special.fdtri(components, rows - components, confidence))
+
+
+def jackson_mudholkar_limit(eigenvalues: Array, confidence: float) -> float:
+    """For Q, from the eigenvalues of the residuals' covariance. h0 keeps its sign."""
+    size = float(eigenvalues.max(initial=0))
+    if size <= 0:
+        return 0.0
+    theta1, theta2, theta3 = (float(((eigenvalues / size) ** power).sum()) for power in (1, 2, 3))
+    h0 = 1 - 2 * theta1 * theta3 / (3 * theta2**2)
+    slope = special.ndtri(confidence) * np.sqrt(2 * theta2) / theta1 + theta2 * (h0 - 1) / theta1**2
+    if h0 * slope <= -1:  # The approximation has no such quantile.
+        return size * _chi_square(theta1, 2 * theta2, confidence)
+    return float(size * theta1 * np.exp(np.log1p(h0 * slope) / h0 if h0 else slope))
+
+
+def interval_width(errors: Array, leverage: Array) -> Array:
+    """Half the interval at zero leverage, for each column of held-out errors.
+
+    With a hundred errors or more it is their own quantile, which holds for any distribution; with fewer that
+    is too unsteady, and Student's t is used.
+    """
+    scaled = np.abs(errors) / np.sqrt(1 + leverage)[:, None]
+    if len(errors) >= 100:
+        return np.asarray(np.quantile(scaled, COVERAGE, axis=0, method="weibull"))
+    return np.asarray(special.stdtrit(len(errors), (1 + COVERAGE) / 2) * np.sqrt((scaled**2).mean(axis=0)))

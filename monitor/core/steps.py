@@ -1,0 +1,195 @@
+"""The preprocessing steps: their keys in a recipe, and what each does to rows."""
+
+from collections.abc import Callable
+from math import factorial
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from monitor.core.errors import InputError
+from monitor.core.types import Array, Strict
+
+Transform = Callable[[Array], Array]
+MOST_LAGS = 100
+
+
+class RowStep(Strict):
+    """A step that works on one spectrum at a time."""
+
+    step: str
+
+    def build(self, axis: Array) -> Transform:
+        """The step for rows on this rising axis."""
+        raise NotImplementedError
+
+    def _need(self, axis: Array, points: int) -> None:
+        if len(axis) < points:
+            raise InputError(f"the step {self.step} needs {points} variables or more, and has {len(axis)}")
+
+
+class Crop(RowStep):
+    """Keeps the wavelengths from min to max, both included."""
+
+    step: Literal["crop"]
+    min: float | None = None
+    max: float | None = None
+
+    def kept(self, axis: Array) -> slice:
+        start = 0 if self.min is None else int(np.searchsorted(axis, self.min, "left"))
+        stop = len(axis) if self.max is None else int(np.searchsorted(axis, self.max, "right"))
+        if start >= stop:
+            raise InputError(
+                f"crop keeps nothing: the wavelengths run from {axis[0]:g} to {axis[-1]:g}, "
+                "and min must be below max"
+            )
+        return slice(start, stop)
+
+    def build(self, axis: Array) -> Transform:
+        kept = self.kept(axis)
+        return lambda rows: rows[:, kept]
+
+
+class EndpointBaseline(RowStep):
+    """Subtracts the line from the first point to the last, taking the points as evenly spaced."""
+
+    step: Literal["endpoint_baseline"]
+
+    def build(self, axis: Array) -> Transform:
+        self._need(axis, 3)
+        ramp = np.linspace(0, 1, len(axis))
+        line, last = np.array([1 - ramp, ramp]), len(axis) - 1
+        return lambda rows: rows - np.vecmat(rows[:, ::last], line)
+
+
+class Detrend(RowStep):
+    """Subtracts the least-squares polynomial in the wavelength."""
+
+    step: Literal["detrend"]
+    order: int = Field(default=1, ge=0, le=6)
+
+    def build(self, axis: Array) -> Transform:
+        self._need(axis, self.order + 2)
+        basis = np.linalg.qr(np.vander((axis - axis.mean()) / np.ptp(axis), self.order + 1))[0]
+        return lambda rows: rows - np.matvec(basis, np.vecmat(rows, basis))
+
+
+class Savgol(RowStep):
+    """Savitzky-Golay smoothing. A derivative is per point, towards rising wavelength."""
+
+    step: Literal["savgol"]
+    window: int = Field(default=11, ge=3, le=999)
+    order: int = Field(default=2, ge=0, le=10)
+    derivative: int = Field(default=0, ge=0)
+    edges: Literal["interp", "nearest", "mirror"] = "interp"
+    """At the ends: use the last window's polynomial, repeat the end point, or reflect the spectrum."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.window % 2 == 0:
+            raise ValueError("window must be odd")
+        if not self.derivative <= self.order < self.window:
+            raise ValueError("order must be below window, and no lower than derivative")
+        return self
+
+    def build(self, axis: Array) -> Transform:
+        self._need(axis, self.window)
+        window, half = self.window, self.window // 2
+        powers = np.arange(self.order + 1)
+        place = np.linspace(-1, 1, window)[:, None]
+        factors = [factorial(p) / factorial(p - self.derivative) for p in powers[self.derivative :]]
+        slopes = factors * place ** powers[: len(factors)] / half**self.derivative
+        # Row i gives the fitted polynomial's derivative at point i of a window.
+        weights = slopes @ np.linalg.pinv(place**powers)[self.derivative :]
+        kernel = weights[half].copy()
+        if self.edges != "interp":
+            mode: Literal["edge", "reflect"] = "edge" if self.edges == "nearest" else "reflect"
+            padded = np.pad(np.eye(window), ((half, half), (0, 0)), mode)
+            weights = np.array([kernel @ padded[i : i + window] for i in range(window)])
+        head, tail = weights[:half], weights[-half:]
+
+        def transform(rows: Array) -> Array:
+            # One pass over all rows end to end. Where it mixes two rows, the edges overwrite it.
+            out = np.correlate(rows.ravel(), kernel, "same").reshape(rows.shape)
+            np.matvec(head, rows[:, :window], out=out[:, :half])
+            np.matvec(tail, rows[:, -window:], out=out[:, -half:])
+            return out
+
+        return transform
+
+
+def _centred(rows: Array) -> Array:
+    # Taking off one of the row's own values first leaves a flat row exactly zero.
+    shifted = rows - rows[:, :1]
+    return np.asarray(shifted - shifted.mean(axis=1, keepdims=True))
+
+
+class Snv(RowStep):
+    """Standard normal variate: each spectrum gets mean 0 and standard deviation 1 (n - 1)."""
+
+    step: Literal["snv"]
+
+    def build(self, axis: Array) -> Transform:
+        self._need(axis, 3)
+
+        def transform(rows: Array) -> Array:
+            rows = _centred(rows)
+            return np.asarray(rows / np.sqrt(np.vecdot(rows, rows) / (len(axis) - 1))[:, None])
+
+        return transform
+
+
+class Msc(RowStep):
+    """Multiplicative scatter correction, against the mean calibration spectrum."""
+
+    step: Literal["msc"]
+
+    def against(self, reference: Array) -> Transform:
+        self._need(reference, 3)
+        level = reference.mean()
+        shape = reference - level
+
+        def transform(rows: Array) -> Array:
+            rows = _centred(rows)
+            return np.asarray(rows * (shape @ shape / np.vecdot(rows, shape))[:, None] + level)
+
+        return transform
+
+
+class Normalize(RowStep):
+    """Divides each spectrum by its length (l2), the sum of its magnitudes (l1) or the largest of them."""
+
+    step: Literal["normalize"]
+    norm: Literal["l2", "l1", "max"] = "l2"
+
+    def build(self, axis: Array) -> Transform:
+        self._need(axis, 2)
+        order = {"l2": 2, "l1": 1, "max": np.inf}[self.norm]
+        return lambda rows: rows / np.linalg.norm(rows, order, axis=1, keepdims=True)
+
+
+class Lags(Strict):
+    """Joins each row with the rows before it."""
+
+    step: Literal["lags"]
+    count: int = Field(default=1, ge=1, le=MOST_LAGS)
+
+
+class Filter(Strict):
+    """Removes components that are orthogonal to the responses, after centring and scaling."""
+
+    step: Literal["opls", "posc", "osc", "fearn"]
+    components: int = Field(default=1, ge=1, le=50)
+
+
+Step = Annotated[
+    Crop | EndpointBaseline | Detrend | Savgol | Snv | Msc | Normalize | Lags | Filter,
+    Field(discriminator="step"),
+]
+
+
+def in_order(steps: list[Step]) -> list[Step]:
+    stages = [2 if isinstance(step, Filter) else 1 if isinstance(step, Lags) else 0 for step in steps]
+    if stages != sorted(stages) or stages.count(1) > 1:
+        raise ValueError("put the spectral steps first, then lags (once), then opls, posc, osc or fearn")
+    return steps

@@ -1,0 +1,87 @@
+"""Which variables are behind a flag."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from monitor.core.types import Array, Index, Json
+from monitor.model.layout import Layout
+from monitor.model.manifest import Manifest
+from monitor.model.scorer import Evaluation, Scorer
+
+_BANDS = 20
+_LISTED = 5
+_CLEAR_LEAD = 2 * np.log(100)
+"""A sensor is named only if its failure is a hundred times as likely as any other's."""
+
+
+class Causes:
+    def __init__(self, manifest: Manifest, layout: Layout, scorer: Scorer) -> None:
+        self._scorer, self._names, self._first_sensor = scorer, layout.names, len(layout.axis)
+        self._d2_limit = manifest.limits["d2_single"].value if manifest.d2 else np.inf
+        chain = scorer.chain
+        axis = chain.axis if len(layout.axis) and len(chain.axis) > 2 * _BANDS else np.empty(0)
+        edges = np.unique(np.linspace(0, len(axis), _BANDS + 1).round().astype(int)).tolist()
+        self._starts = np.array([*edges[:-1], *range(len(axis), len(chain.columns))])
+        self.labels = [f"{axis[start]:g}-{axis[stop - 1]:g}" for start, stop in pairwise(edges)]
+        self.labels += [chain.names[i] for i in chain.columns[len(axis) :]]
+
+    def contributions(self, found: Evaluation, check: str, rows: Index) -> list[list[Json]]:
+        """For each of these rows, the leading sensors or bands, with their share and direction."""
+        with np.errstate(all="ignore"):
+            sizes, signed = map(self._merged, self._by_column(found, check, rows))
+            sizes = np.maximum(sizes, 0)
+            shares = sizes / sizes.sum(axis=1, keepdims=True)
+        order = np.argsort(-shares, axis=1, kind="stable")[:, :_LISTED]
+        line = np.arange(len(rows))[:, None]
+        return [
+            [
+                {"variable": self.labels[i], "share": share, "sign": 1 if above else -1}
+                for i, share, above in zip(*row, strict=True)
+                if share >= 0.01 or (i == row[0][0] and share > 0)
+            ]
+            for row in zip(
+                order.tolist(), shares[line, order].tolist(), (signed[line, order] >= 0).tolist(), strict=True
+            )
+        ]
+
+    def _by_column(self, found: Evaluation, check: str, rows: Index) -> tuple[Array, Array]:
+        """Each column's part of the statistic, and the same with the sign of its deviation."""
+        if check == "t2":
+            z, whitening = found.deviations[rows], self._scorer.normal.whitening
+            sizes = z * np.matvec(whitening, np.vecmat(z, whitening))
+            return sizes, np.maximum(sizes, 0) * np.sign(z)
+        if check == "d2" and self._scorer.d2 and found.d2_rows is not None:
+            errors = self._scorer.d2.surprise(found.d2_rows[rows])
+        else:
+            errors = found.residuals[rows]
+        return errors**2, errors * np.abs(errors)
+
+    def _merged(self, values: Array) -> Array:
+        by_variable = values.reshape(len(values), -1, len(self._scorer.chain.columns)).sum(axis=1)
+        return np.add.reduceat(by_variable, self._starts, axis=1)
+
+    def failed_sensors(
+        self, found: Evaluation, windows: Array, rows: Index
+    ) -> tuple[Evaluation | None, list[tuple[int, str, int]]]:
+        """Scores these rows again without their most suspect sensor.
+
+        For each that is then normal it gives the row, the sensor, and the row's place in the new scores.
+        """
+        if self._first_sensor == len(self._names) or len(self._names) < 3:
+            return None, []
+        with np.errstate(all="ignore"):
+            evidence = self._scorer.gaps.surprise(found.windows[rows, 0]) ** 2
+            second, first = np.sort(evidence, axis=1)[:, -2:].T
+            sensors = evidence.argmax(axis=1)
+            clear = (first - second >= _CLEAR_LEAD) & (sensors >= self._first_sensor)
+        rows, sensors = rows[clear], sensors[clear]
+        if not len(rows):
+            return None, []
+        without = windows[rows]
+        without[np.arange(len(rows)), :, sensors] = np.nan
+        mended = self._scorer.evaluate(without)
+        normal = ~mended.result.q_flag
+        if mended.result.d2 is not None:
+            normal &= mended.result.d2 <= self._d2_limit
+        return mended, [(int(rows[i]), self._names[sensors[i]], i) for i in np.flatnonzero(normal).tolist()]

@@ -1,0 +1,64 @@
+"""What a model file says about itself."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from monitor.core.steps import MOST_LAGS, Step
+from monitor.core.types import Json, Strict
+
+FORMAT_VERSION = 1
+
+
+def _fit_for_a_topic(name: str) -> str:
+    if not name.strip() or len(name) > 100 or not name.isprintable() or set(name) & set("/+#\\"):
+        raise ValueError(
+            "a model's name becomes part of a topic: use 1 to 100 characters, without / \\ + or #"
+        )
+    return name
+
+
+ModelName = Annotated[str, AfterValidator(_fit_for_a_topic)]
+
+
+class Limit(Strict):
+    """A statistic's limit, with its mean and standard deviation on normal rows."""
+
+    value: float
+    mean: float
+    deviation: float
+
+
+class D2(Strict):
+    """The Mahalanobis distance of a row joined with its predecessors."""
+
+    lags: int = Field(default=1, ge=0, le=MOST_LAGS)
+    """How many predecessors."""
+    smoothing: float = Field(default=0.3, gt=0, le=1)
+    """The weight of the newest value in the exponential mean; 1 is no smoothing."""
+
+
+class Manifest(Strict):
+    format_version: int = FORMAT_VERSION
+    name: ModelName
+    method: str
+    components: int
+    variables: list[str]
+    """In the order of the calibration file, before any cropping."""
+    left_out: dict[str, int]
+    """Constant or empty columns, with the places that they would have among the variables."""
+    responses: list[str]
+    ranges: dict[str, tuple[float, float]]
+    """The lowest and highest calibration value of each response."""
+    steps: list[Step]
+    rows: int
+    d2: D2 | None
+    confidence: float
+    limits: dict[str, Limit]
+    """For t2, its parts related and orthogonal, q, and with D² d2 and its unsmoothed d2_single."""
+    calibration_limits: dict[str, Limit]
+    """The same as calibrated. A baseline leaves these, to tell when the model extrapolates."""
+    baseline: Json | None = None
+    recipe: Json
+    data_hash: str
+    validation: Json

@@ -1,0 +1,41 @@
+"""What a model says about some rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.core.types import Array, Index, Mask
+
+
+@dataclass(slots=True)
+class Scores:
+    """One entry for each row. NaN is what cannot be computed, and its flag is true."""
+
+    predictions: Array
+    """Rows by responses, like the next four."""
+    low: Array
+    high: Array
+    y_related: Array
+    y_orthogonal: Array
+    scores: Array
+    """Rows by components."""
+    t2: Array
+    t2_limit: Array
+    q: Array
+    q_limit: Array
+    d2: Array | None
+    d2_limit: Array | None
+    missing: Index
+    """How many of the model's variables were filled in."""
+
+    @property
+    def t2_flag(self) -> Mask:
+        return np.logical_not(self.t2 <= self.t2_limit)
+
+    @property
+    def q_flag(self) -> Mask:
+        return np.logical_not(self.q <= self.q_limit)
+
+    @property
+    def d2_flag(self) -> Mask | None:
+        return None if self.d2 is None or self.d2_limit is None else np.logical_not(self.d2 <= self.d2_limit)

@@ -1,0 +1,77 @@
+"""What can be set for one stream."""
+
+from collections.abc import Sequence
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from monitor.core.errors import InputError, listed
+from monitor.core.names import name_key
+from monitor.core.types import Strict
+from monitor.model import Model
+from monitor.model.model import MAX_MISSING
+from monitor.stream.formats import MessageFormat
+
+
+def _k_of_n(rule: tuple[int, int]) -> tuple[int, int]:
+    if not 1 <= rule[0] <= rule[1] <= 1000:
+        raise ValueError("write [k, n] for k of the last n samples, with 1 <= k <= n <= 1000")
+    return rule
+
+
+KOfN = Annotated[tuple[int, int], AfterValidator(_k_of_n)]
+
+
+class AlarmRule(Strict):
+    raise_on: KOfN = (4, 5)
+    """[k, n]: an alarm is raised when k of the last n samples are flagged."""
+    clear_on: KOfN = (9, 10)
+    """[k, n]: it clears when k of the last n are not."""
+
+
+class Bounds(Strict):
+    low: float | None = None
+    high: float | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.low is not None and self.high is not None and self.low >= self.high:
+            raise ValueError("low must be below high")
+        return self
+
+
+class LabSettings(Strict):
+    correct: bool = False
+    """Correct the predictions by the lab values."""
+    tolerance: float = Field(default=600, ge=0)
+    """Seconds. A lab value with a time belongs to the nearest sample within this."""
+    dead_time: float = 0
+    """Seconds from when the instrument sees the material until the lab's sample of it is drawn."""
+
+
+class StreamSettings(Strict):
+    message: MessageFormat = MessageFormat()
+    alarms: AlarmRule = AlarmRule()
+    limits: dict[str, Bounds] = Field(default_factory=dict)
+    """Low and high limits on the predictions, by response."""
+    timeout: float = Field(default=600, ge=0)
+    """Seconds without a sample until the stream is silent; 0 for never."""
+    max_missing: float = Field(default=MAX_MISSING, ge=0, le=0.5)
+    """The share of a model's variables that a sample may lack."""
+    frozen: int = Field(default=10, ge=0)
+    """The fewest equal readings in a row that make a sensor frozen; 0 turns the check off."""
+    drift: bool = True
+    """Watch for slow changes in the lab residuals, Q and the y-orthogonal score."""
+    lab: LabSettings = LabSettings()
+
+    def check(self, models: Sequence[Model]) -> None:
+        names = [model.name for model in models]
+        if twice := sorted({name for name in names if names.count(name) > 1}):
+            raise InputError(f"two models on one stream are named {twice[0]!r}; rename one in its recipe")
+        responses = {name_key(name): name for model in models for name in model.responses}
+        if unknown := [name for name in self.limits if name_key(name) not in responses]:
+            raise InputError(
+                f"limits names {unknown[0]!r}, but the models predict {listed(responses.values())}"
+            )
+        if self.frozen == 1:
+            raise InputError("frozen must be 0, to turn the check off, or at least 2")

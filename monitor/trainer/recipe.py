@@ -1,0 +1,130 @@
+"""The recipe: what to calibrate, on which data, and how to validate it."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
+
+from monitor.core.problem import Scale
+from monitor.core.splits import Scheme
+from monitor.core.steps import Step, in_order
+from monitor.core.types import Strict
+from monitor.model.manifest import D2, ModelName
+from monitor.readers import ReadOptions, load_settings
+
+
+def _as_names(value: Any) -> Any:
+    """One name stands for a list of it, and a wavelength need not be quoted."""
+    values = value if isinstance(value, list) else [value]
+    return [str(item) if type(item) in (int, float) else item for item in values]
+
+
+Names = Annotated[list[str], BeforeValidator(_as_names), Field(min_length=1)]
+Power = Annotated[float, Field(gt=0, le=20)]
+
+
+class Data(ReadOptions):
+    file: str
+    """The calibration data."""
+    y: Names
+    """The responses."""
+    x: Names | None = None
+    """The predictors. Default: the columns named by a number if there are any, else all other numeric ones."""
+    group: str | None = None
+    """A column. Rows with the same value in it never straddle a split."""
+    test: str | None = None
+    """Data that is only predicted, for RMSEP."""
+    exclude: list[StrictInt | str] = Field(default_factory=list)
+    """Rows to leave out: by number, counted from 1 below the header, or in quotes by sample id."""
+
+
+class NetSignal(Strict):
+    """The pure spectrum of the analyte, less what the interferents could explain."""
+
+    pure: str
+    """A file with the analyte's spectrum. Several rows are averaged."""
+    interferents: str | None = None
+    """A file with the interferents' spectra, or with analyte-free samples."""
+    components: int | None = Field(default=None, ge=1)
+    """For analyte-free samples: how many of their principal components to take out."""
+
+
+class Candidate(Strict):
+    method: Literal["pls", "simpls", "canonical", "2pls", "opls", "cpr", "vodka", "pcr"] = "pls"
+    components: Annotated[StrictInt, Field(ge=1)] | Literal["auto"] = "auto"
+    """For opls, predictive plus orthogonal; for 2pls, those of the PLS model that it compresses."""
+    max_components: int = Field(default=20, ge=1, le=200)
+    """The most that "auto" tries."""
+    scale: Scale = "center"
+    preprocess: Annotated[list[Step], Field(max_length=20), AfterValidator(in_order)] = Field(
+        default_factory=list
+    )
+    power: Power | Annotated[list[Power], Field(min_length=1, max_length=100)] | Literal["auto"] | None = None
+    """cpr: the exponent gamma, a list to search, or "auto", the default."""
+    orientation: Literal["y", "y2", "exp", "sqrt", "log"] | NetSignal | None = None
+    """vodka: the function of y that orients the model (default "y2"), or a net analyte signal."""
+    metric: str | None = None
+    """vodka: a file of unlabelled spectra that joins the calibration in the metric."""
+    factorisation: Literal["orthogonal_scores", "orthogonal_loadings"] | None = None
+    """2pls: which pair of scores the results carry. The default is "orthogonal_scores"."""
+
+    def misplaced(self) -> dict[str, str]:
+        """Keys that are set but belong to another method."""
+        owners = {"power": "cpr", "orientation": "vodka", "metric": "vodka", "factorisation": "2pls"}
+        return {key: owner for key, owner in owners.items() if getattr(self, key) and self.method != owner}
+
+    def files(self) -> list[str]:
+        net = self.orientation if isinstance(self.orientation, NetSignal) else None
+        return [name for name in (self.metric, net and net.pure, net and net.interferents) if name]
+
+
+class Validation(Strict):
+    scheme: Scheme | None = None
+    """Default: "venetian", or "contiguous" where lags or D² say that the rows are a time series."""
+    folds: int = Field(default=10, ge=2, le=1000)
+    repeats: int = Field(default=5, ge=1, le=100)
+    """random: how often to go through all rows."""
+    seed: int = Field(default=0, ge=0)
+    double: bool = False
+    """Double cross-validation. A search among candidates or powers always has it."""
+    bootstrap: int = Field(default=0, ge=0, le=10_000)
+    """How many resamples."""
+    permutations: int = Field(default=0, ge=0, le=10_000)
+    """How many times to shuffle y."""
+
+
+class Limits(Strict):
+    confidence: float = Field(default=0.99, ge=0.5, lt=1)
+    method: Literal["cv", "textbook"] = "cv"
+    d2: D2 | None = None
+
+
+class Recipe(Strict):
+    name: ModelName
+    data: Data
+    model: Candidate = Candidate()
+    candidates: list[Candidate] = Field(default_factory=list, max_length=100)
+    """Models to choose among. Each has the keys of [model], and takes from it those that it leaves out."""
+    validation: Validation = Validation()
+    limits: Limits = Limits()
+
+    def choices(self) -> list[Candidate]:
+        merged = [
+            self.model.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
+            for own in self.candidates
+        ]
+        return [c.model_copy(update=dict.fromkeys(c.misplaced())) for c in merged] or [self.model]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        choices = self.choices()
+        for own, choice in zip(self.candidates or [self.model], choices, strict=True):
+            for key, owner in own.model_copy(update={"method": choice.method}).misplaced().items():
+                raise ValueError(f'{key} is for method = "{owner}", not "{choice.method}"')
+            if choice.method in ("2pls", "vodka") and len(self.data.y) > 1:
+                raise ValueError(f'method "{choice.method}" takes one response: train a model for each')
+        return self
+
+
+def load_recipe(path: Path) -> Recipe:
+    return load_settings(path, Recipe)

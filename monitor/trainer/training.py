@@ -1,0 +1,162 @@
+"""Calibration from end to end: choose, fit, set the limits, validate."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from monitor.core.errors import InputError
+from monitor.core.limits import hotelling_limit, interval_width, jackson_mudholkar_limit
+from monitor.core.splits import Scheme, numbered
+from monitor.core.steps import Filter
+from monitor.core.types import Index, Json
+from monitor.model import Model
+from monitor.model.archive import packed
+from monitor.model.manifest import Limit, Manifest
+from monitor.trainer import checks, figures
+from monitor.trainer.dataset import Dataset, read_dataset
+from monitor.trainer.entries import Entry, entries_of
+from monitor.trainer.fitting import Fit, Measured, fit, held_out
+from monitor.trainer.normal import false_alarms, limit_of, normal_of, q_floor
+from monitor.trainer.recipe import Limits, Recipe, load_recipe
+from monitor.trainer.resampling import Resampling
+from monitor.trainer.search import Search, search, splits_of
+from monitor.trainer.testset import TestSet, test_set
+from monitor.trainer.work import Progress, silent
+
+
+@dataclass(frozen=True)
+class Training:
+    """A model, and all that its report shows."""
+
+    model: Model
+    summary: Json
+    """The model's stored validation figures, with those by variable and by row."""
+    recipe: Recipe
+    data: Dataset
+    places: Index
+    """The row of `data` behind each row of the entry's problem."""
+    entries: list[Entry]
+    search: Search
+    entry: Entry
+    """The chosen one, with its components and power settled."""
+    fit: Fit
+    fitted: Measured
+    held_out: Measured
+    test: TestSet | None
+
+
+def train(path: str | os.PathLike[str], progress: Progress = silent) -> Training:
+    recipe = load_recipe(Path(path))
+    return calibrate(recipe, read_dataset(recipe, Path(path).parent), progress)
+
+
+def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Training:
+    warnings, m, validation = list(data.warnings), len(data.responses), recipe.validation
+    entries, series, which = entries_of(recipe.choices(), data, warnings)
+    places = series[0].places[which]
+    groups = np.arange(len(places)) if data.groups is None else numbered(data.groups[places])
+    in_time = recipe.limits.d2 or any(entry.problem.chain.lags for entry in entries)
+    scheme: Scheme = validation.scheme or ("contiguous" if in_time else "venetian")
+    splits = splits_of(groups, validation, scheme)
+
+    found = search(entries, splits, m, progress)
+    entry = found.chosen(entries)
+    whole = fit(entry, m)
+    _check_rank(entry, whole)
+    y = data.y[places]
+    fitted = whole.measure(entry.problem, np.arange(len(y)))
+    held = held_out(entry, m, splits, progress)
+    summary = figures.of_calibration(data.responses, y, fitted, held)
+
+    interval = interval_width(held.predictions - y[held.rows], held.statistics["leverage"])
+    resampling = Resampling(entries, entry, groups, data.responses, validation, scheme)
+    if validation.double or len(entries) > 1 or len(entries[0].method.variants()) > 1:
+        if groups.max() < 3:
+            warnings.append(
+                "too few rows or groups for double cross-validation, so RMSECV flatters the choice"
+            )
+        else:
+            double = resampling.double(progress)
+            summary["rmsecv_double"] = figures.keyed(data.responses, double)
+            single = np.array(list(summary["rmsecv"].values()))
+            interval *= np.maximum(double / np.where(single > 0, single, np.inf), 1)
+    if validation.bootstrap:
+        summary["bootstrap"] = resampling.bootstrap(progress)
+    if validation.permutations:
+        summary["permutation"] = resampling.permutations(np.array(list(summary["q2"].values())), progress)
+
+    confidence, chain = recipe.limits.confidence, whole.fold.chain
+    limits, expected = _limits(whole, held, recipe.limits)
+    normal = normal_of(
+        series[found.choice.entry], chain, whole.latent, whole.region, recipe.limits.d2, confidence
+    )
+    limits |= normal.limits
+    arrays = normal.arrays | packed("latent", whole.latent) | packed("calibration", whole.region)
+    arrays |= {"interval": interval, "calibration_cloud": normal.arrays["cloud"]}
+    arrays |= {f"msc.{i}": reference for i, reference in enumerate(chain.references)}
+    manifest = Manifest(
+        name=recipe.name,
+        method=entry.candidate.method,
+        components=found.choice.components,
+        variables=data.variables,
+        left_out=data.left_out,
+        responses=data.responses,
+        ranges={name: (c.min(), c.max()) for name, c in zip(data.responses, y.T, strict=True)},
+        steps=entry.candidate.preprocess,
+        rows=len(y),
+        d2=recipe.limits.d2,
+        confidence=confidence,
+        limits=limits,
+        calibration_limits=limits,
+        recipe=recipe.model_dump(mode="json", exclude_unset=True),
+        data_hash=data.digest(),
+        validation={},
+    )
+    model = Model(manifest, arrays)
+    test = test_set(model, data.tables[recipe.data.test], warnings) if recipe.data.test else None
+    training = Training(model, {}, recipe, data, places, entries, found, entry, whole, fitted, held, test)
+
+    summary |= figures.of_test(training) | figures.of_choice(training)
+    summary |= {
+        "scheme": scheme,
+        "splits": len(splits),
+        "expected_false_alarms": expected | normal.false_alarms,
+    }
+    summary["excluded"] = [data.label(row) for row in data.excluded.tolist()]
+    summary["outliers"] = checks.outliers(training)
+    summary["warnings"] = warnings + checks.warnings(training, summary, groups)
+    summary = figures.strict(summary)
+    model = Model(manifest.model_copy(update={"validation": summary}), arrays)
+    return replace(training, model=model, summary=summary | figures.strict(figures.of_variables(training)))
+
+
+def _check_rank(entry: Entry, whole: Fit) -> None:
+    wanted, got = entry.candidate.components, whole.basis.projection.shape[1]
+    assert isinstance(wanted, int)
+    wanted += sum(step.components for step in entry.candidate.preprocess if isinstance(step, Filter))
+    if got < wanted:
+        raise InputError(f"{wanted} components are too many: the rank of the predictors allows at most {got}")
+
+
+def _limits(whole: Fit, held: Measured, settings: Limits) -> tuple[dict[str, Limit], Json]:
+    """The limits of T², its parts and Q, and the share of new normal rows that each is expected to flag."""
+    fold, confidence = whole.fold, settings.confidence
+    floors = {"t2": 0.0, "related": 0.0, "orthogonal": 0.0}
+    floors["q"] = q_floor(whole.latent, float((fold.x**2).sum() / fold.rows))
+    limits = {name: limit_of(held.statistics[name], confidence, floor) for name, floor in floors.items()}
+    if settings.method == "cv":
+        return limits, {
+            name: false_alarms(held.statistics[name], confidence, floors[name]) for name in ("t2", "q")
+        }
+    count, related = whole.region.whitening.shape[1], whole.region.related
+    sizes = np.asarray(np.linalg.svdvals(whole.latent.residuals(fold.x)), float)
+    values = {
+        "t2": hotelling_limit(count, fold.rows, confidence),
+        "related": hotelling_limit(related, fold.rows, confidence),
+        "orthogonal": hotelling_limit(count - related, fold.rows, confidence),
+        "q": max(jackson_mudholkar_limit(sizes**2 / (fold.rows - 1), confidence), floors["q"]),
+    }
+    limits = {name: limit.model_copy(update={"value": values[name]}) for name, limit in limits.items()}
+    return limits, {name: float((held.statistics[name] > values[name]).mean()) for name in ("t2", "q")}
