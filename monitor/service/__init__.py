@@ -1,1 +1,1 @@
-"""The asyncio shell around the streams: MQTT, store, HTTP, metrics and the live page."""
+"""The asyncio shell around the streams: MQTT, the store, HTTP and metrics."""

@@ -1,0 +1,67 @@
+"""Taking in a message of lab values."""
+
+import sqlite3
+
+from monitor.core.names import name_key
+from monitor.core.times import format_time
+from monitor.service.batch import Batch, internal_error
+from monitor.service.channels import Channel
+from monitor.service.connection import Incoming
+from monitor.service.store.history import StoredHistory
+from monitor.service.store.rows import digest, encode
+from monitor.service.store.writer import Store
+from monitor.stream.messages import MessageLimits, parse_lab
+from monitor.stream.records import LabValue, Rejection
+
+
+def take_lab(channel: Channel, message: Incoming, limits: MessageLimits, store: Store, batch: Batch) -> None:
+    """All samples that came before the message must have been committed."""
+    # Were a value and its amendment both taken a second time, they would count as two more amendments.
+    identity = digest(b"%d %b" % (message.packet, message.payload))
+    if message.redelivered and (
+        store.has_lab(channel.name, identity)
+        or any(row[::2] == (channel.name, identity) for row in batch.changes.labs)
+    ):
+        channel.counts.duplicates += 1
+        return
+    try:
+        values = parse_lab(message.payload, channel.source.table.message, limits, message.received)
+    except Exception:
+        values = [internal_error(channel, None)]
+    history = StoredHistory(store.database, channel.name, batch.changes.matches)
+    for value in values:
+        if isinstance(value, Rejection):
+            batch.reject(channel, value)
+            continue
+        batch.changes.labs.append(
+            (channel.name, message.received, identity, _body(channel, value, message.received))
+        )
+        try:
+            outcome, scored = channel.stream.lab(value, history)
+            batch.save(channel)
+        except sqlite3.Error:
+            raise
+        except Exception:
+            batch.reject(channel, internal_error(channel, value.sample))
+            channel.restore()
+            continue
+        if scored:
+            batch.changes.matches[scored.key] = encode(scored.lab)
+            channel.counts.lab_values += 1
+        for rejection in outcome.rejections:
+            batch.reject(channel, rejection)
+        batch.announce(channel, outcome.events, message.received)
+
+
+def _body(channel: Channel, value: LabValue, received: float) -> bytes:
+    """With only the stream's own responses, so that a sender cannot make it large."""
+    models = *channel.source.models, *channel.source.shadows
+    responses = {name_key(response) for model in models for response in model.responses}
+    return encode(
+        {
+            "sample": value.sample,
+            "time": None if value.time is None else format_time(value.time),
+            "values": {name: number for name, number in value.values.items() if name_key(name) in responses},
+            "received": format_time(received),
+        }
+    )

@@ -1,0 +1,114 @@
+"""Publishing a file's rows as samples, and its lab values among them."""
+
+import asyncio
+import math
+import secrets
+import time
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from aiomqtt import MqttError
+from paho.mqtt.reasoncodes import ReasonCode
+
+from monitor.core.errors import InputError
+from monitor.core.times import format_time
+from monitor.core.types import Json
+from monitor.readers import Table
+from monitor.service.broker_settings import BrokerSettings
+from monitor.service.connection import Dialer, Outgoing
+from monitor.service.store.rows import encode
+from monitor.service.topics import topic
+from monitor.stream.records import LabValue
+
+_ROWS_AT_A_TIME = 100
+
+
+async def replay(
+    table: Table,
+    broker: BrokerSettings,
+    stream: str,
+    *,
+    rate: float = 0,
+    labs: Sequence[LabValue] = (),
+    sample_topic: str | None = None,
+    progress: Callable[[int], None] = lambda rows: None,
+) -> None:
+    """Returns when the broker has accepted every row, sent at `rate` a second; 0 is as fast as possible.
+
+    A row without an id gets its number, from 1, and in a file without times the present time. Each lab value
+    follows the sample that it names, or the first one at or after its time.
+    """
+    sample_topic, lab_topic = sample_topic or topic(stream, "sample"), topic(stream, "lab")
+    ids = table.ids or [str(row + 1) for row in range(len(table))]
+    after = _labs_by_row(table, ids, labs)
+
+    def messages(rows: range) -> Iterator[Outgoing]:
+        for row in rows:
+            yield Outgoing(sample_topic, encode(_sample(table, row, ids[row])))
+            yield from (Outgoing(lab_topic, encode(_lab(value))) for value in after.get(row, ()))
+
+    try:
+        async with Dialer(broker).connect(f"{broker.client_id}-replay-{secrets.token_hex(4)}") as connection:
+            start, sent = time.monotonic(), 0
+            while sent < len(table):
+                due = len(table)
+                if rate:
+                    await asyncio.sleep(start + sent / rate - time.monotonic())
+                    due = max(sent + 1, int(min(due, (time.monotonic() - start) * rate)))
+                rows = range(sent, min(due, sent + _ROWS_AT_A_TIME))
+                outgoing = list(messages(rows))
+                verdicts: dict[int, ReasonCode] = {}
+                await connection.deliver(outgoing, verdicts)
+                for position, verdict in verdicts.items():
+                    if verdict.is_failure:
+                        raise MqttError(f"the broker refused {outgoing[position].topic}: {verdict}")
+                progress(sent := rows.stop)
+    except MqttError as error:
+        raise InputError(f"{broker.address}: {error}") from None
+
+
+def lab_values(table: Table) -> list[LabValue]:
+    """The rows of a lab file that hold a value."""
+    if table.ids is None and table.times is None:
+        raise InputError(
+            f"{table.source}: lab values need a column named sample or time, to find their samples"
+        )
+    if table.faults or np.isinf(table.values).any():
+        row = min([*table.faults, *np.flatnonzero(np.isinf(table.values).any(axis=1))])
+        raise InputError(f"{table.source}: row {row + 1}: {table.faults.get(row, 'a value is infinite')}")
+    found = []
+    for row, numbers in enumerate(table.values.tolist()):
+        seconds = math.nan if table.times is None else float(table.times[row])
+        if values := {name: x for name, x in zip(table.names, numbers, strict=True) if not math.isnan(x)}:
+            sample = table.ids[row] or None if table.ids else None
+            found.append(LabValue(values, sample, None if math.isnan(seconds) else seconds))
+    return found
+
+
+def _sample(table: Table, row: int, id_: str) -> Json:
+    """Values go by name. JSON has no infinity: as text it is rejected, where null would pass for missing."""
+    values = [str(value) if math.isinf(value) else value for value in table.values[row].tolist()]
+    seconds = time.time() if table.times is None else float(table.times[row])
+    sample: Json = {"id": id_} if math.isnan(seconds) else {"id": id_, "time": format_time(seconds)}
+    if "batch" in table.text:
+        sample["batch"] = table.text["batch"][row]
+    return sample | {"values": dict(zip(table.names, values, strict=True))}
+
+
+def _lab(value: LabValue) -> Json:
+    when = None if value.time is None else format_time(value.time)
+    return {"sample": value.sample, "time": when, "values": value.values}
+
+
+def _labs_by_row(table: Table, ids: Sequence[str], labs: Sequence[LabValue]) -> dict[int, list[LabValue]]:
+    """Those that fit no row go last, for the service to report."""
+    rows, last = {id_: row for row, id_ in enumerate(ids)}, len(table) - 1
+    after: dict[int, list[LabValue]] = {}
+    for value in labs:
+        row = last
+        if value.sample is not None:
+            row = rows.get(str(value.sample), last)
+        elif value.time is not None and table.times is not None:
+            row = int(next(iter(np.flatnonzero(table.times >= value.time)), last))
+        after.setdefault(row, []).append(value)
+    return after

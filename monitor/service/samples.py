@@ -1,0 +1,181 @@
+"""Scoring the samples of one batch: each once, however often it is delivered."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import orjson
+
+from monitor.service.batch import Batch, internal_error
+from monitor.service.channels import Channel
+from monitor.service.connection import Incoming
+from monitor.service.store.rows import Layout, Mark, digest, encode, layout
+from monitor.service.store.schema import microseconds
+from monitor.service.store.writer import Answered, Store
+from monitor.stream import process
+from monitor.stream.messages import MessageLimits, parse_samples
+from monitor.stream.records import Outcome, Rejection, Sample
+
+# Packet ids come round again after 65,535 messages, so they tell samples apart only for a while.
+_PACKET_ID_LASTS = 50_000
+
+
+@dataclass(slots=True)
+class _Item:
+    channel: Channel
+    sample: Sample
+    layout: Layout | None
+    identity: tuple[str, Mark, int]
+    """What a second delivery has in common with the first."""
+    may_repeat: bool
+    redelivered: bool
+    outcome: Outcome | None = None
+    """None for a repeat."""
+    first: "_Item | None" = None
+    """The item of this batch that it repeats."""
+    results: Sequence[tuple[str, bytes]] = ()
+    """Each model's name and its result as JSON."""
+    rejections: Sequence[Rejection] = ()
+
+
+class Samples:
+    """Collects messages, and then scores all their new samples together."""
+
+    def __init__(self, store: Store, limits: MessageLimits, batch: Batch) -> None:
+        self._store, self._limits, self._batch = store, limits, batch
+        self._messages: list[tuple[Channel, Incoming, bool, list[_Item | Rejection]]] = []
+        self._items: list[_Item] = []
+        self.count = 0
+
+    def add(self, channel: Channel, message: Incoming) -> None:
+        stream, form = channel.stream, channel.source.table.message
+        entries: list[_Item | Rejection]
+        try:
+            parsed = parse_samples(
+                message.payload, form, self._limits, message.received, stream.width, stream.used
+            )
+            is_array = parsed.is_array
+            entries = [
+                item if isinstance(item, Rejection) else _identified(channel, item, message, position)
+                for position, item in enumerate(parsed.items)
+            ]
+        except Exception:
+            is_array, entries = False, [internal_error(channel, None)]
+        self._messages.append((channel, message, is_array, entries))
+        self._items += [entry for entry in entries if isinstance(entry, _Item)]
+        self.count += len(entries)
+
+    def score(self) -> None:
+        new = self._new_items()
+        try:
+            self._score(new)
+        except Exception:
+            self._score_singly(new)
+        for item in new:
+            self._record(item)
+        for channel, message, is_array, entries in self._messages:
+            self._answer(channel, message, is_array, entries)
+
+    def _new_items(self) -> list[_Item]:
+        stored = self._store.answered([item.identity for item in self._items if item.may_repeat])
+        seen: dict[tuple[str, Mark, int], _Item] = {}
+        new = []
+        for item in self._items:
+            if item.may_repeat and item.identity in seen:
+                item.first = seen[item.identity]
+            elif item.may_repeat and item.identity in stored and self._repeats(item, stored[item.identity]):
+                answered = stored[item.identity]
+                item.results = [
+                    (result["model"], encode(result)) for result in orjson.loads(answered.results)
+                ]
+                item.rejections = [Rejection(**body) for body in orjson.loads(answered.rejections or b"[]")]
+            else:
+                seen[item.identity] = item
+                new.append(item)
+        return new
+
+    def _repeats(self, item: _Item, answered: Answered) -> bool:
+        if answered.results == b"[]" and not item.redelivered:
+            return False  # The sender tries again, perhaps because the cause of the rejection is mended.
+        named = item.sample.id is not None or item.sample.time is not None
+        return named or answered.key > self._store.last_key - _PACKET_ID_LASTS
+
+    def _score(self, items: list[_Item]) -> None:
+        if not items:
+            return
+        outcomes = process([(item.channel.stream, item.sample) for item in items])
+        for item, outcome in zip(items, outcomes, strict=True):
+            item.outcome, item.rejections = outcome, outcome.rejections
+            item.results = [(result["model"], encode(result)) for result in outcome.results]
+        for channel in {item.channel for item in items}:
+            self._batch.save(channel)
+
+    def _score_singly(self, items: list[_Item]) -> None:
+        """After a failure, finds the samples that cause it, and leaves no trace of them in the state."""
+        for channel in {item.channel for item in items}:
+            channel.restore()
+        for item in items:
+            try:
+                self._score([item])
+            except Exception:
+                item.outcome, item.results = Outcome(), ()
+                item.rejections = [internal_error(item.channel, item.sample.id)]
+                item.channel.restore()
+
+    def _record(self, item: _Item) -> None:
+        """Of a sample that no model scored, only as much is kept as is needed to know it again."""
+        channel, sample, changes = item.channel, item.sample, self._batch.changes
+        self._store.last_key += 1
+        key, received = self._store.last_key, sample.received or 0.0
+        time, names, values = None, None, b""
+        if item.outcome and item.results:
+            channel.scored(item.outcome.results, received)
+            time = microseconds(received if sample.time is None else sample.time)
+            names = item.layout or channel.layout(len(sample.values))
+            changes.layouts[names], values = key, sample.values.astype("<f8", copy=False).tobytes()
+        rejections = encode([one.to_json() for one in item.rejections]) if item.rejections else None
+        results = _array([payload for _, payload in item.results])
+        labels = sample.id, time, received, sample.batch, names and names.digest
+        changes.samples.append((key, *item.identity, *labels, None, rejections, results, values))
+
+    def _answer(
+        self, channel: Channel, message: Incoming, is_array: bool, entries: list[_Item | Rejection]
+    ) -> None:
+        by_model: dict[str, list[bytes]] = {}
+        events = []
+        for entry in entries:
+            if isinstance(entry, Rejection):
+                self._batch.reject(channel, entry)
+                continue
+            answered = entry.first or entry
+            for model, payload in answered.results:
+                by_model.setdefault(model, []).append(payload)
+            for rejection in answered.rejections:
+                self._batch.reject(channel, rejection)
+            if entry.outcome:
+                events += entry.outcome.events
+            else:
+                channel.counts.duplicates += 1
+        for model, payloads in by_model.items():
+            self._batch.publish(
+                channel.name, f"result/{model}", _array(payloads) if is_array else payloads[0]
+            )
+        self._batch.announce(channel, events, message.received)
+
+
+def _identified(channel: Channel, sample: Sample, message: Incoming, position: int) -> _Item:
+    """A sample with neither id nor time repeats another only if the broker says that its packet does."""
+    mark: Mark
+    if sample.id is not None:
+        mark, position, may_repeat = str(sample.id), 0, True
+    elif sample.time is not None:
+        mark, position, may_repeat = microseconds(sample.time), 0, True
+    else:
+        mark, may_repeat = message.packet, message.redelivered
+    names = layout(sample)
+    labels = orjson.dumps((sample.id, sample.time, sample.batch, names and names.digest, position))
+    identity = channel.name, mark, digest(labels + sample.values.tobytes())
+    return _Item(channel, sample, names, identity, may_repeat, message.redelivered)
+
+
+def _array(payloads: list[bytes]) -> bytes:
+    return b"[%b]" % b",".join(payloads)

@@ -1,0 +1,122 @@
+"""Starting, running and stopping the whole service."""
+
+import asyncio
+import signal
+import sqlite3
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from monitor.core.types import Json
+from monitor.service.broker_settings import BrokerSettings
+from monitor.service.config import load_config
+from monitor.service.connection import Dialer
+from monitor.service.embedded import start_broker, watch_broker
+from monitor.service.metrics import Metrics
+from monitor.service.pipeline import Pipeline
+from monitor.service.plan import Plan
+from monitor.service.reloading import Reloader
+from monitor.service.shards import Shard
+from monitor.service.status import Status, log
+from monitor.service.store.writer import Store
+from monitor.service.web import View, listening
+
+_SECONDS_TO_FINISH = 5
+Job = Callable[[], Awaitable[None]]
+
+
+class ServiceFailed(Exception):
+    """A part of the service died, so the whole must stop."""
+
+
+class Service:
+    """Making one checks the configuration and loads the models. `running()` does the rest.
+
+    `overrides` are tables laid over the file's, such as {"mqtt": {"url": "embedded"}}.
+    """
+
+    broker: BrokerSettings
+    """Set by `running()`. The embedded broker appears here with the URL that it took."""
+    http_url: str
+    """Set by `running()`."""
+
+    def __init__(self, config: Path, shard: Shard | None = None, overrides: Json | None = None) -> None:
+        self._read_config = partial(load_config, config, shard, overrides)
+        self.plan = Plan(self._read_config(), shard)
+        self.plan.config.mqtt.credentials()
+        self.status = Status()
+
+    @asynccontextmanager
+    async def running(self, spare_ports: bool = False) -> AsyncIterator["Service"]:
+        """Serves for the length of the block. If a part dies, the block ends with ServiceFailed.
+
+        With `spare_ports`, free ports stand in for busy ones.
+        """
+        config = self.plan.config
+        async with AsyncExitStack() as stack:
+            # The matrices are small, and idle BLAS threads spin.
+            stack.enter_context(threadpool_limits(1))
+            store = Store(config.store.path, config.store.days, config.store.megabytes)
+            stack.callback(store.close)
+            jobs: list[Job] = []
+            self.broker = config.mqtt
+            if embedded := config.mqtt.address.scheme == "embedded":
+                broker = await asyncio.to_thread(start_broker, config.mqtt.address.port, spare_ports)
+                stack.callback(broker.stop)
+                self.broker = config.mqtt.model_copy(update={"url": f"mqtt://127.0.0.1:{broker.port}"})
+                jobs.append(partial(watch_broker, broker))
+            pipeline = Pipeline(self.plan, store, Dialer(self.broker, embedded), self.status)
+            stack.callback(pipeline.close)
+            self.reloader = Reloader(self.plan, self._read_config, pipeline.adopt)
+            metrics = Metrics(pipeline, self.status, self.reloader)
+            view = View(pipeline.engine.channels, self.status, metrics, store.path)
+            self.http_url = await stack.enter_async_context(listening(view, config.http, spare_ports))
+            log.info("serving HTTP at %s", self.http_url)
+            jobs += pipeline.inputs.run, pipeline.outputs.run, pipeline.keep_time, self.reloader.run
+            async with self._working(pipeline, jobs):
+                yield self
+
+    @asynccontextmanager
+    async def _working(self, pipeline: Pipeline, jobs: list[Job]) -> AsyncIterator[None]:
+        try:
+            async with asyncio.TaskGroup() as group:
+                work, *others = (group.create_task(_vital(job)) for job in (pipeline.run, *jobs))
+                try:
+                    yield
+                finally:
+                    pipeline.stop()
+                    await asyncio.wait([work], timeout=_SECONDS_TO_FINISH if self.status.ready else 0.2)
+                    for task in work, *others:
+                        task.cancel()
+        except BaseExceptionGroup as failures:
+            first = failures.exceptions[0]
+            raise first from first.__cause__
+
+    async def ready(self) -> None:
+        """Returns once the service is subscribed."""
+        await self.status.became_ready.wait()
+
+
+async def serve(service: Service) -> None:
+    """Until SIGTERM or SIGINT. SIGHUP reloads."""
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    for number in signal.SIGTERM, signal.SIGINT:
+        loop.add_signal_handler(number, stop.set)
+    async with service.running():
+        loop.add_signal_handler(signal.SIGHUP, service.reloader.request)
+        await stop.wait()
+        log.info("stopping")
+
+
+async def _vital(job: Job) -> None:
+    try:
+        await job()
+    except (sqlite3.DatabaseError, ChildProcessError) as error:
+        part = "the store is damaged: " if isinstance(error, sqlite3.DatabaseError) else ""
+        raise ServiceFailed(f"{part}{error}") from None
+    except Exception as error:
+        log.exception("a fault in plsmon")
+        raise ServiceFailed(f"a task died: {error!r}") from error

@@ -1,0 +1,60 @@
+"""What leaves the store when it is too old or too large."""
+
+import sqlite3
+
+_STEP = 100
+_MOST_STEPS = 50
+_ROW_OVERHEAD = 250
+# Events and lab messages have a few hundred bytes each, so each kind takes at most about a tenth of the size.
+_BYTES_FOR_EACH_NOTE = 5000
+
+_OLDEST = "SELECT key, received FROM {} ORDER BY key LIMIT " + str(_STEP)
+_PLAIN = "samples WHERE lab IS NULL"
+_MATCHED = "samples INDEXED BY samples_with_lab WHERE lab IS NOT NULL"
+
+
+def used_bytes(database: sqlite3.Connection) -> int:
+    """The file itself does not shrink: freed pages are used again."""
+    pages, free, size = (
+        database.execute(f"PRAGMA {name}").fetchone()[0]
+        for name in ("page_count", "freelist_count", "page_size")
+    )
+    return int((pages - free) * size)
+
+
+def prune(database: sqlite3.Connection, oldest: float, size: int) -> bool:
+    """Deletes a bounded amount, oldest first, and says whether more is too old.
+
+    Samples with a lab value are the next calibration, so they never age out. They go only for room, and only
+    when they fill half the store or nothing else is left.
+    """
+
+    def delete(table: str, rows: str, before: float = float("inf")) -> int:
+        query = (
+            f"DELETE FROM {table} WHERE key IN (SELECT key FROM ({_OLDEST.format(rows)}) WHERE received < ?)"
+        )
+        return database.execute(query, (before,)).rowcount
+
+    behind = False
+    for table, rows in ("samples", _PLAIN), ("events", "events"), ("labs", "labs"):
+        behind |= all(delete(table, rows, oldest) for _ in range(_MOST_STEPS))
+    for table in "events", "labs":
+        database.execute(
+            f"DELETE FROM {table} WHERE key <= (SELECT max(key) FROM {table}) - ?",
+            (size // _BYTES_FOR_EACH_NOTE,),
+        )
+    if used_bytes(database) > size:
+        weight = f"SELECT total(length(x) + length(results) + {_ROW_OVERHEAD}) FROM {_MATCHED}"
+        for _ in range(_MOST_STEPS):
+            if database.execute(weight).fetchone()[0] <= size / 2:
+                break
+            delete("samples", _MATCHED)
+        for _ in range(_MOST_STEPS):
+            # A little more than is needed, so that this does not run after every commit.
+            if used_bytes(database) <= size - min(size // 20, 2**22):
+                break
+            if not delete("samples", _PLAIN) and not delete("samples", _MATCHED):
+                break
+    unused = f"newest_sample < coalesce((SELECT min(key) FROM {_PLAIN}), 1e19)"
+    database.execute(f"DELETE FROM layouts WHERE {unused} AND digest NOT IN (SELECT layout FROM {_MATCHED})")
+    return behind
