@@ -45,7 +45,7 @@ def speed(path: Path, megabytes: float) -> bool:
     for name, shape in CLEAN.items():
         write(path, *shape, size=megabytes * 1e6)
         ours, peer = [], []
-        for _ in range(3):
+        for _ in range(5):
             start = time.process_time()
             table = read_table(path)
             middle = time.process_time()

@@ -93,10 +93,8 @@ def _grid(arrays: Arrays, options: ReadOptions, source: str) -> Grid:
             columns.append((name, array))
         else:
             columns += [(f"{name}_{i}", column) for i, column in enumerate(array.T, 1)]
-    if labels:
-        names = _texts(vectors[labels])
-    else:
-        names = [main] if width == 1 else [f"X{i + 1}" for i in range(width)]
+    counted = [main] if width == 1 else [f"X{i + 1}" for i in range(width)]
+    names = _texts(vectors[labels]) if labels else counted
     check_size(source, rows * (width + len(columns)), "cells")
     grid = Grid(source, [name for name, _ in columns] + names, np.empty((rows, len(columns) + width)))
     with np.errstate(invalid="ignore", over="ignore"):

@@ -41,6 +41,12 @@ def tidy(cell: str) -> str:
     return unguarded(cell if cell.isascii() else unicodedata.normalize("NFC", cell))
 
 
+def tidy_all(cells: list[str]) -> list[str]:
+    joined = "".join(cells)
+    plain = joined.isascii() and joined.isprintable() and "'" not in joined
+    return list(map(str.strip if plain else tidy, cells))
+
+
 def number(cell: str, decimal: str) -> float | None:
     """The cell's number, correctly rounded. `1,234` with a decimal point is none: see `grouped_number`."""
     if OTHER_MARK[decimal] not in cell and "_" not in cell:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import groupby
 
 import numpy as np
@@ -16,6 +16,10 @@ from monitor.readers.table import ReadOptions, setting
 Place = Callable[[int], str]
 """Names the file and line of a row."""
 
+_Written = tuple[tuple[str, ...], float, tzinfo | None]
+"""A date's three parts as they stand, the seconds since midnight, and the zone."""
+
+_ORDERS = ["dmy", "mdy", "ymd"]
 _MONTH_NAMES = [
     "january januar", "february februar", "march märz mrz", "april", "may mai", "june juni",
     "july juli", "august", "september sept", "october oktober", "november", "december dezember",
@@ -34,10 +38,11 @@ _MOMENT = re.compile(
     rf"(?:(?:t|_|:|,? +(?:at )?){_CLOCK} ?(?P<zone>z|utc|gmt)? ?(?P<offset>[-+]\d\d?(?::?[0-5]\d)?)?)?"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d.*)?|(?:19|2[01])\d{6}T\d{4}.*")
-_PACKED = re.compile(r"((?:19|2[01])\d\d)(0\d|1[0-2])([0-3]\d)(?:[_ -]?([0-2]\d)([0-5]\d)([0-5]\d)?)?")
+_PACKED = re.compile(r"((?:19|2[01])\d\d)(0\d|1[0-2])([0-3]\d)(?:[_ -]?([01]\d|2[0-3])([0-5]\d)([0-5]\d)?)?")
 _DURATION = re.compile(rf"(?:(?P<days>\d{{1,5}}) days?,? )?{_CLOCK}", re.I)
 _SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _EPOCH = datetime(1970, 1, 1)
+_UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 
 
@@ -46,7 +51,8 @@ def is_date(cell: str) -> bool:
     cell = cell.strip()
     if not 6 <= len(cell) <= 60 or cell.isdigit():
         return False
-    return any(_moment(cell, order) for order in ("ymd", "dmy", "mdy")) and not _PACKED.fullmatch(cell)
+    written = None if _PACKED.fullmatch(cell) else _split(cell)
+    return written is not None and any(_day(written[0], order) for order in _ORDERS)
 
 
 def is_clock(cell: str) -> bool:
@@ -61,7 +67,7 @@ def is_packed_date(cell: str) -> bool:
 def read_dates(cells: Sequence[str], options: ReadOptions, place: Place) -> Array:
     """Seconds since 1970, NaN where a cell is no time."""
     moments: Sequence[datetime | None] | None = None
-    if all(map(_ISO.fullmatch, cells)):
+    if _ISO.fullmatch(cells[0]):
         with suppress(ValueError):
             moments = list(map(datetime.fromisoformat, cells))
     return _placed(moments or _ordered(cells, options.date_order, place), options.timezone, place)
@@ -101,73 +107,77 @@ def _clock_seconds(match: re.Match[str]) -> float:
     return hour * 3600 + int(match["m"]) * 60 + float((match["s"] or "0").replace(",", "."))
 
 
-def _moment(cell: str, order: str, given: bool = False) -> datetime | None:
-    """The cell read in this order, where its own spelling does not settle the order."""
-    with suppress(ValueError, OverflowError):
+def _split(cell: str) -> _Written | None:
+    with suppress(ValueError):
         if packed := _PACKED.fullmatch(cell):
-            year, month, day, hour, minute, second = (int(part or 0) for part in packed.groups())
-            return datetime(year, month, day, hour, minute, second)
+            hour, minute, second = (int(part or 0) for part in packed.group(4, 5, 6))
+            return packed.group(1, 2, 3), hour * 3600 + minute * 60 + second, None
         if match := _MOMENT.fullmatch(" ".join(cell.lower().split())):
-            return _spelled(match, order, given)
+            seconds = _clock_seconds(match) if match["h"] else 0
+            return (match.group(1, 2, 3), seconds, _zone_of(match)) if seconds <= 86400 else None
         if _ISO.fullmatch(cell):
-            return datetime.fromisoformat(cell)
+            moment = datetime.fromisoformat(cell)
+            since_midnight = moment - moment.replace(hour=0, minute=0, second=0, microsecond=0)
+            return tuple(moment.date().isoformat().split("-")), since_midnight.total_seconds(), moment.tzinfo
     return None
 
 
-def _spelled(match: re.Match[str], order: str, given: bool) -> datetime | None:
-    first, middle, last = match.group(1, 2, 3)
+def _zone_of(match: re.Match[str]) -> tzinfo | None:
+    if offset := match["offset"]:
+        digits = offset[1:].replace(":", "")
+        hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
+        shift = timedelta(hours=int(hours), minutes=int(minutes))
+        return timezone(-shift if offset[0] == "-" else shift)
+    return UTC if match["zone"] else None
+
+
+def _day(written: tuple[str, ...], order: str, given: bool = False) -> datetime | None:
+    """The date read in this order, where its own spelling does not settle the order."""
+    first, middle, last = written
     if first in _MONTHS:
         order = "mdy"
     elif len(first) == 4:
         order = "ymd"
     elif middle in _MONTHS:
         order = "ymd" if given and order == "ymd" and len(last) < 4 else "dmy"
-    parts = dict(zip(order, (first, middle, last), strict=True))
-    year = int(parts["y"])
-    if len(parts["y"]) == 2:
-        year += 2000 if year < 69 else 1900
-    if not 1900 <= year < 2200 or len(parts["d"]) > 2:
-        return None
-    moment = datetime(year, _MONTHS.get(parts["m"]) or int(parts["m"]), int(parts["d"]))
-    if match["h"]:
-        if _clock_seconds(match) > 86400:
-            return None
-        moment += timedelta(seconds=_clock_seconds(match))
-    if offset := match["offset"]:
-        digits = offset[1:].replace(":", "")
-        hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
-        shift = timedelta(hours=int(hours), minutes=int(minutes))
-        return moment.replace(tzinfo=timezone(-shift if offset[0] == "-" else shift))
-    return moment.replace(tzinfo=UTC) if match["zone"] else moment
+    parts = dict(zip(order, written, strict=True))
+    with suppress(ValueError):
+        year = int(parts["y"])
+        if len(parts["y"]) == 2:
+            year += 2000 if year < 69 else 1900
+        if 1900 <= year < 2200 and len(parts["d"]) <= 2:
+            return datetime(year, _MONTHS.get(parts["m"]) or int(parts["m"]), int(parts["d"]))
+    return None
 
 
-def _ordered(cells: Sequence[str], order: str | None, place: Place) -> list[datetime | None]:
-    """The dates in the one order that reads all that any order reads."""
-    if order:
-        return [_moment(cell, order, given=True) for cell in cells]
-    readings = {order: [_moment(cell, order) for cell in cells] for order in ("dmy", "mdy", "ymd")}
-    readable = [any(moments) for moments in zip(*readings.values(), strict=True)]
-    whole = {order: moments for order, moments in readings.items() if list(map(bool, moments)) == readable}
-    rivals = whole or {order: moments for order, moments in readings.items() if any(moments)}
-    for row, moments in enumerate(zip(*rivals.values(), strict=True)):
-        if len(set(moments)) > 1:
+def _ordered(cells: Sequence[str], given: str | None, place: Place) -> list[datetime | None]:
+    """The times, in the one order that reads every date that any order reads."""
+    written = list(map(_split, cells))
+    first_rows: dict[tuple[str, ...], int] = {}
+    for row, parts in enumerate(written):
+        if parts:
+            first_rows.setdefault(parts[0], row)
+    orders = [given] if given else _ORDERS
+    readings = {order: [_day(date, order, bool(given)) for date in first_rows] for order in orders}
+    readable = [any(days) for days in zip(*readings.values(), strict=True)]
+    whole = {order: days for order, days in readings.items() if list(map(bool, days)) == readable}
+    rivals = whole or {order: days for order, days in readings.items() if any(days)}
+    for row, *meanings in zip(first_rows.values(), *rivals.values(), strict=True):
+        if len(set(meanings)) > 1:
             doubt = "can be read in more than one order" if whole else "is not in the order of other dates"
-            raise InputError(
-                f"{place(row)}: the date {cells[row]!r} {doubt}; {setting('date_order', *rivals)}"
-            )
-    return next(iter(rivals.values()))
+            mend = setting("date_order", *rivals)
+            raise InputError(f"{place(row)}: the date {cells[row]!r} {doubt}; {mend}")
+    days = dict(zip(first_rows, next(iter(rivals.values())), strict=True))
+    return [
+        (day + timedelta(0, parts[1])).replace(tzinfo=parts[2]) if parts and (day := days[parts[0]]) else None
+        for parts in written
+    ]
 
 
 def _placed(moments: Sequence[datetime | None], zone_name: str, place: Place) -> Array:
     local = zone(zone_name)
-    seconds = _within_range(
-        np.array(
-            [
-                np.nan if m is None else m.timestamp() if m.tzinfo else (m - _EPOCH).total_seconds()
-                for m in moments
-            ]
-        )
-    )
+    since = [(m - (_UTC_EPOCH if m.tzinfo else _EPOCH)).total_seconds() if m else np.nan for m in moments]
+    seconds = _within_range(np.array(since))
     if local is UTC:
         return seconds
     repeated: dict[int, tuple[float, ...]] = {}

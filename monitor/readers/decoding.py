@@ -66,6 +66,9 @@ class Lines:
             check_size(self.source, self._characters, "bytes")
             yield first, text
 
+    def close(self) -> None:
+        self._file.close()
+
     def _block(self) -> str:
         try:
             text = self._file.read(_BLOCK) + self._line()

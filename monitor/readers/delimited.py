@@ -4,11 +4,12 @@ import io
 import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from itertools import chain
 
 import orjson
 
-from monitor.readers.cells import Row, decimal_mark
+from monitor.readers.cells import Row, decimal_mark, number
 from monitor.readers.decoding import Lines
 from monitor.readers.dialect import DELIMITERS, find_delimiter, split
 from monitor.readers.grid import Cells, Collector, Grid
@@ -21,8 +22,17 @@ _QUOTED = re.compile(r'"([^"]*)"')
 
 
 def read_delimited(stream: io.BufferedReader, options: ReadOptions, source: str) -> Grid:
-    file = Lines(stream, options.encoding, source)
-    blocks = iter(file)
+    with closing(Lines(stream, options.encoding, source)) as file:
+        grid = _read_blocks(iter(file), options, source)
+    if file.guessed:
+        grid.warnings.append(
+            f"{source}, line {file.guessed[0]}: not UTF-8, so read as Windows-1252 ({file.guessed[1]!r}); "
+            f"if that is garbled, name the code page: {setting('encoding', 'cp1251')}"
+        )
+    return grid
+
+
+def _read_blocks(blocks: Iterator[tuple[int, str]], options: ReadOptions, source: str) -> Grid:
     lines = _first_lines(blocks)
     delimiter = DELIMITERS[options.delimiter] if options.delimiter else find_delimiter(lines)
     if lines[0].strip('"').lower().startswith("sep="):
@@ -38,23 +48,16 @@ def read_delimited(stream: io.BufferedReader, options: ReadOptions, source: str)
     cells = Cells(options.decimal or decimal_mark(data[:200], usual, source), certain=bool(options.decimal))
     if layout is None:
         rest = chain.from_iterable(split(text.split("\n")[:-1], first, delimiter) for first, text in blocks)
-        grid = grid_of_columns(head, rest, cells, options, source)
-    else:
-        if delimiter != ",":
-            _name_row_names(layout, data, source)
-        collector = Collector(layout, head, cells, options, source)
-        collector.add_rows(head)
-        quick = _QuickReader(collector, delimiter, lines[layout.header[0] - 1] if layout.header else None)
-        for first, text in blocks:
-            if not quick.add(first, text):
-                collector.add_rows(split(text.split("\n")[:-1], first, delimiter))
-        grid = collector.grid("line")
-    if file.guessed:
-        grid.warnings.append(
-            f"{source}, line {file.guessed[0]}: not UTF-8, so read as Windows-1252 ({file.guessed[1]!r}); "
-            f"if that is garbled, name the code page: {setting('encoding', 'cp1251')}"
-        )
-    return grid
+        return grid_of_columns(head, rest, cells, options, source)
+    if delimiter != ",":
+        _name_row_names(layout, data, source)
+    collector = Collector(layout, head, cells, options, source)
+    collector.add_rows(head)
+    quick = _QuickReader(collector, delimiter)
+    for first, text in blocks:
+        if not text.isspace() and not quick.add(first, text):
+            collector.add_rows(split(text.split("\n")[:-1], first, delimiter))
+    return collector.grid("line")
 
 
 def _first_lines(blocks: Iterator[tuple[int, str]]) -> list[str]:
@@ -90,47 +93,57 @@ class _QuickReader:
     It takes a block only if `Collector.add_rows` would make the same of it.
     """
 
-    def __init__(self, collector: Collector, delimiter: str, header: str | None) -> None:
-        self.collector, self.delimiter, self.header = collector, delimiter, header
-        to_json = {byte: byte for byte in b"0123456789+-eE \n"}
-        to_json |= {ord(collector.cells.decimal): ord("."), ord(delimiter): ord(",")}
-        self.to_json = bytes(to_json.get(byte, ord("!")) for byte in range(256))
+    def __init__(self, collector: Collector, delimiter: str) -> None:
+        self.collector, self.delimiter = collector, delimiter
+        decimal, header = collector.cells.decimal, collector.layout.header
+        # Without these, JSON can hold nothing but numbers.
+        self.forbidden = set('tfn"[]{,.') - {decimal, delimiter}
+        self.usable = bool(collector.span) and delimiter not in (" ", decimal)
+        self.header = [number(cell, decimal) for cell in header[1][: collector.span.stop]] if header else []
+        del self.header[: collector.span.start]
 
     def add(self, first_line: int, text: str) -> bool:
-        span, width = self.collector.span, self.collector.width
-        lines = text.split("\n")[:-1]
-        if self.delimiter == " " or not span or self.header in lines:
+        if not self.usable:
             return False
-        others: dict[int, Sequence[str]] = {}
         try:
-            if span.start:
-                *columns, middle = zip(
-                    *[line.split(self.delimiter, span.start) for line in lines], strict=True
-                )
-                others |= zip(range(span.start), columns, strict=True)
-                lines = list(middle)
-            if after := width - span.stop:
-                middle, *columns = zip(*[line.rsplit(self.delimiter, after) for line in lines], strict=True)
-                others |= zip(range(span.stop, width), columns, strict=True)
-                lines = list(middle)
-            if '"' in text:
-                others = {i: list(map(_unquoted, cells)) for i, cells in others.items()}
-            numbers = self._numbers("\n".join(lines) if others else text[:-1])
+            middle, others = self._cut(text[:-1])
+            numbers = self._numbers(middle)
         except ValueError:
             return False
-        if set(map(len, numbers)) != {len(span)}:
+        if set(map(len, numbers)) != {len(self.collector.span)} or self.header in numbers:
             return False
         self.collector.add_block(first_line, numbers, others)
         return True
 
+    def _cut(self, text: str) -> tuple[str, dict[int, Sequence[str]]]:
+        """The lines of the run of numbers, and the columns before and after it."""
+        span, width, mark = self.collector.span, self.collector.width, self.delimiter
+        if len(span) == width:
+            return text, {}
+        lines: Sequence[str] = text.split("\n")
+        others: dict[int, Sequence[str]] = {}
+        if before := span.start:
+            *columns, lines = zip(*[line.split(mark, before) for line in lines], strict=True)
+            others |= zip(range(before), columns, strict=True)
+        if after := width - span.stop:
+            lines, *columns = zip(*[line.rsplit(mark, after) for line in lines], strict=True)
+            others |= zip(range(span.stop, width), columns, strict=True)
+        if '"' in text:
+            others = {i: list(map(_unquoted, cells)) for i, cells in others.items()}
+        return "\n".join(lines), others
+
     def _numbers(self, text: str) -> list[list[float]]:
-        document = b"[[" + text.encode().translate(self.to_json).replace(b"\n", b"],[") + b"]]"
+        if any(character in text for character in self.forbidden):
+            raise ValueError("not only numbers")
+        if self.delimiter != ",":
+            text = text.replace(",", ".").replace(self.delimiter, ",")
+        document = "[[" + text.replace("\n", "],[") + "]]"
         rows: list[list[float]]
         try:
             rows = orjson.loads(document)
         except ValueError:
-            for gap in (b",,", b",,", b"[,", b",]"):
-                document = document.replace(gap, gap[:1] + b"null" + gap[1:])
+            for gap in (",,", ",,", "[,", ",]"):
+                document = document.replace(gap, gap[0] + "null" + gap[1])
             gapped = orjson.loads(document)
             if any(row.count(None) == len(row) for row in gapped):
                 raise

@@ -11,7 +11,9 @@ from monitor.readers.layout import later_half
 
 DELIMITERS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}
 _DECLARED = re.compile(r'"?sep=([\t;|,])"?\s*', re.I)
-_TOKEN = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4} \d\d?:\S+(?: [AP]M\b)?|\S+)')
+# Between spaces, a date and its clock are one cell, and so are their headings.
+_DATE_AND_CLOCK = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\s+\d\d?:\S+(?: [AP]M\b)?|date\s+time(?!\S)"
+_TOKEN = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(' + _DATE_AND_CLOCK + r"|\S+)", re.I)
 
 
 def split(lines: Sequence[str], first_line: int, delimiter: str) -> Iterator[Row]:
@@ -20,7 +22,7 @@ def split(lines: Sequence[str], first_line: int, delimiter: str) -> Iterator[Row
     while i < len(lines):
         line, taken = lines[i], 1
         if delimiter == " ":
-            plain = '"' not in line and ":" not in line
+            plain = '"' not in line and ":" not in line and "date" not in line.lower()
             cells = line.split() if plain else [a.replace('""', '"') or b for a, b in _TOKEN.findall(line)]
             cells = cells[1:] if cells[:1] == ["#"] and first_line + i == 1 else cells
         elif '"' in line:

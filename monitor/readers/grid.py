@@ -15,7 +15,16 @@ import numpy as np
 from monitor.core.errors import InputError
 from monitor.core.names import name_key
 from monitor.core.types import Array
-from monitor.readers.cells import Row, any_number, grouped_number, is_status, number, number_text, tidy
+from monitor.readers.cells import (
+    Row,
+    any_number,
+    grouped_number,
+    is_status,
+    number,
+    number_text,
+    tidy,
+    tidy_all,
+)
 from monitor.readers.headings import names_label
 from monitor.readers.layout import Layout, is_blank
 from monitor.readers.limits import check_size
@@ -142,6 +151,7 @@ class Collector:
             self._lines.append(line)
             if not self.shortest <= len(cells) <= self.width:
                 self._faults[row] = f"line {line} has {len(cells)} cells where the header has {self.shortest}"
+                check_size(self.source, len(self._faults), "lines that do not fit the header")
                 # The first cell cannot have slipped, and may tell which sample this was.
                 cells = cells[:1] if 0 in self.text else []
             cells = cells + [""] * (self.width - len(cells))
@@ -183,7 +193,7 @@ class Collector:
                 f"{setting('delimiter', ';', ',', 'tab', 'space')}, or likewise header_row"
             )
         values = np.frombuffer(self._values).reshape(-1, self.width)
-        text = {i: list(map(tidy, cells)) for i, cells in self.text.items()}
+        text = {i: tidy_all(cells) for i, cells in self.text.items()}
         layout = self.layout
         return Grid(
             self.source, self.names, values, text, self.cells, self._lines, line_word,

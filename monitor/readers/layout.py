@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.core.errors import InputError
 from monitor.core.names import wavelength
-from monitor.readers.cells import Row, any_number, is_status, tidy
+from monitor.readers.cells import Row, any_number, is_status, tidy, tidy_all
 from monitor.readers.dates import is_clock, is_date
 from monitor.readers.headings import names_axis, names_label, names_sample, names_time
 from monitor.readers.limits import check_size
@@ -74,10 +74,10 @@ class _Head:
     """The first rows that are not blank, judged against the data among them."""
 
     def __init__(self, rows: Sequence[Row], source: str) -> None:
-        self.rows = [(line, list(map(tidy, cells))) for line, cells in rows if not is_blank(cells)]
+        self.rows = [(line, tidy_all(cells)) for line, cells in rows if not is_blank(cells)]
         if not self.rows:
             raise InputError(f"{source}: there is nothing in it")
-        body = [cells for _, cells in later_half(self.rows, lambda row: _filled(row[1]))]
+        body = [cells for _, cells in later_half(self.rows, lambda row: _filled(row[1]) ** 2)]
         self.width = Counter(map(len, body)).most_common(1)[0][0]
         check_size(source, max(len(cells) for _, cells in self.rows), "columns")
         self.body = [cells for cells in body if len(cells) == self.width][:30]
@@ -227,7 +227,10 @@ def _without_header(head: _Head, found: bool, source: str) -> Layout:
         above = [row for row in head.rows[:start] if not row[1][0].startswith("#")]
         if above:
             raise _ask(
-                source, f"line {above[-1][0]} does not fit the rows below it as their header", above[-1][0], 0
+                source,
+                f"line {above[-1][0]} does not fit the rows below (is the delimiter right?)",
+                above[-1][0],
+                0,
             )
         layout.warnings.append(
             f"{source}: no line looks like a header, so the columns are X1, X2 and so on; "

@@ -9,6 +9,7 @@ LIMITS = {
     "cells": 250_000_000,
     "cells in a sheet or in a table of spectra in columns": 20_000_000,
     "lines": 20_000_000,
+    "lines that do not fit the header": 100_000,
     "columns": 100_000,
     "characters in a line": 4_000_000,
 }
@@ -17,4 +18,4 @@ LIMITS = {
 
 def check_size(source: object, count: int, what: str) -> None:
     if count > LIMITS[what]:
-        raise InputError(f"{source}: past the limit of {LIMITS[what]:,} {what}; split it or thin it out")
+        raise InputError(f"{source}: past the limit of {LIMITS[what]:,} {what}; mend it or split it")

@@ -4,6 +4,7 @@ import codecs
 import csv
 import json
 import re
+from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any
 
@@ -62,6 +63,7 @@ def _structure(payload: bytes) -> bytes:
 
 def _count_keys(node: Any) -> int:
     """Never too many. Lists that start with a number are not searched, as that would cost the most."""
+    children: Iterable[Any]
     if type(node) is dict:
         count, children = len(node), node.values()
     elif type(node) is list and node and type(node[0]) in (dict, list):
