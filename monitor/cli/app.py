@@ -5,6 +5,7 @@ import sys
 import typer
 
 from monitor.cli.baseline import baseline
+from monitor.cli.demo import demo
 from monitor.cli.export import export
 from monitor.cli.inspect import inspect
 from monitor.cli.replay import replay
@@ -26,6 +27,7 @@ def _options() -> None:
     pass
 
 
+app.command()(demo)
 app.command()(train)
 app.command()(inspect)
 app.command()(score)

@@ -6,19 +6,29 @@ from scipy import special
 from monitor.core.types import Array
 
 COVERAGE = 0.95
+_LEAST_FREEDOM = 10
+"""So that one outlier, which sends the kurtosis towards n, does not lift the limit out of reach."""
 
 
-def _chi_square(mean: float, variance: float, confidence: float) -> float:
-    """The quantile of g chi²(h) with this mean and variance (Box)."""
-    if mean <= 0 or variance <= 1e-20 * mean**2:
-        return mean
-    return float(variance / (2 * mean) * special.chdtri(2 * mean**2 / variance, 1 - confidence))
+def _chi_square(mean: float, variance: float, tail: float) -> float:
+    """The value that g chi²(h) with this mean and variance exceeds with the probability `tail` (Box)."""
+    return float(variance / (2 * mean) * special.chdtri(2 * mean**2 / variance, tail))
 
 
 def held_out_limit(values: Array, confidence: float) -> float:
-    """From the statistics of rows that the model was not fitted to."""
-    size = float(values.max()) or 1.0
-    return size * _chi_square(float(values.mean()) / size, float((values / size).var(ddof=1)), confidence)
+    """From the statistics of rows that the model was not fitted to.
+
+    Their mean and variance are only estimates, so the tail is narrowed as Student's t widens a prediction
+    interval. Heavy tails make the variance less sure: Satterthwaite's degrees of freedom allow for that.
+    """
+    n, mean = len(values), float(values.mean())
+    if mean <= 0 or np.ptp(values) <= 1e-10 * mean:
+        return mean
+    squares = (values / mean - 1) ** 2
+    kurtosis = float((squares**2).mean() / squares.mean() ** 2)
+    freedom = min(n - 1, max(2 * n / max(kurtosis - 1, 2), _LEAST_FREEDOM))
+    tail = special.ndtr(-special.stdtrit(freedom, confidence) * np.sqrt(1 + 1 / n))
+    return mean * _chi_square(1.0, float(squares.sum()) / (n - 1), max(tail, 1e-300))
 
 
 def hotelling_limit(components: int, rows: int, confidence: float) -> float:
@@ -38,7 +48,7 @@ def jackson_mudholkar_limit(eigenvalues: Array, confidence: float) -> float:
     h0 = 1 - 2 * theta1 * theta3 / (3 * theta2**2)
     slope = special.ndtri(confidence) * np.sqrt(2 * theta2) / theta1 + theta2 * (h0 - 1) / theta1**2
     if h0 * slope <= -1:  # The approximation has no such quantile.
-        return size * _chi_square(theta1, 2 * theta2, confidence)
+        return size * _chi_square(theta1, 2 * theta2, 1 - confidence)
     return float(size * theta1 * np.exp(np.log1p(h0 * slope) / h0 if h0 else slope))
 
 

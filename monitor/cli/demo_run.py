@@ -1,0 +1,138 @@
+"""The demo's work: the same steps that a user takes, with a commentary."""
+
+import asyncio
+import json
+import signal
+import time
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import aiomqtt
+
+from monitor.cli.examples import Example
+from monitor.cli.output import say
+from monitor.core.types import Json
+from monitor.readers import Table, read_table
+from monitor.service.replay import replay
+from monitor.service.service import Service, ServiceFailed
+from monitor.stream.records import LabValue
+from monitor.stream.tables import arranged, lab_values
+from monitor.trainer import training
+from monitor.trainer.baseline import with_baseline
+
+_USUAL_PORTS = {"broker": ":1883", "page": ":9741"}
+_PATIENCE_SECONDS = 60
+_STORIES = {
+    Example.FERMENTATION: """A real ethanol fermentation of 34 hours, followed by mid-infrared spectroscopy (data: Cabaneros and others).
+The model predicts glucose in g/L. The HPLC values of the run are sent as lab messages.
+Its laboratory standards differ from the broth, so as calibrated Q flags every spectrum. The limits therefore
+come from a baseline: every fourth spectrum of rows 21 to 1600 of this same run, which is no independent test.
+Watch for: alarms at the start-up, a drift event where the model reads above the lab, a frozen spectrum at the end.""",
+    Example.MELTER: """A simulated glass melter. The model predicts the glass level in cm from 20 thermocouples.
+Watch for: the level drifts from row 150 (y_related), the temperature pattern shifts with the level unchanged
+from row 420 (y_orthogonal), and thermocouple T05 fails at row 720 (residual).""",
+}
+
+
+@dataclass(frozen=True)
+class Run:
+    config: Path
+    table: Table
+    labs: list[LabValue]
+
+
+def prepare(example: Example, folder: Path) -> Run:
+    say(_STORIES[example] + "\n")
+    example.copy(folder)
+    model = training.train(folder / "recipe.toml").model
+    errors = model.manifest.validation["rmsecv"]
+    say(f"Trained {model.name}: {model.components} PLS components, RMSECV {errors[model.name]:.3g}")
+    table, labs = read_table(next(folder.glob("run.*"))), []
+    if example is Example.FERMENTATION:
+        model = with_baseline(model, arranged(table, model.layout)[20:1600:4], table.source)
+        labs = lab_values(read_table(folder / "lab.csv"))
+    model.save(folder / f"{model.name}.plsm")
+    # The run is dated so that it has just ended.
+    assert table.times is not None
+    shift = round(time.time() - table.times[-1])
+    labs = [replace(lab, time=(lab.time or 0) + shift) for lab in labs]
+    return Run(folder / "plsmon.toml", replace(table, times=table.times + shift), labs)
+
+
+async def show(run: Run, rate: float, once: bool) -> bool:
+    """Whether every sample got its result."""
+    service = Service(run.config, overrides={"mqtt": {"url": "embedded"}})
+    stream = str(service.plan.config.streams[0].name)
+    scored: set[str] = set()
+    task = asyncio.current_task()
+    assert task
+    for number in signal.SIGTERM, signal.SIGINT:
+        asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+    try:
+        async with service.running(spare_ports=True):
+            await service.ready()
+            _say_where(service, stream)
+            async with aiomqtt.Client("127.0.0.1", service.broker.address.port) as client:
+                for topic in ("result/+", "event", "rejected"):
+                    await client.subscribe(f"plsmon/{stream}/{topic}", 1)
+                feed = asyncio.create_task(
+                    replay(run.table, service.broker, stream, rate=rate, labs=run.labs)
+                )
+                try:
+                    await _listen(client, len(run.table), rate, scored)
+                    await feed
+                finally:
+                    feed.cancel()
+            say(f"\n{len(scored)} of {len(run.table)} samples got their result.")
+            if not once:
+                say(f"The page stays up at {service.http_url} until Ctrl-C.")
+                await asyncio.Event().wait()
+    except asyncio.CancelledError:
+        say("Stopped.")
+    except (ServiceFailed, aiomqtt.MqttError) as error:
+        say(f"plsmon: {error}")
+    return len(scored) == len(run.table)
+
+
+def _say_where(service: Service, stream: str) -> None:
+    addresses = {"broker": str(service.broker.address), "page": service.http_url}
+    busy = {
+        name: "" if usual in addresses[name] else f"   (port {usual[1:]} was busy)"
+        for name, usual in _USUAL_PORTS.items()
+    }
+    say(f"Broker     {addresses['broker']}{busy['broker']}")
+    say(f"Topics     plsmon/{stream}/sample in; plsmon/{stream}/result/+ and plsmon/{stream}/event out")
+    say(f"Metrics    {service.http_url}/metrics")
+    say(f"Live page  {service.http_url}{busy['page']}\n")
+
+
+async def _listen(client: aiomqtt.Client, samples: int, rate: float, scored: set[str]) -> None:
+    """Prints every event, and a result every second or two."""
+    every = max(round(2 * rate), 1) if rate else 100
+    with suppress(TimeoutError):
+        while True:
+            # After the last result, only its events are still to come.
+            async with asyncio.timeout(
+                _PATIENCE_SECONDS + (1 / rate if rate else 0) if len(scored) < samples else 0.5
+            ):
+                body = json.loads((await anext(client.messages)).payload)
+            if "predictions" not in body:
+                print(f"  >> {body.get('event', 'rejected')}: {body['message']}", flush=True)
+            elif body["id"] not in scored:
+                if len(scored) % every == 0:
+                    print(_line(body), flush=True)
+                scored.add(body["id"])
+
+
+def _line(result: Json) -> str:
+    ((name, found),) = result["predictions"].items()
+    checks = "  ".join(
+        f"{label} {result[check]['value'] / result[check]['limit']:4.0%} of limit".rjust(17)
+        for check, label in (("t2", "T²"), ("q", "Q"))
+    )
+    notes = [*result["alarms"], *["not trusted"] * (not result["trusted"])]
+    return (
+        f"{result['id']:>5}  {name} {found['value']:6.2f} ± {found['high'] - found['value']:.2f}  "
+        f"y-related {found['y_related']:+5.1f}  y-orthogonal {found['y_orthogonal']:+5.1f}  {checks}  {', '.join(notes)}"
+    ).rstrip()
