@@ -35,6 +35,17 @@ def marked_encoding(start: bytes) -> str | None:
     return None
 
 
+def decoded(content: bytes) -> str:
+    """A short text whole. Lone bytes that are not UTF-8 are Western letters; a run of them is refused."""
+    encoding = marked_encoding(content) or "utf-8"
+    text = content.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "strict")
+    if _STRAY.search(text):
+        for run in re.findall(r"[^\0-\x7f]{3,}", re.sub(r"(?m)(?:^|\s)#[^\r\n]*", "", text)):
+            if _STRAY.search(run):
+                raise UnicodeError("text in another script than the Latin one, and not in Unicode")
+    return text.translate(_WINDOWS)
+
+
 class Lines:
     """A text file in blocks of whole lines. Bytes that are not UTF-8 are read as Windows-1252, and noted."""
 

@@ -48,7 +48,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
     if declared := _DECLARED.fullmatch(lines[0]):
         return declared[1]
     lines = [line for line in lines if line.strip()]
-    sample = later_half(lines, len)[:20]
+    sample = max(later_half(lines, len)[:20], lines[-3:], key=len)
     merits: dict[str, int] = {}
     for delimiter in DELIMITERS.values():
         rows = [cells for _, cells in split(sample, 2, delimiter)]

@@ -41,7 +41,9 @@ class Layout:
 def later_half(items: Sequence[T], weight: Callable[[T], int]) -> Sequence[T]:
     """The end of a file's first lines, which is data whatever stands above the table."""
     sums = np.cumsum([weight(item) for item in items])
-    return items[int(np.searchsorted(sums, sums[-1] / 2, side="right")) :] if items else items
+    return (
+        items[max(int(np.searchsorted(sums, sums[-1] / 2, side="right")), 1) :] if len(items) > 1 else items
+    )
 
 
 def is_blank(cells: Sequence[str]) -> bool:
@@ -82,16 +84,19 @@ class _Head:
         check_size(source, max(len(cells) for _, cells in self.rows), "columns")
         self.body = [cells for cells in body if len(cells) == self.width][:30]
         self.used = [i for i in range(self.width) if any(cells[i] for cells in self.body)]
-        self.numeric: dict[int, list[float]] = {}
+        self.numeric: list[int] = []
         for i in self.used:
             cells = [cells[i] for cells in self.body if not is_status(cells[i])]
-            numbers = [value for value in map(any_number, cells) if value is not None]
-            if numbers and 2 * len(numbers) >= len(cells):
-                self.numeric[i] = numbers
+            if cells and 2 * sum(any_number(cell) is not None for cell in cells) >= len(cells):
+                self.numeric.append(i)
 
     def numbers(self, cells: list[str]) -> dict[int, float]:
         found = {i: any_number(cells[i]) for i in self.numeric if i < len(cells)}
         return {i: value for i, value in found.items() if value is not None}
+
+    def others(self, cells: list[str]) -> list[dict[int, float]]:
+        """The numbers of the data, which in a very short file may include this row."""
+        return [self.numbers(other) for other in self.body if other is not cells]
 
     def words(self, cells: list[str]) -> list[str]:
         """The text that a row has where numbers belong."""
@@ -119,22 +124,22 @@ class _Head:
         if numbers := self.numbers(cells):
             axis = list(numbers.values())
             long = len(axis) >= 8 and _monotonic(axis)
-            return (long or _even(axis)) and min(axis) >= 100 and self.is_far(numbers)
+            return (long or _even(axis)) and min(axis) >= 100 and self.is_far(cells)
         return bool(self.words(cells)) and not any(map(_is_time, cells[:5]))
 
-    def is_far(self, numbers: dict[int, float]) -> bool:
-        """Whether nearly all of these numbers are of another size than the data below them."""
-        far = 0
+    def is_far(self, cells: list[str]) -> bool:
+        """Whether nearly all of a row's numbers are of another size than those of the data."""
+        numbers, others, far = self.numbers(cells), self.others(cells), 0
         for i, value in numbers.items():
-            low, high = min(self.numeric[i]), max(self.numeric[i])
+            column = [other[i] for other in others if i in other] or [value]
+            low, high = min(column), max(column)
             margin = 5 * (high - low) + max(abs(low), abs(high))
             far += not low - margin <= value <= high + margin
         return far > 0.8 * len(numbers)
 
     def names_by_number(self, cells: list[str]) -> bool | None:
         """Whether a first row that holds numbers is a header of wavelengths. None if that cannot be told."""
-        numbers = self.numbers(cells)
-        axis = list(numbers.values())
+        axis = list(self.numbers(cells).values())
         if names_axis(cells[0]):
             return True
         if any(map(_is_time, cells[:5])):
@@ -143,13 +148,13 @@ class _Head:
             return True
         ordered = _monotonic(axis)
         if words := self.words(cells):
-            return True if ordered or len(words) > len(axis) or self.is_far(numbers) else None
+            return True if ordered or len(words) > len(axis) or self.is_far(cells) else None
         if not ordered or len(axis) < 2:
             return False
-        if self.is_far(numbers):
+        if self.is_far(cells):
             return True
         alike = _even if _even(axis) else _monotonic if len(axis) >= 8 else None
-        others = [list(self.numbers(other).values()) for other in self.body if other is not cells]
+        others = [list(other.values()) for other in self.others(cells)]
         return alike is not None and 2 * sum(map(alike, others)) <= len(others)
 
 

@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 
 from monitor.core.errors import InputError
 from monitor.core.types import Json
-from monitor.readers.decoding import marked_encoding
+from monitor.readers.decoding import decoded
 
 T = TypeVar("T", bound=BaseModel)
 Place = tuple[str | int, ...]
@@ -69,13 +69,11 @@ def _read(path: Path) -> str:
         raise InputError(f"{path}: {error.strerror}") from None
     if len(content) > LARGEST_FILE:
         raise InputError(f"{path}: larger than the limit of {LARGEST_FILE >> 20} MB for settings")
-    for encoding in [marked] if (marked := marked_encoding(content)) else ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(encoding)
-        except UnicodeError:
-            continue
-        return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
-    raise InputError(f"{path}: not text in a known encoding; save it as UTF-8")
+    try:
+        text = decoded(content)
+    except UnicodeError:
+        raise InputError(f"{path}: not text in a known encoding; save it as UTF-8") from None
+    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
 def _hint(text: str, error: str) -> str:

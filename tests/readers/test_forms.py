@@ -192,6 +192,17 @@ def test_an_axis_of_the_same_size_as_the_counts_is_the_header(read):
     assert_array_equal(table.values, counts)
 
 
+@pytest.mark.parametrize("title", ["", "Run of March\n"])
+def test_a_header_of_wavelengths_over_an_empty_response(read, title):
+    table = read(title + "glucose,1100,1102\n,0.1,0.2\n,0.1,0.3\n")
+    assert_array_equal(table.values, [[np.nan, 0.1, 0.2], [np.nan, 0.1, 0.3]])
+
+
+def test_a_footer_is_a_fault(read):
+    table = read("a,b\n1,2\n3,4\nEnd of report\n")
+    assert (table.values[:2].tolist(), list(table.faults)) == ([[1, 2], [3, 4]], [2])
+
+
 def test_a_sample_equal_to_a_header_of_numbers_is_kept(read):
     assert_array_equal(read("0,1\n5,6\n0,1\n", header_row=1).values, [[5, 6], [0, 1]])
 

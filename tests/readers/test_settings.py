@@ -54,6 +54,12 @@ def test_as_editors_save_it(load, encoding, end):
     assert load(TEXT.replace("\n", end).encode(encoding)) == Settings(name="Süß", model=Fit(components=6))
 
 
+def test_another_code_page_is_not_taken_for_the_western_one(load):
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        load('name = "Проба"'.encode("cp1251"))
+    assert load('name = "a"  # Проба'.encode("cp1251")).name == "a"
+
+
 def test_overrides_reach_into_tables(load):
     settings = load(TEXT + '[data]\ndecimal = ","', {"data": {"header_row": "2"}})
     assert (settings.data.decimal, settings.data.header_row) == (",", 2)
