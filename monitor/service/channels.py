@@ -46,7 +46,8 @@ class Channel:
         """When a message last came, or else when the stream was made."""
         self.counts = Counts()
         self._saved = saved
-        self._scored: dict[str, float] = {}
+        self.scored_at: dict[str, float] = {}
+        """When the sample came that gave each model its newest result."""
         self._layouts: dict[int, Layout] = {}
         self.restore()
 
@@ -75,18 +76,21 @@ class Channel:
             model = result["model"]
             counts.samples[model] += 1
             if not late:
-                self._scored[model] = received
+                self.scored_at[model] = received
             for check in CHECKS:
                 if check in result and result[check]["flag"]:
                     counts.flags[model, check] += 1
 
     def current(self, model: str, now: float) -> Json | None:
-        """The model's newest result, unless it is older than the stream's time-out.
+        """The model's newest result, unless it is overdue."""
+        return None if self.is_overdue(model, now) else self.stream.monitors[model].latest
+
+    def is_overdue(self, model: str, now: float) -> bool:
+        """Whether the model has given no result for the stream's time-out.
 
         That happens in silence, but also while every sample is rejected or late, or the broker is lost.
         """
-        stale = self.stream.silent or 0 < self.source.table.timeout <= now - self._scored.get(model, 0)
-        return None if stale else self.stream.monitors[model].latest
+        return self.stream.silent or 0 < self.source.table.timeout <= now - self.scored_at.get(model, 0)
 
     def adopt(self, source: Source, now: float) -> list[Json] | None:
         """The events of a change of models or settings; None if nothing changed."""

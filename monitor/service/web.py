@@ -19,7 +19,10 @@ from pydantic import SecretStr
 from monitor.core.errors import InputError
 from monitor.service.channels import Channels
 from monitor.service.config import HttpSettings
+from monitor.service.hosts import is_loopback, loopback_only
 from monitor.service.metrics import Metrics
+from monitor.service.page.api import Api
+from monitor.service.page.files import add_page
 from monitor.service.status import Status, log
 
 
@@ -38,12 +41,18 @@ VIEW = web.AppKey("view", View)
 _OPEN = ("/-/healthy", "/-/ready")
 
 
-def make_app(view: View, token: SecretStr | None) -> web.Application:
-    app = web.Application(middlewares=[_guard(token)] if token else [])
+def make_app(view: View, settings: HttpSettings) -> web.Application:
+    app = web.Application()
+    if settings.token:
+        app.middlewares.append(_guard(settings.token))
+    elif is_loopback(settings.address[0]):
+        app.middlewares.append(loopback_only)
     app[VIEW] = view
     app.add_routes(
         [web.get("/-/healthy", _healthy), web.get("/-/ready", _ready), web.get("/metrics", _metrics)]
     )
+    add_page(app)
+    Api(view.channels, view.status, view.store).add_to(app)
     return app
 
 
@@ -52,7 +61,7 @@ async def listening(view: View, settings: HttpSettings, spare_ports: bool) -> As
     """Serves the application for the length of the block, and gives its URL."""
     # aiohttp logs a malformed request with its bytes, and these may hold the token.
     logging.getLogger("aiohttp.server").addFilter(_not_about_a_bad_request)
-    runner = web.AppRunner(make_app(view, settings.token), access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(make_app(view, settings), access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
         host, port = settings.address
@@ -64,11 +73,14 @@ async def listening(view: View, settings: HttpSettings, spare_ports: bool) -> As
                     f"cannot listen on {settings.listen}: {error.strerror}; set another listen under [http]"
                 ) from None
             await web.TCPSite(runner, host, 0).start()
-        if not settings.token and not all(ipaddress.ip_address(at[0]).is_loopback for at in runner.addresses):
-            log.warning("listening on %s with no token: anyone who reaches it can read it", settings.listen)
         yield f"http://{settings.listen.rpartition(':')[0]}:{runner.addresses[0][1]}"
     finally:
         await runner.cleanup()
+
+
+def warn_if_open(settings: HttpSettings) -> None:
+    if not is_loopback(settings.address[0]) and not settings.token:
+        log.warning("%s reaches beyond loopback, and has no token: set token under [http]", settings.listen)
 
 
 def _not_about_a_bad_request(record: logging.LogRecord) -> bool:

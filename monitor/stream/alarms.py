@@ -55,6 +55,11 @@ class Alarms:
         self._look()
         return events
 
+    def raised(self) -> list[tuple[str, str, str | None]]:
+        """Each active alarm: its kind, the response of a limit, and since when."""
+        pairs = zip(self.watched, self._latches, strict=True)
+        return [(kind, name, latch.since) for (kind, name, _), latch in pairs if latch.active]
+
     def state(self) -> Json:
         return {
             f"{kind} {name}": latch.state()

@@ -1,0 +1,1 @@
+"""The live page, and the read-only JSON API that it draws from."""

@@ -1,0 +1,49 @@
+// Whether what is on the screen is live, and saying so when it is not.
+
+import { NoAnswer, Refusal } from "./api.js";
+import { byId, fill } from "./dom.js";
+import { moment, zone } from "./format.js";
+
+const OVERDUE = 10_000;
+const FAULTS = {
+  inputs: "has no connection to the broker",
+  outputs: "has no connection to the broker",
+  subscription: "is not subscribed to its topics",
+  publishing: "cannot publish its results",
+  store: "cannot write its store",
+  progress: "is stuck",
+};
+
+let answeredAt = null;
+let trouble = "";
+
+export function answered({ faults }) {
+  answeredAt = Date.now();
+  const causes = [...new Set(faults.map((part) => FAULTS[part]))].join(" and ");
+  trouble = causes && `Not live: the service ${causes}. New samples are not being watched.`;
+  show();
+}
+
+export function failed(error) {
+  if (error instanceof NoAnswer) trouble = `Disconnected: the service does not answer. ${asOf()} Trying again.`;
+  else trouble = `Not live: ${error.message}. ${asOf()}`;
+  if (!(error instanceof NoAnswer || error instanceof Refusal)) console.error(error);
+  show();
+}
+
+const asOf = () => (answeredAt ? `The last update was at ${moment(answeredAt)}.` : "");
+
+function show() {
+  // The wall clock, as it also runs while the computer sleeps.
+  const overdue = answeredAt && Date.now() - answeredAt > OVERDUE;
+  const text = trouble || (overdue ? `Not live: waiting for the service. ${asOf()}` : "");
+  document.body.classList.toggle("not-live", Boolean(text));
+  byId("trouble").hidden = !text;
+  fill(byId("trouble"), text);
+  if (text || answeredAt) fill(byId("pulse"), text ? "Not live" : `Live · ${moment(answeredAt)} ${zone()}`);
+  const title = document.title.replace(/^Not live · /, "");
+  document.title = text ? `Not live · ${title}` : title;
+}
+
+setInterval(show, 1000);
+document.addEventListener("visibilitychange", show);

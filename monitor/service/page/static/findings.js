@@ -1,0 +1,75 @@
+// What is wrong with a stream, in words: the most urgent first.
+
+import { count, figure, listed, moment } from "./format.js";
+import { severity, STATES } from "./states.js";
+
+const ORDER = Object.keys(STATES);
+const DRIFTS = {
+  lab: "Predictions have drifted from the lab",
+  q: "Q has drifted from its normal level",
+  y_orthogonal: "The y-orthogonal score has drifted",
+};
+
+/** Each has a `state`, a `title` and a `detail`. */
+export function findings(stream) {
+  const serving = stream.models.filter((model) => !model.shadow);
+  const found = serving.flatMap((model) =>
+    ofModel(model, stream).map((one) => (serving.length > 1 ? { ...one, title: `${model.name}: ${one.title}` } : one)),
+  );
+  if (stream.silent) {
+    const title = stream.last_seen ? `No sample since ${moment(stream.last_seen)}` : "No sample has ever come";
+    found.push({ state: "stale", title, detail: "Check the instrument and its connection." });
+  }
+  return found.sort((a, b) => ORDER.indexOf(a.state) - ORDER.indexOf(b.state));
+}
+
+function ofModel(model, stream) {
+  const { result } = model;
+  const found = model.alarms.map((alarm) => {
+    const [title, advice] = ofAlarm(alarm, model);
+    const detail = [advice, alarm.since && `Since ${moment(alarm.since)}.`].filter(Boolean).join(" ");
+    return { state: severity(alarm.kind), title, detail };
+  });
+  found.push(...model.drift.map((signal) => ({ state: "warning", title: DRIFTS[signal], detail: "" })));
+  if (model.stale) {
+    if (!stream.silent) found.push({ state: "stale", title: "No new result", detail: losses(stream) });
+  } else if (!result) {
+    found.push({ state: "waiting", title: "No result yet", detail: "" });
+  } else if (!result.scores) {
+    found.push({ state: "waiting", title: "Warming up", detail: "The model needs earlier samples." });
+  } else if (!result.trusted && !model.alarms.some(({ kind }) => kind === "residual" || kind === "frozen")) {
+    found.push({ state: "untrusted", title: "The newest prediction is not trusted", detail: doubt(result) });
+  }
+  return found;
+}
+
+function ofAlarm({ kind, response, variables }, { result, limits }) {
+  const led = variables.length ? `Led by ${listed(variables)}.` : "";
+  if (kind === "y_related") return ["The product is outside its normal range", led];
+  if (kind === "y_orthogonal") {
+    return ["Unusual process pattern", `${led} ${result?.trusted ? "This change does not move the product." : ""}`];
+  }
+  if (kind === "frozen") return [`No change in ${listed(variables) || "the readings"}`, "Check the instrument."];
+  if (kind === "residual") {
+    return result?.failed_sensor
+      ? [`Check sensor ${result.failed_sensor}`, "It disagrees with the other sensors."]
+      : ["The samples do not fit the model", `${led} Check the instrument.`];
+  }
+  const limit = limits.find((one) => one.kind === kind && one.response === response).value;
+  return [`${response} is ${kind === "low" ? "below" : "above"} its ${kind} limit of ${figure(limit, 12)}`, ""];
+}
+
+/** Why a result is not trusted. */
+export function doubt(result) {
+  if (result.failed_sensor) return `${result.failed_sensor} disagrees with the other sensors.`;
+  if (result.frozen) return `No change in ${listed(result.frozen)}.`;
+  if (result.q.flag || (result.d2?.flag && !result.t2.flag)) return "The sample does not fit the model.";
+  return "The sample is beyond what the model was calibrated on.";
+}
+
+/** The inputs that gave no current result. */
+export function losses({ rejected, late }) {
+  const parts = Object.entries(rejected).map(([reason, n]) => `${count(n)} rejected (${reason})`);
+  if (late) parts.push(`${count(late)} late`);
+  return parts.length ? `Since the service started: ${parts.join(", ")}.` : "";
+}

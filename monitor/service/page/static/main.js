@@ -1,0 +1,43 @@
+// Shows the view that the address names, and keeps it up to date.
+
+import { answered, failed } from "./connection.js";
+import { overview } from "./overview.js";
+import { streamView } from "./stream.js";
+
+const PAUSE = 1000;
+let leaving = new AbortController();
+
+/** A view makes its elements, and gives a function that refreshes them and returns the service's state. */
+async function follow(view, signal) {
+  let wake = () => {};
+  let woken;
+  const update = view(signal, () => {
+    woken = true;
+    wake();
+  });
+  while (!signal.aborted) {
+    woken = false;
+    try {
+      const service = await update();
+      if (!signal.aborted) answered(service);
+    } catch (error) {
+      if (!signal.aborted) failed(error);
+    }
+    if (woken) continue;
+    await new Promise((resolve) => {
+      wake = resolve;
+      setTimeout(resolve, PAUSE);
+    });
+  }
+}
+
+function route() {
+  leaving.abort();
+  leaving = new AbortController();
+  const name = new URLSearchParams(location.hash.slice(1)).get("stream");
+  scrollTo(0, 0);
+  follow(name ? (signal, refresh) => streamView(name, signal, refresh) : overview, leaving.signal);
+}
+
+addEventListener("hashchange", route);
+route();

@@ -1,0 +1,71 @@
+// Every stream, the worst first.
+
+import { get } from "./api.js";
+import { byId, element, fill, showTemplate, withAttributes } from "./dom.js";
+import { findings } from "./findings.js";
+import { age, count, counted } from "./format.js";
+import { reading } from "./reading.js";
+import { badge, STATES } from "./states.js";
+
+const PAGE = 100;
+
+export function overview(signal, refresh) {
+  let offset = 0;
+  const turnTo = (first) => {
+    offset = Math.max(first, 0);
+    refresh();
+  };
+  showTemplate("overview");
+  fill(byId("place"), "All streams");
+  byId("search").oninput = () => turnTo(0);
+  byId("previous").onclick = () => turnTo(offset - PAGE);
+  byId("next").onclick = () => turnTo(offset + PAGE);
+  byId("rows").onclick = (click) => click.target.closest("tr").querySelector("a").click();
+
+  return async () => {
+    const asked = offset;
+    const { service, counts, found, streams } = await get(["streams"], { search: byId("search").value, offset });
+    signal.throwIfAborted();
+    if (asked && !streams.length) turnTo(0);
+    summarise(counts);
+    fill(byId("rows"), streams.map(row));
+    const range = found > PAGE ? `${count(asked + 1)} to ${count(asked + streams.length)} of ` : "";
+    fill(byId("range"), range + counted(found, "stream"), found > 1 && ", worst first");
+    byId("previous").hidden = byId("next").hidden = found <= PAGE;
+    byId("previous").disabled = !asked;
+    byId("next").disabled = asked + PAGE >= found;
+    return service;
+  };
+}
+
+function summarise(counts) {
+  const present = Object.keys(STATES).filter((state) => counts[state]);
+  const [worst = "waiting"] = present;
+  const streams = counted(counts[worst], "stream");
+  const headline = {
+    alarm: `${streams} in alarm`,
+    stale: `${streams} without a current result`,
+    warning: `${streams} with a warning`,
+    untrusted: `No alarm; ${streams} with an untrusted prediction`,
+    waiting: present.length ? `No alarm; ${streams} with no result yet` : "No stream has sent a sample yet",
+    normal: "All streams are normal",
+  }[worst];
+  const badges = present.map((state) => badge(state, `${count(counts[state])} ${STATES[state].word}`));
+  byId("summary").className = `card ${worst}`;
+  fill(byId("summary"), element("h2", headline), element("div.counts", badges));
+  document.title = `${headline} · plsmon`;
+}
+
+function row(stream) {
+  const serving = stream.models.filter((model) => !model.shadow);
+  const ages = serving.map((model) => model.age);
+  const link = withAttributes(element("a", stream.name), { href: `#${new URLSearchParams({ stream: stream.name })}` });
+  return element(
+    `tr.${stream.state}`,
+    element("td", badge(stream.state)),
+    element("td", link),
+    element("td", findings(stream).map(({ state, title }) => element(`div.finding.${state}`, title))),
+    element("td", serving.map((model) => model.responses.map((response) => reading(response, model.result)))),
+    element("td", ages.includes(null) ? "–" : element("span.age", age(Math.max(...ages)))),
+  );
+}

@@ -1,0 +1,32 @@
+// One prediction as text. The page writes no prediction in any other way, so an untrusted one is always marked.
+
+import { element } from "./dom.js";
+import { rounded } from "./format.js";
+
+export function reading(response, result) {
+  return element("div.reading", element("span.name", response), " ", parts(result?.predictions[response], result));
+}
+
+function parts(prediction, result) {
+  if (!prediction || prediction.value === null) {
+    return [element("span.value.none", "–"), " ", element("span.about", prediction ? "warming up" : "no value")];
+  }
+  const text = (key) => rounded(prediction[key], prediction);
+  if (!result.trusted) {
+    return [
+      element("s.value", text("value")),
+      " ",
+      element("span.about.distrust", "✕ not trusted"),
+      " ",
+      "reconstructed" in prediction &&
+        element("span.estimate", "about ", element("b", text("reconstructed")), ` without ${result.failed_sensor}`),
+    ];
+  }
+  const notes = [
+    `${text("low")} to ${text("high")}`,
+    result.extrapolating && "extrapolating",
+    result.missing && `${result.missing} missing`,
+    "raw" in prediction && text("raw") !== text("value") && `lab-corrected from ${text("raw")}`,
+  ];
+  return [element("span.value", text("value")), " ", element("span.about", notes.filter(Boolean).join(" · "))];
+}

@@ -1,0 +1,21 @@
+// The names and signs of the states and checks. Each state has a shape and a word besides its colour.
+
+import { element, withAttributes } from "./dom.js";
+
+export const STATES = {
+  alarm: { sign: "■", word: "Alarm" },
+  stale: { sign: "◆", word: "Stale" },
+  warning: { sign: "▲", word: "Warning" },
+  untrusted: { sign: "✕", word: "Not trusted" },
+  waiting: { sign: "…", word: "Waiting" },
+  normal: { sign: "○", word: "Normal" },
+};
+
+export const CHECKS = { t2: "T²", q: "Q", d2: "D²" };
+
+export const severity = (kind) => (kind === "y_orthogonal" ? "warning" : "alarm");
+
+export const sign = (state) => withAttributes(element("span.sign", STATES[state].sign), { "aria-hidden": true });
+
+export const badge = (state, text = STATES[state].word) =>
+  element(`span.badge.${state}`, sign(state), element("span.word", text));

@@ -1,0 +1,157 @@
+// The prediction over time, and below it each check as a multiple of its limit.
+
+import { byId, fill } from "./dom.js";
+import { figure, localTime, rounded } from "./format.js";
+import { axis, colour, cross, heading, limitLine, plain, plot, roomFor } from "./plots.js";
+import { joined, runs } from "./runs.js";
+import { CHECKS, severity } from "./states.js";
+
+const CHECK_HEIGHT = 0.16;
+const SPACE = 0.03;
+/** The bottom of a check's logarithmic scale. */
+const LEAST = 0.03;
+
+export function drawTrend({ model, response, history, sample, following, pick }) {
+  const results = history.results.filter((result) => Object.hasOwn(result.predictions, response));
+  const checks = Object.keys(CHECKS).filter((check) => results.some((result) => result[check]));
+  const limits = model.limits.filter((limit) => limit.response === response);
+  const values = results.map((result) => result.predictions[response].value).filter((value) => value !== null);
+  const layout = {
+    uirevision: JSON.stringify([model.name, response, history.count]),
+    xaxis: axis("", { type: "date", anchor: `y${checks.length ? checks.length + 1 : ""}`, visible: results.length > 0 }),
+    yaxis: axis(plain(response), {
+      domain: [checks.length * CHECK_HEIGHT + SPACE / 2, 1],
+      visible: results.length > 0,
+      ...roomFor([...values, ...limits.map((limit) => limit.value)]),
+    }),
+    shapes: alarmPeriods(results),
+  };
+  const traces = predictions(results, response, history.labs);
+  for (const { kind, value } of limits) {
+    const label = { text: `${kind} limit ${figure(value, 12)}`, textposition: "start", yanchor: kind === "low" ? "bottom" : "top" };
+    layout.shapes.push({ ...level("y", value), label });
+  }
+  checks.forEach((check, i) => {
+    const top = (checks.length - i) * CHECK_HEIGHT;
+    traces.push(...statistic(results, check).map((trace) => ({ ...trace, yaxis: `y${i + 2}`, showlegend: false })));
+    layout[`yaxis${i + 2}`] = checkAxis(results, check, [top - CHECK_HEIGHT, top - SPACE]);
+    layout.shapes.push(level(`y${i + 2}`, 1));
+  });
+  if (sample && !following && results.some((result) => result.key === sample.result.key)) {
+    const x = localTime(sample.result.time);
+    layout.shapes.push({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: colour("chosen"), width: 1.5 } });
+  }
+  const hint = "Shading marks alarms (red) and warnings (amber, along the top). Click a point to see why; drag to zoom, double-click to return.";
+  fill(byId("trend-note"), model.shadow && "A shadow model: it is measured, but raises no alarm. ", results.length ? hint : "No results are stored.");
+  return plot("trend", traces, layout, pick);
+}
+
+const level = (yref, y) => ({ type: "line", xref: "paper", x0: 0, x1: 1, yref, y0: y, y1: y, line: limitLine() });
+
+function series(results, y, text, more) {
+  const each = (read) => results.map((result) => result && read(result));
+  return {
+    x: each((result) => localTime(result.time)),
+    y: each(y),
+    customdata: each((result) => result.key),
+    hovertext: each((result) => `${heading(result)}<br>${text(result)}`),
+    mode: "markers",
+    ...more,
+  };
+}
+
+function predictions(results, response, labs) {
+  const of = (result) => result.predictions[response];
+  const value = (result) => of(result).value;
+  const text = (result, key = "value") => rounded(of(result)[key], of(result));
+  const withInterval = (result) => `${text(result)} (${text(result, "low")} to ${text(result, "high")})`;
+  const lab = (result) => labs.get(result.key)?.[response];
+  const good = runs(results, (result) => result.trusted);
+  const edges = good.flatMap((run) => [
+    ...run.map((result) => [result, "high"]),
+    ...run.map((result) => [result, "low"]).reverse(),
+    null,
+  ]);
+  const interval = {
+    name: "95 % interval",
+    x: edges.map((edge) => edge && localTime(edge[0].time)),
+    y: edges.map((edge) => edge && of(edge[0])[edge[1]]),
+    mode: "lines",
+    line: { width: 0 },
+    fill: "toself",
+    fillcolor: colour("band"),
+  };
+  return [
+    interval,
+    series(joined(good), value, withInterval, { name: "prediction", mode: "lines", line: { color: colour("ink"), width: 1.3 } }),
+    series(good.filter((run) => run.length === 1).flat(), value, withInterval, {
+      showlegend: false,
+      marker: { color: colour("ink"), size: 4 },
+    }),
+    series(results.filter((result) => result.late && result.trusted), value, (result) => `${withInterval(result)}, late`, {
+      name: "late",
+      marker: { symbol: "circle-open", color: colour("muted") },
+    }),
+    series(results.filter((result) => !result.trusted && value(result) !== null), value, (result) => `Not trusted: ${text(result)}`, {
+      name: "not trusted",
+      marker: cross(),
+    }),
+    series(
+      results.filter((result) => "reconstructed" in of(result)),
+      (result) => of(result).reconstructed,
+      (result) => `About ${text(result, "reconstructed")} without ${plain(result.failed_sensor)}`,
+      { name: "without the failed sensor", marker: { color: colour("chosen"), size: 3.5 } },
+    ),
+    series(results.filter((result) => lab(result) !== undefined), lab, (result) => `Lab: ${figure(lab(result), 12)}`, {
+      name: "lab",
+      marker: { symbol: "diamond", size: 8, color: colour("card"), line: { color: colour("chosen"), width: 1.8 } },
+    }),
+  ];
+}
+
+const isKnown = (result, check) => (result[check]?.value ?? null) !== null;
+const ratio = (result, check) => Math.max(result[check].value / result[check].limit, LEAST);
+
+function statistic(results, check) {
+  const stretches = runs(results, (result) => isKnown(result, check));
+  const y = (result) => ratio(result, check);
+  const text = ({ [check]: { value, limit } }) => `${CHECKS[check]} ${figure(value)}, limit ${figure(limit)}`;
+  return [
+    series(joined(stretches), y, text, { mode: "lines", line: { color: colour("muted"), width: 1 } }),
+    series(stretches.filter((run) => run.length === 1).flat(), y, text, { marker: { color: colour("muted"), size: 3 } }),
+    series(stretches.flat().filter((result) => result[check].flag), y, text, { marker: { color: colour("ink"), size: 3.5 } }),
+  ];
+}
+
+function checkAxis(results, check, domain) {
+  const ratios = results.filter((result) => isKnown(result, check)).map((result) => ratio(result, check));
+  const top = Math.log10(Math.max(3, ...ratios));
+  const power = Math.floor(top);
+  const ticks = [[1, "limit"], power ? [10 ** power, power < 4 ? `${10 ** power}×` : `1e${power}×`] : [0.1, "0.1×"]];
+  return axis(CHECKS[check], {
+    type: "log",
+    domain,
+    range: [Math.log10(LEAST), top * 1.1 + 0.1],
+    tickvals: ticks.map(([at]) => at),
+    ticktext: ticks.map(([, text]) => text),
+    fixedrange: true,
+  });
+}
+
+/** An alarm shades the whole height, and a warning only a strip. */
+function alarmPeriods(results) {
+  return Object.entries({ alarm: [0, "alarm-tint"], warning: [0.975, "warning"] }).flatMap(([state, [y0, shade]]) =>
+    runs(results, (result) => result.alarms.some((kind) => severity(kind) === state)).map((run) => ({
+      type: "rect",
+      layer: "below",
+      x0: localTime(run[0].time),
+      x1: localTime(run.at(-1).time),
+      yref: "paper",
+      y0,
+      y1: 1,
+      // The outline keeps a period of one sample visible.
+      line: { width: 3, color: colour(shade) },
+      fillcolor: colour(shade),
+    })),
+  );
+}
