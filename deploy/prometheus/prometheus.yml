@@ -1,0 +1,22 @@
+global:
+  scrape_interval: 15s
+  evaluation_interval: 15s
+  external_labels:
+    # Every alert links to an entry on this page. Give the address at which its readers find docs/runbook.md.
+    runbook: http://localhost:9090/user/runbook.html
+
+rule_files:
+  - rules.yml
+
+alerting:
+  alertmanagers:
+    - static_configs:
+        - targets: ["alertmanager:9093"]
+
+scrape_configs:
+  - job_name: plsmon  # The rules and the dashboard know the service by this name.
+    authorization:
+      credentials_file: /run/secrets/token
+    static_configs:
+      # List every shard. One that is listed and gone raises an alert; one that is discovered just vanishes.
+      - targets: ["plsmon:9741"]

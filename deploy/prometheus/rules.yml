@@ -1,0 +1,134 @@
+# critical  the product is moving, or nothing watches it
+# error     a stream's numbers are missing, or should not be used
+# warning   look into it this shift
+#
+# A series vanishes when its service goes down, which must not read as "resolved". last_over_time bridges the
+# time until PlsmonServiceDown fires and inhibits the alert.
+groups:
+  - name: plsmon-process
+    rules:
+      # Active now, or raised between two scrapes, or active when the service was last seen.
+      # The service has debounced these, so the alerts on them do not wait.
+      - record: stream_model_kind:plsmon_alarm:held
+        expr: >
+          plsmon_alarm == 1
+          or sgn(increase(plsmon_alarms_total[2m]) > 0)
+          or (stream_model_kind:plsmon_alarm:held and on (job, instance) up == 0)
+
+      - alert: PlsmonPredictionLimit
+        expr: stream_model_kind:plsmon_alarm:held{kind=~"low|high"}
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }}: a prediction of model {{ $labels.model }} is past its {{ $labels.kind }} limit."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonpredictionlimit"
+
+      - alert: PlsmonYRelated
+        expr: stream_model_kind:plsmon_alarm:held{kind="y_related"}
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }}: the product is outside the normal range of model {{ $labels.model }}."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonyrelated"
+
+      - alert: PlsmonResidual
+        expr: stream_model_kind:plsmon_alarm:held{kind="residual"}
+        labels:
+          severity: error
+        annotations:
+          summary: "{{ $labels.stream }}: the samples do not fit model {{ $labels.model }}. Do not rely on its prediction."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonresidual"
+
+      - alert: PlsmonFrozen
+        expr: stream_model_kind:plsmon_alarm:held{kind="frozen"}
+        labels:
+          severity: error
+        annotations:
+          summary: "{{ $labels.stream }}: a reading has stopped changing. Do not rely on model {{ $labels.model }}."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonfrozen"
+
+      - alert: PlsmonYOrthogonal
+        expr: stream_model_kind:plsmon_alarm:held{kind="y_orthogonal"}
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }}: the process is in a pattern that is unusual for model {{ $labels.model }}."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonyorthogonal"
+
+  - name: plsmon-streams
+    rules:
+      - alert: PlsmonStreamSilent
+        expr: last_over_time(plsmon_silent[3m]) == 1
+        for: 2m  # Longer than PlsmonBrokerLost waits, so that the cause is known first.
+        labels:
+          severity: error
+        annotations:
+          summary: "{{ $labels.stream }}: no sample has come within the stream's time-out."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonstreamsilent"
+
+      - alert: PlsmonRejections
+        expr: increase(plsmon_rejected_total[15m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }}: inputs were rejected as {{ $labels.reason }}."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonrejections"
+
+      - alert: PlsmonDrift
+        expr: >
+          last_over_time(plsmon_drift[3m]) == 1
+          unless on (job, instance, stream, model) last_over_time(plsmon_model_info{role="shadow"}[3m])
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }}: model {{ $labels.model }} has drifted, by its {{ $labels.signal }} signal."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmondrift"
+
+  - name: plsmon-service
+    rules:
+      - alert: PlsmonServiceDown
+        expr: up{job="plsmon"} == 0 or absent(up{job="plsmon"})
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: '{{ or $labels.instance "plsmon" }} cannot be scraped, so its streams raise no alerts.'
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonservicedown"
+
+      - alert: PlsmonBrokerLost
+        expr: last_over_time(plsmon_mqtt_connected[3m]) == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} has lost the MQTT broker, and scores nothing."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonbrokerlost"
+
+      - alert: PlsmonServiceFault
+        expr: last_over_time(plsmon_fault{part!~"inputs|outputs"}[3m]) == 1
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} is held up by a fault in: {{ $labels.part }}."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonservicefault"
+
+      - alert: PlsmonMessagesLost
+        expr: >
+          increase(plsmon_mqtt_sessions_lost_total[1h]) > 0
+          or increase(plsmon_abandoned_messages_total[1h]) > 0
+        labels:
+          severity: error
+        annotations:
+          summary: "{{ $labels.instance }}: samples or results may have been lost at the broker."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonmessageslost"
+
+      - alert: PlsmonReloadFailed
+        expr: last_over_time(plsmon_last_reload_successful[3m]) == 0
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} refused a changed model or configuration, and serves the old one."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonreloadfailed"

@@ -1,0 +1,40 @@
+"""Inhibition, in a real Alertmanager."""
+
+import json
+from urllib.request import ProxyHandler, Request, build_opener
+
+from tests.deploy.files import alert_rules
+
+
+def test_a_cause_inhibits_only_what_follows_from_it_on_its_own_instance(stack):
+    causes = {"PlsmonServiceDown", "PlsmonBrokerLost"}
+    others = [{"alertname": name} for name in alert_rules().keys() - causes - {"PlsmonServiceFault"}]
+    others += [{"alertname": "PlsmonServiceFault", "part": part} for part in ("store", "subscription")]
+    instances = {"down": causes, "cut off": {"PlsmonBrokerLost"}, "well": set()}
+    alerts = [
+        {"labels": labels | {"job": "plsmon", "instance": instance}}
+        for instance, firing in instances.items()
+        for labels in [*({"alertname": name} for name in firing), *others]
+    ]
+    stack.start("alertmanager")
+    stack.wait_ready("alertmanager")
+    url, headers = f"{stack.url('alertmanager')}/api/v2/alerts", {"Content-Type": "application/json"}
+    build_opener(ProxyHandler({})).open(Request(url, json.dumps(alerts).encode(), headers)).close()
+
+    def inhibited():
+        found = {instance: set() for instance in instances}
+        for alert in stack.ask("alertmanager", "/api/v2/alerts"):
+            if alert["status"]["inhibitedBy"]:
+                labels = alert["labels"]
+                found[labels["instance"]].add(
+                    labels.get("part") or labels["alertname"].removeprefix("Plsmon")
+                )
+        return found
+
+    expected = {
+        "down": {"BrokerLost", "StreamSilent", "Drift", "ReloadFailed", "store", "subscription"},
+        "cut off": {"StreamSilent", "subscription"},
+        "well": set(),
+    }
+    stack.until(lambda: all(expected[name] <= found for name, found in inhibited().items()), "inhibition")
+    assert inhibited() == expected

@@ -1,0 +1,135 @@
+"""The alert rules under `promtool test rules`. Series have one value a minute, and are judged at minute 20."""
+
+import re
+
+import pytest
+import yaml
+
+from monitor.stream import alarms
+from tests.deploy.files import DEPLOY, ROOT, alert_rules, run
+from tests.support.tools import tool
+
+ALARM = 'plsmon_alarm{stream="a",model="m",kind="%s"}'
+RAISED = 'plsmon_alarms_total{stream="a",model="m",kind="%s"}'
+DRIFT = 'plsmon_drift{stream="a",model="m",signal="lab"}'
+ROLE = 'plsmon_model_info{stream="a",model="m",role="%s"}'
+SILENT = 'plsmon_silent{stream="a"}'
+REJECTED = 'plsmon_rejected_total{stream="a",reason="bad_json"}'
+CONNECTED, RELOADED = "plsmon_mqtt_connected{}", "plsmon_last_reload_successful{}"
+SESSIONS, ABANDONED = "plsmon_mqtt_sessions_lost_total{}", "plsmon_abandoned_messages_total{}"
+
+KINDS = {
+    "low": ("PlsmonPredictionLimit", "critical"),
+    "high": ("PlsmonPredictionLimit", "critical"),
+    "y_related": ("PlsmonYRelated", "critical"),
+    "residual": ("PlsmonResidual", "error"),
+    "frozen": ("PlsmonFrozen", "error"),
+    "y_orthogonal": ("PlsmonYOrthogonal", "warning"),
+}
+
+# The alert, its severity, the series that fire it and no other, and those that fire nothing.
+CASES = [
+    *(
+        (
+            *alert,
+            [
+                {ALARM % kind: "0x19 1"},
+                {ALARM % kind: "0x20", RAISED % kind: "0x19 1"},  # Between two scrapes.
+            ],
+            [{ALARM % kind: "0x10 1x5 0x3", RAISED % kind: "0x10 1x9"}],
+        )
+        for kind, alert in KINDS.items()
+    ),
+    (
+        "PlsmonStreamSilent",
+        "error",
+        [{SILENT: "0x15 1x4"}, {SILENT: "1x18 stale"}],
+        [{SILENT: "0x19 1"}, {SILENT: "1x19 0"}],
+    ),
+    ("PlsmonRejections", "warning", [{REJECTED: "0x15 1x4"}], [{REJECTED: "7x20"}, {REJECTED: "7x15 0x4"}]),
+    (
+        "PlsmonDrift",
+        "warning",
+        [{DRIFT: "1x20", ROLE % "serving": "1x20"}],
+        [{DRIFT: "0x10 1x9", ROLE % "serving": "1x20"}, {DRIFT: "1x20", ROLE % "shadow": "1x20"}],
+    ),
+    ("PlsmonServiceDown", "critical", [{"up{}": "1x18 0 0"}, {"up{}": "1x10 stale"}], [{"up{}": "1x19 0"}]),
+    (
+        "PlsmonBrokerLost",
+        "critical",
+        [{CONNECTED: "1x18 0 0"}],
+        [{CONNECTED: "1x19 0"}, {CONNECTED: "0x19 1"}],
+    ),
+    (
+        "PlsmonServiceFault",
+        "critical",
+        [{'plsmon_fault{part="store"}': "0x15 1x4"}],
+        [{'plsmon_fault{part="store"}': "0x19 1"}, {'plsmon_fault{part="inputs"}': "1x20"}],
+    ),
+    (
+        "PlsmonMessagesLost",
+        "error",
+        [{SESSIONS: "0x5 stale _x5 1x8"}, {ABANDONED: "0x19 1"}, {SESSIONS: "0x19 1", ABANDONED: "0x19 1"}],
+        [{SESSIONS: "2x20", ABANDONED: "0x20"}],
+    ),
+    ("PlsmonReloadFailed", "warning", [{RELOADED: "1x15 0x4"}], [{RELOADED: "1x19 0"}, {RELOADED: "0x19 1"}]),
+]
+
+
+def case(series, *alerts):
+    """These alerts, as (name, severity), fire and no others. The service is up unless the series say not."""
+    return {
+        "name": str(series),
+        "interval": "1m",
+        "input_series": [
+            {"series": name.replace("{", '{job="plsmon",instance="i",'), "values": values}
+            for name, values in ({"up{}": "1x20"} | series).items()
+        ],
+        "promql_expr_test": [
+            {
+                "expr": 'count by (alertname, severity) (ALERTS{alertstate="firing"})',
+                "eval_time": "20m",
+                "exp_samples": [
+                    {"labels": f'{{alertname="{name}",severity="{severity}"}}', "value": 1}
+                    for name, severity in alerts
+                ],
+            }
+        ],
+    }
+
+
+@pytest.fixture
+def promtool(tmp_path):
+    def check(*cases):
+        plan = {"rule_files": [str(DEPLOY / "prometheus/rules.yml")], "tests": list(cases)}
+        (tmp_path / "cases.yml").write_text(yaml.safe_dump(plan))
+        run(tool("promtool"), "test", "rules", tmp_path / "cases.yml")
+
+    return check
+
+
+def test_each_alert_fires_and_stays_quiet(promtool):
+    promtool(
+        *(case(series, (name, severity)) for name, severity, firing, _ in CASES for series in firing),
+        *(case(series) for *_, quiet in CASES for series in quiet),
+    )
+
+
+def test_an_alarm_lasts_through_an_outage_until_the_service_clears_it(promtool):
+    alarm = ALARM % "residual"
+    promtool(
+        case({alarm: "1x5 stale", "up{}": "1x5 0x14"}, KINDS["residual"], ("PlsmonServiceDown", "critical")),
+        case({alarm: "1x5 stale _x12 0 0", "up{}": "1x5 0x12 1 1"}),
+        case({alarm: "1x5 stale"}),  # The stream is no longer served.
+    )
+
+
+def test_every_alarm_kind_and_every_alert_has_its_cases():
+    assert set(KINDS) == set(alarms.KINDS)
+    assert {name for name, *_ in CASES} == set(alert_rules())
+
+
+def test_every_alert_links_to_its_own_runbook_entry():
+    entries = re.findall(r"^## (.+)", (ROOT / "docs/runbook.md").read_text(), re.M)
+    links = {name: rule["annotations"]["runbook_url"] for name, rule in alert_rules().items()}
+    assert links == {name: "{{ $externalLabels.runbook }}#" + name.lower() for name in entries}
