@@ -40,6 +40,7 @@ _MOMENT = re.compile(
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d.*)?|(?:19|2[01])\d{6}T\d{4}.*")
 _PACKED = re.compile(r"((?:19|2[01])\d\d)(0\d|1[0-2])([0-3]\d)(?:[_ -]?([01]\d|2[0-3])([0-5]\d)([0-5]\d)?)?")
 _DURATION = re.compile(rf"(?:(?P<days>\d{{1,5}}) days?,? )?{_CLOCK}", re.I)
+_ZEROS = str.maketrans("123456789", "0" * 9)
 _SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _EPOCH = datetime(1970, 1, 1)
 _UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
@@ -67,10 +68,23 @@ def is_packed_date(cell: str) -> bool:
 def read_dates(cells: Sequence[str], options: ReadOptions, place: Place) -> Array:
     """Seconds since 1970, NaN where a cell is no time."""
     moments: Sequence[datetime | None] | None = None
-    if _ISO.fullmatch(cells[0]):
-        with suppress(ValueError):
+    with suppress(ValueError):
+        if _all_plain_utc(cells, options.timezone):
+            stamps = np.array([cell.removesuffix("Z") for cell in cells], "datetime64[us]")
+            return _within_range(stamps.astype(np.int64) / 1e6)
+        if _ISO.fullmatch(cells[0]):
             moments = list(map(datetime.fromisoformat, cells))
     return _placed(moments or _ordered(cells, options.date_order, place), options.timezone, place)
+
+
+def _all_plain_utc(cells: Sequence[str], zone_name: str) -> bool:
+    """Whether NumPy, which is quick but knows no zones, can read the column."""
+    shape = cells[0].translate(_ZEROS)
+    return (
+        re.fullmatch(r"0000-00-00[T ]00:00:00(?:\.0{1,6})?Z?", shape) is not None
+        and (shape.endswith("Z") or zone_name == "UTC")
+        and "\n".join(cells).translate(_ZEROS) == "\n".join([shape] * len(cells))
+    )
 
 
 def read_clocks(cells: Sequence[str]) -> Array:

@@ -10,8 +10,8 @@ from monitor.readers.limits import LIMITS, check_size
 from monitor.readers.table import setting
 
 LINES_IN_A_CELL = 50
-# Small enough that a block's numbers stay in the processor's cache.
-_BLOCK = 2**15
+# Small enough to stay in the processor's cache.
+_BLOCK = 2**16
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r"))
 _STRAY = re.compile("[\udc80-\udcff]")
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}

@@ -1,14 +1,16 @@
 """CSV, TSV and text in columns."""
 
 import io
-import math
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import chain
+from typing import Any
 
-import orjson
+import numpy as np
+import simdjson
 
+from monitor.core.types import Array
 from monitor.readers.cells import Row, decimal_mark, number
 from monitor.readers.decoding import Lines
 from monitor.readers.dialect import DELIMITERS, find_delimiter, split
@@ -18,6 +20,7 @@ from monitor.readers.layout import Layout, is_blank, later_half
 from monitor.readers.rows import grid_of_columns, layout_of_rows
 from monitor.readers.table import ReadOptions, setting
 
+_GAP = "1e308"
 _QUOTED = re.compile(r'"([^"]*)"')
 
 
@@ -65,7 +68,7 @@ def _first_lines(blocks: Iterator[tuple[int, str]]) -> list[str]:
     lines: list[str] = []
     for count, (_, text) in enumerate(blocks, 1):
         lines += text.split("\n")[:-1]
-        if count >= 6 or (len(lines) > 1100 and text.strip()):
+        if count >= 4 or (len(lines) > 1100 and text.strip()):
             break
     return lines or [""]
 
@@ -88,19 +91,21 @@ def _name_row_names(layout: Layout, data: Sequence[Row], source: str) -> None:
 
 
 class _QuickReader:
-    """Reads a block's run of plain numbers as JSON, which is exact and several times as fast as `float`.
+    """Reads a block's run of plain numbers with simdjson, which is exact and makes no Python objects.
 
     It takes a block only if `Collector.add_rows` would make the same of it.
     """
 
     def __init__(self, collector: Collector, delimiter: str) -> None:
         self.collector, self.delimiter = collector, delimiter
-        decimal, header = collector.cells.decimal, collector.layout.header
+        decimal, header, span = collector.cells.decimal, collector.layout.header, collector.span
+        self.parser = simdjson.Parser()
         # Without these, JSON can hold nothing but numbers.
         self.forbidden = set('tfn"[]{,.') - {decimal, delimiter}
-        self.usable = bool(collector.span) and delimiter not in (" ", decimal)
-        self.header = [number(cell, decimal) for cell in header[1][: collector.span.stop]] if header else []
-        del self.header[: collector.span.start]
+        self.usable = bool(span) and delimiter not in (" ", decimal)
+        # A header of wavelengths would pass for numbers where it is repeated.
+        names = [number(cell, decimal) for cell in header[1][span.start : span.stop]] if header else []
+        self.header = np.array(names) if len(names) == len(span) and None not in names else None
 
     def add(self, first_line: int, text: str) -> bool:
         if not self.usable:
@@ -108,9 +113,9 @@ class _QuickReader:
         try:
             middle, others = self._cut(text[:-1])
             numbers = self._numbers(middle)
-        except ValueError:
+        except (ValueError, RuntimeError):  # The second is for an integer past 64 bits.
             return False
-        if set(map(len, numbers)) != {len(self.collector.span)} or self.header in numbers:
+        if self.header is not None and (numbers == self.header).all(axis=1).any():
             return False
         self.collector.add_block(first_line, numbers, others)
         return True
@@ -132,23 +137,29 @@ class _QuickReader:
             others = {i: list(map(_unquoted, cells)) for i, cells in others.items()}
         return "\n".join(lines), others
 
-    def _numbers(self, text: str) -> list[list[float]]:
+    def _numbers(self, text: str) -> Array:
         if any(character in text for character in self.forbidden):
             raise ValueError("not only numbers")
         if self.delimiter != ",":
             text = text.replace(",", ".").replace(self.delimiter, ",")
         document = "[[" + text.replace("\n", "],[") + "]]"
-        rows: list[list[float]]
-        try:
-            rows = orjson.loads(document)
-        except ValueError:
-            for gap in (",,", ",,", "[,", ",]"):
-                document = document.replace(gap, gap[0] + "null" + gap[1])
-            gapped = orjson.loads(document)
-            if any(row.count(None) == len(row) for row in gapped):
-                raise
-            rows = [[math.nan if v is None else v for v in row] if None in row else row for row in gapped]
-        return rows
+        with suppress(ValueError):
+            return self._matrix(document)
+        # JSON has no NaN, so a number that no instrument gives stands in for each empty cell.
+        filled = document
+        for gap in (",,", ",,", "[,", ",]"):
+            filled = filled.replace(gap, gap[0] + _GAP + gap[1])
+        numbers = self._matrix(filled)
+        gaps = numbers == float(_GAP)
+        if gaps.sum() * len(_GAP) != len(filled) - len(document) or gaps.all(axis=1).any():
+            raise ValueError("an empty row, or the stand-in as a value")
+        return np.where(gaps, np.nan, numbers)
+
+    def _matrix(self, document: str) -> Array:
+        rows: Any = self.parser.parse(document.encode())
+        if set(map(len, rows)) != {len(self.collector.span)}:
+            raise ValueError("a ragged row")
+        return np.frombuffer(rows.as_buffer(of_type="d")).reshape(-1, len(self.collector.span))
 
 
 def _unquoted(cell: str) -> str:

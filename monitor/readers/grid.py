@@ -2,12 +2,10 @@
 
 import math
 import re
-import struct
 import sys
 from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import starmap
 from statistics import mode
 
 import numpy as np
@@ -131,9 +129,6 @@ class Collector:
         others = [i for i in range(self.width) if i in self.text or not self.names[i]]
         self.span = max(map(range, [0, *(i + 1 for i in others)], [*others, self.width]), key=len)
         """The longest run of number columns."""
-        self._pack = struct.Struct(
-            f"{8 * self.span.start}x{len(self.span)}d{8 * (self.width - self.span.stop)}x"
-        ).pack
         self._values, self._lines = array("d"), array("q")
         self._faults: dict[int, str] = {}
         # Files that were strung together repeat the header. A few bare numbers may as well be a sample.
@@ -169,20 +164,19 @@ class Collector:
                 pass
         return [self.cells.read(cell, row, i) for i, cell in enumerate(cells)]
 
-    def add_block(
-        self, first_line: int, numbers: list[list[float]], others: dict[int, Sequence[str]]
-    ) -> None:
+    def add_block(self, first_line: int, numbers: Array, others: dict[int, Sequence[str]]) -> None:
         """Consecutive whole rows: the numbers of `span`, and the cells of each other column."""
         start = len(self._lines)
         check_size(self.source, (start + len(numbers)) * self.width, "cells")
-        self._values.frombytes(b"".join(starmap(self._pack, numbers)))
-        self._lines.extend(range(first_line, first_line + len(numbers)))
+        block = np.zeros((len(numbers), self.width))
+        block[:, self.span.start : self.span.stop] = numbers
         for i, cells in others.items():
             if i in self.text:
                 self.text[i] += cells
             else:
-                read = (self.cells.read(cell, row, i) for row, cell in enumerate(cells, start))
-                self._values[start * self.width + i :: self.width] = array("d", read)
+                block[:, i] = [self.cells.read(cell, row, i) for row, cell in enumerate(cells, start)]
+        self._values.frombytes(block.tobytes())
+        self._lines.extend(range(first_line, first_line + len(numbers)))
 
     def grid(self, line_word: str) -> Grid:
         if not self._lines:

@@ -119,6 +119,23 @@ def test_an_impossible_date_is_no_time(read):
     assert "line 3: '2026-02-30'" in table.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("cells", "zone", "expected"),
+    [
+        (["1970-01-01T01:00:00.25", "1970-01-01T01:00:01.50"], "UTC", [3600.25, 3601.5]),
+        (["1970-01-01T01:00:00", "1970-01-01T01:00:01"], "Europe/Oslo", [0, 1]),
+        (["1970-01-01T01:00:00Z", "1970-01-01T01:00:01+01:00"], "UTC", [3600, 1]),
+        (
+            ["1970-01-01T01:00:00Z", "1970-01-01T02:00:00Z", "1970-02-30T01:00:00Z"],
+            "UTC",
+            [3600, 7200, np.nan],
+        ),
+    ],
+)
+def test_columns_of_one_shape_and_nearly_so(read, cells, zone, expected):
+    assert_array_equal(read(column(cells), timezone=zone).times, expected)
+
+
 def test_zone_applies_only_without_an_offset(read):
     table = read(
         column(["2026-01-01 12:00", "2026-07-01 12:00", "2026-07-01 12:00Z"]), timezone="Europe/Oslo"

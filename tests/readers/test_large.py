@@ -6,6 +6,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from numpy import nan
 from numpy.testing import assert_array_equal
 
 from monitor.core.errors import InputError
@@ -81,6 +82,12 @@ def test_the_quick_path_agrees_with_the_general_one(read, quick, monkeypatch, se
     assert (fast.text, fast.faults, fast.warnings) == (slow.text, slow.faults, slow.warnings)
 
 
+def test_empty_cells_do_not_leave_the_quick_path(read, quick):
+    table = read("a,b,c,d\n" + "1,2,3,4\n" * 100 + ",,3,\n1,,,4\n" * 100 + "1e308,,3,4\n")
+    assert all(quick[:-1])
+    assert_array_equal(table.values[-3:], [[nan, nan, 3, nan], [1, nan, nan, 4], [1e308, nan, 3, 4]])
+
+
 def test_a_quoted_line_break_at_the_end_of_a_block(read, quick):
     table = read("y,note\n" + "".join(f'{i},"one,\ntwo {i}"\n' for i in range(200)))
     assert table.text["note"] == [f"one,\ntwo {i}" for i in range(200)]
@@ -94,14 +101,14 @@ def test_a_late_decimal_comma_is_not_passed_over(read, quick):
 
 def test_memory_stays_near_that_of_the_array(read):
     line = ",".join(f"{value:.4f}" for value in np.random.default_rng(0).normal(size=50))
-    content = ("id," + ",".join(f"T{i}" for i in range(50)) + "\n" + f"s,{line}\n" * 25_000).encode()
+    content = ("id," + ",".join(f"T{i}" for i in range(50)) + "\n" + f"s,{line}\n" * 40_000).encode()
     tracemalloc.start()
     try:
         table = read(content)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert_array_equal(table.values, np.tile(list(map(float, line.split(","))), (25_000, 1)))
+    assert_array_equal(table.values, np.tile(list(map(float, line.split(","))), (40_000, 1)))
     assert peak < 1.8 * table.values.nbytes
 
 
@@ -114,7 +121,7 @@ def test_memory_stays_near_that_of_the_array(read):
         ("lines that do not fit the header", "a,b\n" + "1,2\n" * 3000 + "1\n" * 1001),
         ("cells", "a,b\n" + "1,2\n" * 600),
         ("columns", "a," * 2000 + "\n" + "1," * 2000),
-        ("characters in a line", "a" * 50_000),
+        ("characters in a line", "a" * 100_000),
     ],
     ids=lambda value: str(value)[:12],
 )
