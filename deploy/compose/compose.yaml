@@ -109,7 +109,7 @@ services:
     entrypoint:
       - sh
       - -c
-      - test -e /var/lib/plsmon/models/level.plsm || plsmon train /example/recipe.toml -o /var/lib/plsmon/models/level.plsm
+      - test -e /var/lib/plsmon/level.plsm || plsmon train /example/recipe.toml -o /var/lib/plsmon/level.plsm
     volumes:
       - ../../models/melter:/example:ro
       - plsmon:/var/lib/plsmon

@@ -3,7 +3,17 @@ from pathlib import Path
 
 import pytest
 
+from monitor import train
+from tests.deploy.files import ROOT
 from tests.deploy.stack import Stack
+
+
+@pytest.fixture(scope="session")
+def level(tmp_path_factory):
+    """The file of the melter's model."""
+    path = tmp_path_factory.mktemp("melter") / "level.plsm"
+    train(ROOT / "models/melter/recipe.toml").save(path)
+    return path
 
 
 @pytest.fixture

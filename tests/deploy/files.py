@@ -1,5 +1,6 @@
 """The shipped files, and running a checker on them."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -26,3 +27,8 @@ def run(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return done
+
+
+def on_path(*folders):
+    """The environment, with this plsmon and these folders first on the path."""
+    return os.environ | {"PATH": os.pathsep.join(map(str, (BIN, *folders, os.environ["PATH"])))}

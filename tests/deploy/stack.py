@@ -11,7 +11,7 @@ import subprocess
 from pathlib import Path
 from urllib.parse import urlencode
 
-from tests.deploy.files import BIN, DEPLOY, ROOT, read_yaml, run
+from tests.deploy.files import BIN, DEPLOY, ROOT, on_path, read_yaml, run
 from tests.support.broker import accepts
 from tests.support.service import get
 from tests.support.tools import free_port, tool, wait_for
@@ -33,14 +33,14 @@ class Stack:
         self._compose = read_yaml("compose/compose.yaml")
         self._processes = {}
         self.ports = {name: free_port() for name in _PORTS}
-        self._home = folder / "checkout/deploy/compose"
-        shutil.copytree(DEPLOY, self._home.parent, ignore=shutil.ignore_patterns("secrets"))
+        self.home = folder / "checkout/deploy/compose"
+        shutil.copytree(DEPLOY, self.home.parent, ignore=shutil.ignore_patterns("secrets"))
         for needed in "docs", "models":
             (folder / "checkout" / needed).symlink_to(ROOT / needed)
-        run(self._home / "make-secrets.sh")
+        run(self.home / "make-secrets.sh")
 
     def secret(self, name):
-        return (self._home / self._compose["secrets"][name]["file"]).read_text()
+        return (self.home / self._compose["secrets"][name]["file"]).read_text()
 
     def url(self, name):
         return f"http://127.0.0.1:{self.ports[name]}"
@@ -48,31 +48,34 @@ class Stack:
     def log(self, name):
         return (self._folder / f"{name}.log").read_text()
 
-    def start(self, name):
+    def start(self, name, *more):
         service = self._compose["services"][name]
         local = self._mount(name, service)
         program = service.get("entrypoint") or [tool(_MONITORING[name]) if name in _MONITORING else "plsmon"]
-        command = [local(word) for word in (*program, *service.get("command", []))]
+        command = [local(word) for word in (*program, *service.get("command", []), *more)]
         if name in _MONITORING:
             command.append(f"--web.listen-address=127.0.0.1:{self.ports[name]}")
         environment = {key: local(value) for key, value in service.get("environment", {}).items()}
         for file in service.get("env_file", []):
-            environment.update(line.split("=", 1) for line in (self._home / file).read_text().split())
-        environment["PATH"] = os.pathsep.join(map(str, (BIN, Path(tool("mosquitto")).parent, os.defpath)))
+            environment.update(line.split("=", 1) for line in (self.home / file).read_text().split())
         # Compose runs the broker as its own user. Started as root, it would change user midway.
         user = "nobody" if "user" in service and os.getuid() == 0 else None
         with (self._folder / f"{name}.log").open("a") as log:
             self._processes[name] = subprocess.Popen(
-                command, env=os.environ | environment, stdout=log, stderr=log, user=user
+                command,
+                env=on_path(Path(tool("mosquitto")).parent) | environment,
+                stdout=log,
+                stderr=log,
+                user=user,
             )
 
     def _mount(self, name, service):
         """Lays out the container's files, and returns the function that points a text at them."""
         root = self._folder / name
         volumes = [volume.split(":")[:2] for volume in service.get("volumes", [])]
-        binds = {target: self._home / source for source, target in volumes if source.startswith(".")}
+        binds = {target: self.home / source for source, target in volumes if source.startswith(".")}
         for secret in service.get("secrets", []):
-            binds[f"/run/secrets/{secret}"] = self._home / self._compose["secrets"][secret]["file"]
+            binds[f"/run/secrets/{secret}"] = self.home / self._compose["secrets"][secret]["file"]
         writable = {target: root / target[1:] for target in service["tmpfs"]}
         writable |= {to: self._folder / "volumes" / source for source, to in volumes if to not in binds}
         places = {to: root / to[1:] for to in (*binds, "/run/secrets", "/runbook")} | writable

@@ -22,6 +22,8 @@ def test_a_failed_thermocouple_reaches_the_webhook_and_the_dashboard(stack, tmp_
     for name in "calibrate", "mosquitto", "webhook", "alertmanager", "prometheus":
         stack.start(name)
     stack.wait_finished("calibrate")
+    stack.start("plsmon", "--check")
+    stack.wait_finished("plsmon")
     stack.start("plsmon")
     stack.wait_ready("plsmon")
     stack.check_health("plsmon")

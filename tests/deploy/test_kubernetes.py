@@ -1,0 +1,80 @@
+"""What kustomize makes of the manifests: against the API's schemas, and under the real plsmon."""
+
+import json
+import subprocess
+
+import kubernetes_validate
+import pytest
+import yaml
+
+from tests.deploy.files import BIN, DEPLOY, on_path, run
+from tests.deploy.host import Host
+from tests.support.broker import Mosquitto
+from tests.support.service import Served, get
+
+
+@pytest.fixture(scope="module")
+def objects():
+    return list(yaml.safe_load_all(run(BIN / "kubectl", "kustomize", DEPLOY / "kubernetes").stdout))
+
+
+def of_kind(objects, kind):
+    return [one for one in objects if one["kind"] == kind]
+
+
+def job_pods(objects):
+    return [job["spec"]["jobTemplate"]["spec"]["template"]["spec"] for job in of_kind(objects, "CronJob")]
+
+
+def test_every_object_fits_the_strict_schema(objects):
+    assert {one["kind"] for one in objects} == {"ConfigMap", "Service", "StatefulSet", "CronJob"}
+    for one in objects:
+        kubernetes_validate.validate(one, "1.28", strict=True)
+
+
+def test_each_shard_has_a_job_on_its_node_with_its_volume_and_configuration(objects):
+    [shards], [config] = of_kind(objects, "StatefulSet"), of_kind(objects, "ConfigMap")
+    [claim], pod = shards["spec"]["volumeClaimTemplates"], shards["spec"]["template"]["spec"]
+    assert pod["volumes"][0]["configMap"]["name"] == config["metadata"]["name"]
+    assert pod["containers"][0]["args"][-1] == f"$(SHARD)/{shards['spec']['replicas']}"
+    for index, job in zip(range(shards["spec"]["replicas"]), job_pods(objects), strict=True):
+        name, data = f"{shards['metadata']['name']}-{index}", claim["metadata"]["name"]
+        [beside] = job["affinity"]["podAffinity"]["requiredDuringSchedulingIgnoredDuringExecution"]
+        assert beside["labelSelector"]["matchLabels"] == {"statefulset.kubernetes.io/pod-name": name}
+        own = {"name": data, "persistentVolumeClaim": {"claimName": f"{data}-{name}"}}
+        assert job["volumes"] == [*pod["volumes"], own]
+        assert job["securityContext"] == pod["securityContext"]
+        for key in "image", "volumeMounts", "securityContext":
+            assert job["containers"][0][key] == pod["containers"][0][key]
+
+
+def test_a_shard_starts_answers_its_probes_and_is_retrained(objects, tmp_path, level):
+    [shards], [config] = of_kind(objects, "StatefulSet"), of_kind(objects, "ConfigMap")
+    pod, host = shards["spec"]["template"]["spec"], Host(tmp_path, config["data"]["plsmon.toml"], level)
+    [check], [service], [retrain] = (
+        pod["initContainers"],
+        pod["containers"],
+        job_pods(objects)[1]["containers"],
+    )
+    run(*map(host.local, check["command"]), env=on_path(), timeout=60)
+
+    arguments = [host.local(word).replace("$(SHARD)", "1") for word in service["args"]]
+    secrets = {one["name"]: "a secret" for one in service["env"] if "secretKeyRef" in one["valueFrom"]}
+    with (
+        Mosquitto(tmp_path) as broker,
+        Served(host.config, *arguments[2:], env=secrets | {"PLSMON_MQTT__URL": broker.url}) as served,
+    ):
+        assert served.process.args[-len(arguments) :] == arguments
+        for probe in "startupProbe", "livenessProbe", "readinessProbe":
+            assert get(served.url + service[probe]["httpGet"]["path"])[0] == 200
+        assert get(f"{served.url}/metrics")[0] == 401
+        command = [host.local(word) for word in retrain["command"]]
+        assert json.loads(run(*command, env=on_path()).stdout)["outcome"] == "too_little_data"
+
+
+@pytest.mark.parametrize(
+    ("status", "fails"), [(0, False), (1, True), (2, True), (3, False), (5, False), (137, True)]
+)
+def test_the_job_fails_only_if_retraining_did(objects, status, fails):
+    *shell, script = job_pods(objects)[0]["containers"][0]["command"]
+    assert bool(subprocess.run([*shell, f"plsmon() {{ return {status}; }}\n{script}"]).returncode) == fails
