@@ -44,8 +44,8 @@ def melter(seed, rows, events=False):
     level = 56 + wander(random, rows, 0.75, 0.8)
     melt, plenum = 1150 + wander(random, rows, 6, 0.8), 600 + wander(random, rows, 12, 0.7)
     tilt = wander(random, rows, 8, 0.7)
-    if events:
-        for quantity, stretch, size in ((level, LEVEL_DRIFT, 3.8), (tilt, PATTERN_SHIFT, 48)):
+    if events:  # Feed outruns pouring; later the cold cap thins, and the plenum heats up.
+        for quantity, stretch, size in ((level, LEVEL_DRIFT, 3.8), (plenum, PATTERN_SHIFT, 70)):
             quantity[stretch] += size * np.minimum(1.6 * np.sin(np.linspace(0, np.pi, len(stretch))), 1)
     readings = temperatures(random, level, melt, plenum, tilt)
     if events:  # Glass gets into the sheath and shunts the wires.

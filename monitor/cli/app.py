@@ -8,6 +8,7 @@ from monitor.cli.baseline import baseline
 from monitor.cli.demo import demo
 from monitor.cli.export import export
 from monitor.cli.inspect import inspect
+from monitor.cli.lifecycle import history, promote, retrain, rollback
 from monitor.cli.replay import replay
 from monitor.cli.score import score
 from monitor.cli.serve import serve
@@ -35,6 +36,10 @@ app.command()(baseline)
 app.command()(serve)
 app.command()(replay)
 app.command()(export)
+app.command()(retrain)
+app.command()(promote)
+app.command()(rollback)
+app.command()(history)
 
 
 def main() -> None:

@@ -37,7 +37,9 @@ def inspect(model: Annotated[Path, typer.Argument(help="The model file.")], as_j
 
 
 def facts(model: "Model") -> dict[str, Any]:
-    manifest = model.manifest.model_dump(mode="json", exclude={"validation", "limits", "calibration_limits"})
+    manifest = model.manifest.model_dump(
+        mode="json", exclude={"carried", "validation", "limits", "calibration_limits"}
+    )
     limits = {check: limit.value for check, limit in model.manifest.limits.items() if check in _CHECKS}
     return {"version": model.version, **manifest, "limits": limits, **model.manifest.validation}
 

@@ -62,3 +62,9 @@ def interval_width(errors: Array, leverage: Array) -> Array:
     if len(errors) >= 100:
         return np.asarray(np.quantile(scaled, COVERAGE, axis=0, method="weibull"))
     return np.asarray(special.stdtrit(len(errors), (1 + COVERAGE) / 2) * np.sqrt((scaled**2).mean(axis=0)))
+
+
+def error_deviation(errors: Array, leverage: Array) -> Array:
+    """The standard deviation of ordinary errors at zero leverage: a few gross ones do not swell it."""
+    scaled = np.abs(errors) / np.sqrt(1 + leverage)[:, None]
+    return np.asarray(np.sqrt((np.minimum(scaled, 3 * 1.4826 * np.median(scaled, axis=0)) ** 2).mean(axis=0)))

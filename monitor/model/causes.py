@@ -48,7 +48,7 @@ class Causes:
     def _by_column(self, found: Evaluation, check: str, rows: Index) -> tuple[Array, Array]:
         """Each column's part of the statistic, and the same with the sign of its deviation."""
         if check == "t2":
-            z, whitening = found.deviations[rows], self._scorer.normal.whitening
+            z, whitening = found.scaled[rows] - self._scorer.normal.centre, self._scorer.normal.whitening
             sizes = z * np.matvec(whitening, np.vecmat(z, whitening))
             return sizes, np.maximum(sizes, 0) * np.sign(z)
         if check == "d2" and self._scorer.d2 and found.d2_rows is not None:

@@ -62,3 +62,7 @@ class Manifest(Strict):
     recipe: Json
     data_hash: str
     validation: Json
+    retrained: Json | None = None
+    """The version that this one was retrained from, and how many lab values it was fitted to."""
+    carried: Json = Field(default_factory=dict)
+    """With the arrays named carried.*, the data that retraining needs. Scoring uses none of it."""

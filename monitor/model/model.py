@@ -20,6 +20,8 @@ from monitor.model.scorer import Scorer, windows_of
 from monitor.model.scores import Scores
 
 MAX_MISSING = 0.2
+CARRIED = "carried."
+"""How the names begin of the arrays that only retraining uses."""
 
 
 class Model:
@@ -55,6 +57,11 @@ class Model:
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self.manifest, self.arrays, self._checksum)
 
+    def for_scoring(self) -> "Model":
+        """The same version without the data that it carries for retraining. It is not for saving."""
+        arrays = {name: array for name, array in self.arrays.items() if not name.startswith(CARRIED)}
+        return Model(self.manifest.model_copy(update={"carried": {}}), arrays, self.version)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Replaces the file in one step, so a service that watches it never reads a part."""
         archive.write(Path(path), self.manifest.model_dump(mode="json"), self.arrays)
@@ -68,12 +75,11 @@ class Model:
         rows = self._rows(samples)
         scorer = self.scorer
         result = scorer.evaluate(windows_of(rows, scorer.depth)).result
-        usable = np.isfinite(result.q + result.t2) & (result.missing <= MAX_MISSING * rows.shape[1])
-        if not usable.all():
-            row = int(usable.argmin())
-            if result.missing[row] > MAX_MISSING * rows.shape[1]:
-                raise InputError(f"row {row + 1}: {too_many_missing(result.missing[row], rows.shape[1])}")
-            raise InputError(f"row {row + 1}: {NOT_COMPUTABLE}")
+        if np.count_nonzero(result.missing) and result.missing.max() > MAX_MISSING * rows.shape[1]:
+            row = int(result.missing.argmax())
+            raise InputError(f"row {row + 1}: {too_many_missing(result.missing[row], rows.shape[1])}")
+        if np.count_nonzero(finite := np.isfinite(np.maximum(result.q, result.t2))) < len(rows):
+            raise InputError(f"row {finite.argmin() + 1}: {NOT_COMPUTABLE}")
         if lags := scorer.chain.lags:
             for name in ("predictions", "low", "high", "y_related", "y_orthogonal", "scores", "t2", "q"):
                 getattr(result, name)[:lags] = np.nan

@@ -28,8 +28,8 @@ class Evaluation:
     """T², its y-related part, and T² against the calibration rather than the baseline."""
     windows: Array
     """The raw rows, with gaps filled."""
-    deviations: Array
-    """The preprocessed, scaled rows less the normal centre."""
+    scaled: Array
+    """The preprocessed rows, centred and scaled."""
     residuals: Array
     d2_rows: Array | None
 
@@ -50,11 +50,11 @@ class Scorer:
 
         # One product gives everything that is linear in the row.
         linear = [latent.projection, latent.coefficients, latent.related, latent.orthogonal]
-        self._wide = np.hstack([*linear, normal.whitening, calibration.whitening])
+        self._wide = np.hstack([*linear, normal.whitening, calibration.whitening]).T.copy()
         edges = np.cumsum([0] + [part.shape[1] for part in linear]).tolist()
         self._scores, self._values, self._related, self._orthogonal = map(slice, edges, edges[1:])
         self._white = slice(edges[-1], None)
-        self._offset = np.zeros(self._wide.shape[1])
+        self._offset = np.zeros(len(self._wide))
         self._offset[self._values] = latent.y_centre
         self._offset[self._orthogonal] = np.where(latent.orthogonal.any(axis=0), 0, np.nan)
         self._offset[self._white] = -np.hstack([r.centre @ r.whitening for r in (normal, calibration)])
@@ -72,22 +72,19 @@ class Scorer:
         self._most_lost = 0.9 * np.array([min(limit.mean, limit.value) for limit in limits])
         self._gap = lru_cache(maxsize=32)(self._unknown_in_gap)
 
+    @np.errstate(all="ignore")
     def evaluate(self, windows: Array) -> Evaluation:
         """Numbers that overflow or divide by zero come out as NaN or infinity, for the caller to refuse."""
-        with np.errstate(all="ignore"):
-            return self._evaluate(windows)
-
-    def _evaluate(self, windows: Array) -> Evaluation:
         n, latent = len(windows), self.latent
         missing, limits, variance = np.zeros(n, np.intp), self._limits.repeat(n, 0), self._at_centre
-        if np.isnan(windows).any():
+        if np.count_nonzero(np.isnan(windows)):
             windows, missing, lost, doubt = self._filled(windows)
             # A filled value adds nothing to a statistic, so the limit loses what it would have added.
             limits -= np.minimum(lost, self._most_lost)
             variance = variance + _NORMAL_QUANTILE**2 * doubt
         rows = self.chain(windows.reshape(-1, windows.shape[2])).reshape(n, -1)
         z = latent.scaled(rows[:, : len(latent.centre)])
-        out = np.vecmat(z, self._wide) + self._offset
+        out = np.matvec(self._wide, z) + self._offset
         scores, values = out[:, self._scores], out[:, self._values]
         parts = np.vecmat(np.square(out[:, self._white]), self._sums)
         residuals = z - np.vecmat(scores, self._rebuild) - self._normal_residual
@@ -100,7 +97,7 @@ class Scorer:
             values, values - half, values + half, out[:, self._related], out[:, self._orthogonal], scores,
             parts[:, 0], limits[:, 0], np.vecdot(residuals, residuals), limits[:, 1], d2, d2_limit, missing,
         )  # fmt: skip
-        return Evaluation(result, parts, windows, z - self.normal.centre, residuals, d2_rows)
+        return Evaluation(result, parts, windows, z, residuals, d2_rows)
 
     def _filled(self, windows: Array) -> tuple[Array, Index, Array, Array]:
         gaps, windows = np.isnan(windows), windows.copy()

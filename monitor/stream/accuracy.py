@@ -20,8 +20,8 @@ class Pair(NamedTuple):
 
 
 class Accuracy:
-    def __init__(self, bound: float, pairs: list[list[float]]) -> None:
-        self._bound = bound
+    def __init__(self, deviation: float, bound: float, pairs: list[list[float]]) -> None:
+        self.deviation, self._bound = deviation, bound
         self.pairs = [Pair(*pair) for pair in pairs]  # type: ignore[arg-type]
         self._refresh()
 
@@ -36,7 +36,7 @@ class Accuracy:
 
     def _refresh(self) -> None:
         raw, lab = np.array([(pair.raw, pair.lab) for pair in self.pairs]).reshape(-1, 2).T
-        self.correction = estimate(raw, lab, self._bound)
+        self.correction = estimate(raw, lab, self.deviation, self._bound)
         self.figures: Json = {"rmsep": None, "bias": None, "coverage": None, "count": len(self.pairs)}
         if not self.pairs:
             return

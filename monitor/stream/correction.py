@@ -6,8 +6,7 @@ import numpy as np
 
 from monitor.core.types import Array
 
-_LEAST = 3
-_RECENT = 9
+_SHORTEST = 7
 _LEAST_FOR_SLOPE = 12
 _STEEPEST = 0.25
 
@@ -25,25 +24,34 @@ class Correction:
         return max(-self.bound, min(self.bound, self.bias + self.slope * (raw - self.at)))
 
 
-def estimate(raw: Array, lab: Array, bound: float) -> Correction:
-    """From matched values, oldest sample first."""
-    if len(raw) < _LEAST:
+def estimate(raw: Array, lab: Array, deviation: float, bound: float) -> Correction:
+    """From matched values, oldest sample first. `deviation` is that of the model's errors in calibration."""
+    if len(raw) < 2:
         return Correction()
-    errors, at = lab - raw, float(np.median(raw[-_RECENT:]))
+    errors, at = lab - raw, float(np.median(raw[-_SHORTEST:]))
     slope = _slope(raw, errors)
     errors = errors - slope * (raw - at)
     # Differences between neighbours give the noise, whatever the bias has done meanwhile.
-    noise = float(np.median(np.abs(np.diff(errors)))) / 0.954
-    recent = errors[-_RECENT:]
-    middle = float(np.median(recent))
-    bias = (
-        float(np.clip(recent, middle - 1.5 * noise, middle + 1.5 * noise).mean())
-        if len(recent) > 4
-        else middle
-    )
-    # A bias counts only as far as it stands out from its own standard error.
-    doubt = 2 * noise**2 / len(recent)
-    return Correction(bias * (1 - doubt / bias**2) if bias**2 > doubt else 0.0, slope, at, bound)
+    noise = float(np.median([*np.abs(np.diff(errors)) / 0.954, deviation, deviation]))
+    # The longest stretch counts whose level agrees with that of every shorter, more recent one (Lepski).
+    low, high, bias, doubt = -np.inf, np.inf, 0.0, 0.0
+    for count in range(min(_SHORTEST, len(errors)), len(errors) + 1):
+        level, error = _level(errors[-count:], noise), noise / np.sqrt(count)
+        if not low <= level <= high:
+            break
+        low, high = max(low, level - 1.5 * error), min(high, level + 1.5 * error)
+        bias, doubt = level, error
+    # A bias counts in full once it stands well out from its standard error, and not at all within it.
+    weight = np.clip(abs(bias) / doubt - 1.25, 0, 1) if doubt else 1.0
+    return Correction(float(weight * bias), slope, at, bound)
+
+
+def _level(errors: Array, noise: float) -> float:
+    """A mean in which none lies far from the median. Of two values, the smaller counts if they agree in sign."""
+    if len(errors) == 2:
+        return float(np.median([*errors, 0]))
+    middle = np.median(errors)
+    return float(np.clip(errors, middle - 1.5 * noise, middle + 1.5 * noise).mean())
 
 
 def _slope(raw: Array, errors: Array) -> float:

@@ -24,7 +24,7 @@ class Tuning:
     """How many blocks the calibration's word counts for in the test's running mean."""
 
 
-LAB = Tuning(block=1, slack=0.5, threshold=6.0, clip=3.0, trust=50)
+LAB = Tuning(block=1, slack=0.5, threshold=5.5, clip=2.5, trust=50)
 SIGNAL = Tuning(block=25, slack=1.5, threshold=5.0, clip=3.0, trust=10**9)
 _SUMS = ("_sum_increase", "_sum_decrease", "_min_increase", "_max_decrease")
 
@@ -48,7 +48,7 @@ class Drift:
 
     >>> drift = Drift(LAB, {})
     >>> [drift.update(2.5) for _ in range(5)], drift.active
-    ([False, False, False, True, False], True)
+    ([False, False, True, False, False], True)
     """
 
     def __init__(self, tuning: Tuning, state: Json) -> None:

@@ -21,7 +21,7 @@ def take_lab_value(
     outcome = Outcome()
     responses = {name_key(name): name for monitor in monitors.values() for name in monitor.model.responses}
     values = {
-        responses[key]: number
+        responses[key]: float(number)
         for name, number in value.values.items()
         if (key := name_key(name)) in responses
     }

@@ -7,17 +7,18 @@ from monitor.stream.drift import LAB, SIGNAL, Drift
 from monitor.stream.settings import StreamSettings
 
 SIGNALS = ("lab", "q", "y_orthogonal")
-_HALF_INTERVAL = 1.96
-"""In standard deviations."""
 
 
 class Upkeep:
     def __init__(self, model: Model, settings: StreamSettings, state: Json) -> None:
         self._settings, self._q = settings, model.manifest.limits["q"]
         self.accuracy = {
-            name: Accuracy(high - low, state.get("pairs", {}).get(name, []))
-            for name, (low, high) in model.manifest.ranges.items()
+            name: Accuracy(deviation, high - low, state.get("pairs", {}).get(name, []))
+            for name, deviation, low, high in zip(
+                model.responses, model.arrays["error"].tolist(), *model.ranges.tolist(), strict=True
+            )
         }
+        self._intervals = dict(zip(model.responses, (2 * model.arrays["interval"]).tolist(), strict=True))
         old = state.get("drift", {}) if settings.drift else {}
         self._lab = {name: Drift(LAB, old.get(f"lab {name}", {})) for name in model.responses}
         self._residual = Drift(SIGNAL, old.get("q", {}))
@@ -54,7 +55,11 @@ class Upkeep:
 
     def lab(self, name: str, key: int, value: float, prediction: Json, amended: bool) -> list[Json]:
         self.accuracy[name].add(key, value, prediction)
-        deviation = (prediction["high"] - prediction["low"]) / 2 / _HALF_INTERVAL
+        # Away from the centre, or with gaps, errors grow as the interval does.
+        at_centre = self._intervals[name]
+        deviation = (
+            at_centre and self.accuracy[name].deviation * (prediction["high"] - prediction["low"]) / at_centre
+        )
         error = prediction["raw" if "raw" in prediction else "value"] - value
         if (
             amended

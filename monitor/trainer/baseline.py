@@ -11,6 +11,7 @@ from monitor.core.latent import Region, region_of
 from monitor.core.types import Array
 from monitor.model import Model
 from monitor.model.model import MAX_MISSING
+from monitor.trainer.carried import with_baseline_rows
 from monitor.trainer.checks import too_few_rows
 from monitor.trainer.entries import series_of
 from monitor.trainer.figures import strict
@@ -75,4 +76,4 @@ def with_baseline(model: Model, rows: Array, source: str) -> Model:
         "warnings": warnings,
     }
     update = {"limits": limits | normal.limits, "baseline": strict(baseline)}
-    return Model(manifest.model_copy(update=update), model.arrays | normal.arrays)
+    return with_baseline_rows(Model(manifest.model_copy(update=update), model.arrays | normal.arrays), rows)

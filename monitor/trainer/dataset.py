@@ -35,6 +35,8 @@ class Dataset:
     tables: dict[str, Table] = field(default_factory=dict)
     """The other files that the recipe names, by their names in it."""
     warnings: list[str] = field(default_factory=list)
+    stretches: Index | None = None
+    """Numbers the runs of consecutive rows, where the groups do not."""
 
     def label(self, row: int) -> str:
         return self.ids[row] if self.ids and self.ids[row] else f"row {row + 1}"

@@ -81,13 +81,14 @@ def entries_of(
         )
     usable &= ~sparse
     _enough(data, int(usable.sum()))
-    by_take = {key: series_of(x, usable, data.groups) for key, x in raw.items()}
+    stretches = data.groups if data.stretches is None else data.stretches
+    by_take = {key: series_of(x, usable, stretches) for key, x in raw.items()}
     series = [by_take[chain.take.tobytes()] for chain in chains]
     if gaps := max(one.gaps for one in series):
         warnings.append(f"{gaps} missing predictor values were filled in by their conditional means")
 
     places, lags = series[0].places, max(chain.lags for chain in chains)
-    unlabelled = np.isnan(data.y[places]).any(axis=1)
+    unlabelled = np.isnan(data.y[places]).any(axis=1) & (series[0].history >= lags)
     if unlabelled.any():
         count, names = unlabelled.sum(), data.named(places[unlabelled])
         warnings.append(f"{count} of the rows left out of the regression for a missing response: {names}")

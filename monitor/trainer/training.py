@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.core.errors import InputError
-from monitor.core.limits import hotelling_limit, interval_width, jackson_mudholkar_limit
+from monitor.core.limits import error_deviation, hotelling_limit, interval_width, jackson_mudholkar_limit
 from monitor.core.splits import Scheme, numbered
 from monitor.core.steps import Filter
 from monitor.core.types import Index, Json
@@ -15,6 +15,7 @@ from monitor.model import Model
 from monitor.model.archive import packed
 from monitor.model.manifest import Limit, Manifest
 from monitor.trainer import checks, figures
+from monitor.trainer.carried import with_calibration
 from monitor.trainer.dataset import Dataset, read_dataset
 from monitor.trainer.entries import Entry, entries_of
 from monitor.trainer.fitting import Fit, Measured, fit, held_out
@@ -49,7 +50,8 @@ class Training:
 
 def train(path: str | os.PathLike[str], progress: Progress = silent) -> Training:
     recipe = load_recipe(Path(path))
-    return calibrate(recipe, read_dataset(recipe, Path(path).parent), progress)
+    done = calibrate(recipe, read_dataset(recipe, Path(path).parent), progress)
+    return replace(done, model=with_calibration(done.model, done.data))
 
 
 def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Training:
@@ -70,7 +72,8 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
     held = held_out(entry, m, splits, progress)
     summary = figures.of_calibration(data.responses, y, fitted, held)
 
-    interval = interval_width(held.predictions - y[held.rows], held.statistics["leverage"])
+    errors, leverage = held.predictions - y[held.rows], held.statistics["leverage"]
+    interval, deviation = interval_width(errors, leverage), error_deviation(errors, leverage)
     resampling = Resampling(entries, entry, groups, data.responses, validation, scheme)
     if validation.double or len(entries) > 1 or len(entries[0].method.variants()) > 1:
         if groups.max() < 3:
@@ -81,7 +84,8 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
             double = resampling.double(progress)
             summary["rmsecv_double"] = figures.keyed(data.responses, double)
             single = np.array(list(summary["rmsecv"].values()))
-            interval *= np.maximum(double / np.where(single > 0, single, np.inf), 1)
+            flattery = np.maximum(double / np.where(single > 0, single, np.inf), 1)
+            interval, deviation = interval * flattery, deviation * flattery
     if validation.bootstrap:
         summary["bootstrap"] = resampling.bootstrap(progress)
     if validation.permutations:
@@ -94,7 +98,7 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
     )
     limits |= normal.limits
     arrays = normal.arrays | packed("latent", whole.latent) | packed("calibration", whole.region)
-    arrays |= {"interval": interval, "calibration_cloud": normal.arrays["cloud"]}
+    arrays |= {"interval": interval, "error": deviation, "calibration_cloud": normal.arrays["cloud"]}
     arrays |= {f"msc.{i}": reference for i, reference in enumerate(chain.references)}
     manifest = Manifest(
         name=recipe.name,

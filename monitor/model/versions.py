@@ -1,0 +1,193 @@
+"""Every version that a model file has held, and the record of when and why it changed.
+
+A change is noted as pending, then made, then recorded. Wherever that is cut short, the model file itself tells
+whether the pending change took place.
+"""
+
+import fcntl
+import json
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import takewhile
+from pathlib import Path
+
+from monitor.core.errors import InputError, listed
+from monitor.core.names import name_key
+from monitor.core.times import format_time
+from monitor.core.types import Json
+from monitor.model.files import write_atomically
+from monitor.model.model import Model, load
+
+
+class Busy(Exception):
+    """Another command has got in the way. Nothing was changed, and trying again later may work."""
+
+
+class Versions:
+    def __init__(self, path: Path) -> None:
+        self.path = path.resolve()
+        self.folder = self.path.with_name(f"{self.path.name}.versions")
+        self.challenger = self.folder / "challenger.plsm"
+        self._record, self._pending = self.folder / "record.jsonl", self.folder / "pending.json"
+
+    def kept(self, version: str) -> Path:
+        return self.folder / f"{version}.plsm"
+
+    def record(self) -> list[Json]:
+        """Oldest first, and ending with what the file holds now. This writes nothing."""
+        entries = self._written()
+        return entries + self._unwritten(entries, _readable(self.path))
+
+    def withdrawn(self) -> list[Model]:
+        """The versions that were rolled back since the last other change."""
+        undone = takewhile(lambda entry: entry["action"] == "rollback", reversed(self.record()))
+        return [model for entry in undone if (model := _readable(self.kept(entry["previous"])))]
+
+    def promote(self, source: Path, reason: str, instead_of: str | None = None) -> Json:
+        """Gives the record's last entry. `instead_of` is the version that must still be in place."""
+        with self._changing() as entries:
+            serving = entries[-1]["version"]
+            if instead_of not in (None, serving):
+                raise Busy(f"{self.path} was changed from {instead_of} to {serving} meanwhile")
+            model = self._keep(source)
+            self._check_fit(model, source, entries)
+            if model.version == serving:
+                return entries[-1]
+            return self._swap(model, "promote", reason, serving)
+
+    def roll_back(self, reason: str) -> Json:
+        """Each call goes one step further back."""
+        with self._changing() as entries:
+            line: list[str] = []
+            for entry in entries:
+                if entry["action"] == "rollback":
+                    del line[len(line) - line[::-1].index(entry["version"]) :]
+                elif entry["version"] and line[-1:] != [entry["version"]]:
+                    line.append(entry["version"])
+            serving = entries[-1]["version"]
+            if not (earlier := line[:-1] if serving else line):
+                raise InputError(f"{self.path}: the record has no earlier version to go back to")
+            model = load(source := self.kept(earlier[-1]))
+            self._check_fit(model, source, entries)
+            return self._swap(model, "rollback", reason, serving)
+
+    def _check_fit(self, model: Model, source: Path, entries: list[Json]) -> None:
+        if known := [entry["version"] for entry in entries if entry["version"]]:
+            check_replaces(model, load(self.kept(known[-1])), str(source))
+
+    def _swap(self, model: Model, action: str, reason: str, previous: str | None) -> Json:
+        entry = _entry(time.time(), action, model, previous, reason)
+        write_atomically(self._pending, json.dumps(entry).encode())
+        write_atomically(self.path, self.kept(model.version).read_bytes())
+        self._append([entry])
+        return entry
+
+    @contextmanager
+    def _changing(self) -> Iterator[list[Json]]:
+        """Alone, with the present version kept and the record up to date."""
+        with self.lock("change", wait=True):
+            entries = self._written()
+            unwritten = self._unwritten(entries, _readable(self.path) and self._keep(self.path))
+            self._append(unwritten)
+            yield entries + unwritten
+
+    @contextmanager
+    def lock(self, job: str, wait: bool = False) -> Iterator[None]:
+        """The system releases it however the process ends."""
+        self.folder.mkdir(exist_ok=True)
+        with (self.folder / f"{job}.lock").open("a") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            except BlockingIOError:
+                raise Busy(f"another {job} of {self.path} is running") from None
+            yield
+
+    def _keep(self, source: Path) -> Model:
+        """It is the copy that is read and named, as the source may be replaced at any time."""
+        write_atomically(copy := self.folder / "incoming", source.read_bytes())
+        model = load(copy)
+        copy.replace(self.kept(model.version))
+        return model
+
+    def _append(self, entries: list[Json]) -> None:
+        if entries:
+            lines = "".join(f"{json.dumps(entry)}\n" for entry in self._written() + entries)
+            write_atomically(self._record, lines.encode())
+        self._pending.unlink(missing_ok=True)
+
+    def _written(self) -> list[Json]:
+        return _entries(self._record)
+
+    def _unwritten(self, entries: list[Json], serving: Model | None) -> list[Json]:
+        version, last = serving and serving.version, entries[-1]["version"] if entries else None
+        if entries and version == last:
+            return []
+        if pending := [entry for entry in _entries(self._pending) if entry["version"] == version]:
+            return pending
+        reason = "the file was replaced by other means" if entries else "in place when the record began"
+        since = self.path.stat().st_mtime if serving else time.time()
+        return [_entry(since, "found", serving, last, reason if serving else "the file cannot be read")]
+
+
+def check_replaces(model: Model, serving: Model, source: str) -> None:
+    """Topics, senders and subscribers must be able to stay as they are."""
+    ours, theirs = ([name_key(name) for name in one.variables] for one in (model, serving))
+    if model.name != serving.name:
+        fault = f"it is named {model.name!r}"
+    elif set(model.responses) != set(serving.responses):
+        fault = f"it predicts {listed(model.responses)}, not {listed(serving.responses)}"
+    elif odd := set(ours) ^ set(theirs):
+        names = (name for name in (*model.variables, *serving.variables) if name_key(name) in odd)
+        fault = f"only one of the two has the variable{'s' * (len(odd) > 1)} {listed(names)}"
+    elif ours != theirs or model.manifest.left_out != serving.manifest.left_out:
+        fault = "its calibration file has other columns, or has them in another order"
+    else:
+        return
+    raise InputError(
+        f"{source} cannot take the place of the model {serving.name!r}: {fault}; "
+        "to serve it, name it in the configuration"
+    )
+
+
+def _readable(path: Path) -> Model | None:
+    try:
+        return load(path)
+    except InputError:
+        return None
+
+
+def _entries(path: Path) -> list[Json]:
+    try:
+        entries = [json.loads(line) for line in path.read_bytes().splitlines()]
+    except FileNotFoundError:
+        return []
+    except ValueError:
+        entries = [None]
+    if not all(
+        isinstance(entry, dict) and entry.keys() >= _entry(0, "", None, None, "").keys() for entry in entries
+    ):
+        raise InputError(f"{path}: damaged; restore it, or move it away to begin a new record")
+    return entries
+
+
+def _entry(when: float, action: str, model: Model | None, previous: str | None, reason: str) -> Json:
+    data = None
+    if model:
+        manifest = model.manifest
+        data = {
+            "file": manifest.recipe["data"]["file"],
+            "hash": manifest.data_hash,
+            "rows": manifest.rows,
+            "lab_values": (manifest.retrained or {}).get("lab_values", 0),
+            "baseline": manifest.baseline and manifest.baseline["source"],
+        }
+    return {
+        "time": format_time(int(when)),
+        "action": action,
+        "model": model and model.name,
+        "version": model and model.version,
+        "previous": previous,
+        "reason": reason,
+        "data": data,
+    }

@@ -1,0 +1,112 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from monitor import InputError
+from tests.support.models import calibrate, feed, peak_spectra, process_rows, sensors, spectra, stream_of
+
+X, Y, _ = process_rows(30)
+SPECTRA = peak_spectra(30)[0]
+FLAT = np.vstack([SPECTRA[:4], np.full(100, 0.3), SPECTRA[5:]])
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "text", "data", "cause"),
+    [
+        (X, np.full(30, 0.1), "", "", "the response 'y' is constant"),
+        (np.ones((30, 3)), Y, "", "", "no predictor is left"),
+        (X[:1], Y[:1], "", "", "at least 3 rows, and there are 1"),
+        (
+            X,
+            np.where(np.arange(30) < 2, Y, np.nan),
+            "",
+            "",
+            "at least 3 rows with predictors and a value for y",
+        ),
+        (X, Y, "components = 13", "", "there are 12 variables"),
+        (X[:10], Y[:10], "components = 9", "", "smallest fold trains on 9 rows, which allows at most 8"),
+        (
+            np.hstack([X[:, :2], X[:, :2] * 2]),
+            Y,
+            "components = 3",
+            "",
+            "rank of the predictors allows at most 2",
+        ),
+        (X, Y, "component = 2", "", "unknown key 'component'.*did you mean 'components'"),
+        (X, Y, "components = true", "", "'components'.*should be"),
+        (X, Y, "power = 2", "", 'power is for method = "cpr"'),
+        (X, np.c_[Y, X[:, 0]], 'method = "2pls"', "", "takes one response"),
+        (X, Y - 50, 'method = "vodka"\norientation = "log"', "", "needs a positive response"),
+        (X, Y, 'preprocess = [{ step = "savgol", window = 4 }]', "", "window must be odd"),
+        (X, Y, 'preprocess = [{ step = "osc" }, { step = "snv" }]', "", "spectral steps first"),
+        (spectra(FLAT), Y, 'preprocess = [{ step = "snv" }]', "", "row 5: the spectrum is flat"),
+        (spectra(FLAT), Y, 'preprocess = [{ step = "msc" }]', "", "row 5: the spectrum is flat"),
+        (np.where(X[3, 1] == X, np.inf, X), Y, "", "", "row 4 has inf for 'S02'"),
+        (X, Y, "", 'x = ["S01", "S2"]', "no column 'S2', which x names; did you mean"),
+        (X, Y, "", 'x = ["S01", "y"]', "in both x and y"),
+        (X, Y, "", "exclude = [31]", "the rows are 1 to 30"),
+        (sensors(X) | {"lot": np.ones(30)}, Y, "", 'group = "lot"', "all rows are in one group"),
+        (spectra(SPECTRA), Y, "[limits]\nd2 = { lags = 50 }", "", "D² is for sensor rows"),
+    ],
+)
+def test_the_message_names_the_cause(tmp_path, x, y, text, data, cause):
+    with pytest.raises(InputError, match=cause):
+        calibrate(tmp_path, x, y, text, data)
+
+
+@pytest.mark.parametrize("scale", ["center", "auto"])
+def test_constant_and_empty_columns_and_missing_responses_give_the_clean_result(tmp_path, scale):
+    text = f'components = 3\nscale = "{scale}"'
+    clean = calibrate(tmp_path, X[1:], Y[1:], text).model.score(X)
+    columns = {"stuck": np.full(30, 0.1)} | sensors(X) | {"dead": np.full(30, np.nan)}
+    done = calibrate(tmp_path, columns, np.r_[np.nan, Y[1:]], text)
+    for rows in X, np.column_stack(list(columns.values())):
+        np.testing.assert_allclose(done.model.score(rows).predictions, clean.predictions)
+    said = " ".join(done.summary["warnings"])
+    assert "constant: stuck" in said and "empty: dead" in said and "missing response: row 1" in said
+
+
+def test_without_a_residual_space_q_flags_nothing(tmp_path):
+    done = calibrate(tmp_path, X[:, :3], Y, "components = 3")
+    assert not done.model.score(process_rows(500, seed=1)[0][:, :3]).q_flag.any()
+    assert any("Q is always zero" in warning for warning in done.summary["warnings"])
+
+
+@settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    seed=st.integers(0, 10_000),
+    rows=st.integers(3, 14),
+    width=st.integers(1, 7),
+    responses=st.integers(1, 2),
+    method=st.sampled_from(["pls", "simpls", "canonical", "2pls", "opls", "cpr", "vodka", "pcr"]),
+    scale=st.sampled_from(["center", "auto"]),
+    step=st.sampled_from(["", "snv", "msc", "endpoint_baseline", "lags", "opls", "posc", "osc", "fearn"]),
+    components=st.sampled_from(['"auto"', "1", "2", "3"]),
+    gaps=st.booleans(),
+    limits=st.sampled_from(["cv", "textbook"]),
+)
+def test_tiny_degenerate_tables_give_a_finite_model_or_a_message(
+    tmp_path, seed, rows, width, responses, method, scale, step, components, gaps, limits
+):
+    random = np.random.default_rng(seed)
+    x, y = random.integers(0, 3, (rows, width)).astype(float), random.integers(0, 2, (rows, responses))
+    x[random.random(x.shape) < 0.1 * gaps] = np.nan
+    steps = f'{{ step = "{step}" }}' * bool(step)
+    text = f'method = "{method}"\nscale = "{scale}"\ncomponents = {components}\npreprocess = [{steps}]\n'
+    text += (
+        "power = [0.5, 2]\n" * (method == "cpr") + f'[validation]\nfolds = 4\n[limits]\nmethod = "{limits}"'
+    )
+    try:
+        done = calibrate(tmp_path, x, y, text)
+    except InputError as error:
+        assert "nan" not in str(error).split()
+        return
+    assert all(
+        np.isfinite(array).all() for name, array in done.model.arrays.items() if not name.startswith("data")
+    )
+    for outcome in feed(stream_of(done.model), random.normal(size=(4, width))):
+        assert len(outcome.results + outcome.rejections) == 1
+        json.dumps([done.summary, outcome.results], allow_nan=False)
