@@ -33,8 +33,9 @@ def replay(
     from monitor.readers import validate_settings
     from monitor.service.broker_settings import BrokerSettings
     from monitor.service.config import environment
-    from monitor.service.replay import lab_values, replay
+    from monitor.service.replay import replay
     from monitor.service.topics import NAME_RULE, is_name
+    from monitor.stream.tables import lab_values
 
     if not is_name(stream):
         raise InputError(f"--stream: a name is {NAME_RULE}")

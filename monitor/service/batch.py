@@ -46,7 +46,7 @@ class Batch:
             self.publish(channel.name, "event", payload)
             self.changes.events.append((channel.name, now, payload))
             channel.counts.event(event)
-            log.info("%s: %s", channel.name, event["message"])
+            log.info("%s: %s", channel.name, _one_line(event["message"]))
 
     def reject(self, channel: Channel, rejection: Rejection) -> None:
         self._reject(channel.name, channel.counts.rejected, rejection)
@@ -59,7 +59,14 @@ class Batch:
         counts[rejection.reason] += 1
         # The first, tenth, hundredth and so on: a broken sender must not flood the log.
         if str(count := counts[rejection.reason]).rstrip("0") == "1":
-            log.warning("%s: rejection %d for %s: %s", name, count, rejection.reason, rejection.message)
+            log.warning(
+                "%s: rejection %d for %s: %s", name, count, rejection.reason, _one_line(rejection.message)
+            )
+
+
+def _one_line(text: str) -> str:
+    """A sender's id or name must not be able to forge a line of the log."""
+    return text if text.isprintable() else repr(text)
 
 
 def internal_error(channel: Channel, sample: SampleId | None) -> Rejection:

@@ -11,11 +11,13 @@ from monitor.service.plan import Plan, Route
 from monitor.service.samples import Samples
 from monitor.service.status import log
 from monitor.service.store.writer import Store
+from monitor.service.topics import NO_STREAM
+from monitor.stream.fields import shown
 from monitor.stream.records import Rejection
 
 # A batch holds up the event loop while it is scored, and larger ones are no faster.
 _MOST_MESSAGES = 250
-_MOST_SAMPLES = 1000
+_MOST_ITEMS = 1000
 _MOST_BYTES = 4 * 2**20
 
 
@@ -40,43 +42,43 @@ class Engine:
         """Answers as many of the waiting messages as make a batch."""
         plan = self.channels.plan
         samples, size = Samples(self._store, plan.config.limits, batch), 0
-        while (
-            waiting
-            and len(batch.messages) < _MOST_MESSAGES
-            and samples.count < _MOST_SAMPLES
-            and size < _MOST_BYTES
-        ):
+        while waiting and len(batch.messages) < _MOST_MESSAGES and size < _MOST_BYTES:
             route = plan.route(waiting[0].topic)
-            if route and route.kind == "lab" and samples.count:
+            items = samples.count + len(batch.changes.labs) + len(batch.outgoing)
+            # A lab value looks for its sample in the store, so it waits until those before it are there.
+            if (batch.messages and items >= _MOST_ITEMS) or (route and route.kind == "lab" and samples.count):
                 break
             batch.messages.append(message := take())
             size += len(message.payload)
-            if not route or not (channel := self._channel(route, message, batch)):
-                self.ignored += route is None
-            elif message.retained:
+            if not (channel := self._channel(route, message, batch)):
+                continue
+            if message.retained:
                 cause = "the broker kept this message from the past; publish without the retain flag"
                 batch.reject(channel, Rejection(None, "retained", cause))
-            elif route.kind == "lab":
+            elif route and route.kind == "lab":
                 take_lab(channel, message, plan.config.limits, self._store, batch)
             else:
                 channel.heard = message.received
                 samples.add(channel, message)
         samples.score()
 
-    def _channel(self, route: Route, message: Incoming, batch: Batch) -> Channel | None:
-        if route.kind == "sample" and route.source:
+    def _channel(self, route: Route | None, message: Incoming, batch: Batch) -> Channel | None:
+        """None if the message has been rejected, or is another instance's to answer."""
+        plan = self.channels.plan
+        if route and route.kind == "sample" and route.source:
             found = self.channels.admit(route.stream, message.topic, route.source, message.received)
             if isinstance(found, Channel):
                 return found
             batch.reject_stray(route.stream, found)
-        elif route.stream in self.channels:
+        elif route and route.stream in self.channels:
             return self.channels[route.stream]
-        elif self.channels.plan.config.mqtt.share:
-            self.ignored += 1  # Every member of the group gets every lab value, and another has this stream.
+        elif plan.hears_others(message.topic) and (not route or plan.config.mqtt.share):
+            self.ignored += 1
         else:
-            batch.reject_stray(
-                route.stream, Rejection(None, "unknown_stream", "this stream has sent no sample")
+            cause = (
+                "the stream has sent no sample" if route else f"no stream here reads {shown(message.topic)}"
             )
+            batch.reject_stray(route.stream if route else NO_STREAM, Rejection(None, "unknown_stream", cause))
         return None
 
     def listening(self, now: float) -> None:

@@ -16,11 +16,11 @@ def write_samples(file: TextIO, samples: Callable[[], Iterable[StoredSample]]) -
     """
     responses: dict[str | float, str] = {}
     layouts: dict[tuple[str, ...], None] = {}
-    batches, last = False, 0
+    batches = False
     for stored in samples():
         responses |= {name_key(name): name for name in stored.lab}
         layouts[stored.names] = None
-        batches, last = batches or stored.sample.batch is not None, max(last, stored.key)
+        batches |= stored.sample.batch is not None
     labels = ["id", "time", "batch"] if batches else ["id", "time"]
     variables: dict[str | float, str] = {}
     for name in (name for names in layouts for name in names):
@@ -33,7 +33,7 @@ def write_samples(file: TextIO, samples: Callable[[], Iterable[StoredSample]]) -
 
     def rows() -> Iterator[list[object]]:
         for stored in samples():
-            if stored.key <= last:
+            if stored.names in places:  # Else it came after the columns were settled.
                 sample, values = stored.sample, [*stored.sample.values.tolist(), None]
                 lab = {name_key(name): value for name, value in stored.lab.items()}
                 label = [sample.id, format_time(sample.time or 0), sample.batch][: len(labels)]

@@ -2,8 +2,10 @@
 
 import asyncio
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Literal
 
 from prometheus_client import Metric, ProcessCollector, generate_latest
@@ -20,7 +22,7 @@ from monitor.stream.monitor import Monitor
 Labels = dict[str, str]
 Series = Iterable[tuple[Labels, float | None]]
 """A value of None is left out: what is not known must not read as healthy."""
-_STREAMS_AT_A_TIME = 25
+_STREAMS_AT_A_TIME = 8
 _WORK_SECONDS = 0.002
 
 
@@ -53,6 +55,10 @@ class _Served:
     @property
     def latest(self) -> Json:
         return self.channel.current(self.name, time.time()) or {}
+
+    @property
+    def checks(self) -> list[str]:
+        return [check for check in CHECKS if check != "d2" or self.monitor.model.manifest.d2]
 
     @property
     def alarms(self) -> dict[str, bool]:
@@ -144,7 +150,7 @@ STREAM_FAMILIES: dict[Family, Callable[[Channel], Series]] = {
     ],
     _counter("samples", "Samples scored."): _per_model(lambda m: [({}, m.channel.counts.samples[m.name])]),
     _counter("flags", "Samples past the limit."): _per_model(
-        lambda m: (({"check": check}, m.channel.counts.flags[m.name, check]) for check in CHECKS)
+        lambda m: (({"check": check}, m.channel.counts.flags[m.name, check]) for check in m.checks)
     ),
     _counter("alarms", "Alarms raised."): _per_model(
         lambda m: (({"kind": kind}, m.channel.counts.raised[m.name, kind]) for kind in m.alarms)
@@ -176,29 +182,16 @@ class Metrics:
 
     async def render(self) -> bytes:
         """The text of a scrape. It is written in short spells, with room between them for scoring."""
-        loop, parts = asyncio.get_running_loop(), []
+        loop, engine = asyncio.get_running_loop(), self._pipeline.engine
+        general = _text(*self._service(), *self._pipeline.seconds.collect(), *self._process.collect())
+        texts = {family: [_text(family.metric([]))] for family in STREAM_FAMILIES}
         rested = loop.time()
-        for part in self._parts():
-            parts.append(part)
+        for family, series in _gathered(list(engine.channels.values()), engine.strays):
+            texts[family].append(_text(family.metric(series)).removeprefix(texts[family][0]))
             if loop.time() - rested > _WORK_SECONDS:
                 await asyncio.sleep(_WORK_SECONDS / 2)
                 rested = loop.time()
-        return b"".join(parts)
-
-    def _parts(self) -> Iterator[bytes]:
-        yield _text(*self._service(), *self._pipeline.seconds.collect(), *self._process.collect())
-        engine = self._pipeline.engine
-        channels = list(engine.channels.values())
-        for family, read in STREAM_FAMILIES.items():
-            heading = _text(family.metric([]))
-            yield heading
-            for start in range(0, len(channels), _STREAMS_AT_A_TIME):
-                some = channels[start : start + _STREAMS_AT_A_TIME]
-                series = (({"stream": c.name} | labels, value) for c in some for labels, value in read(c))
-                yield _text(family.metric(series)).removeprefix(heading)
-            if family is _REJECTED:
-                series = (({"stream": NO_STREAM, "reason": r}, engine.strays[r]) for r in _STRAY_REASONS)
-                yield _text(family.metric(series)).removeprefix(heading)
+        return b"".join([general, *chain.from_iterable(texts.values())])
 
     def _service(self) -> Iterator[Metric]:
         pipeline, status, reloader = self._pipeline, self._status, self._reloader
@@ -209,7 +202,9 @@ class Metrics:
                 pipeline.inputs.sessions_lost
             ),
             _gauge("waiting_messages", "Messages received and not yet scored."): len(pipeline.inputs.waiting),
-            _counter("ignored_messages", "Messages for no stream of this instance."): pipeline.engine.ignored,
+            _counter(
+                "ignored_messages", "Messages for the streams of other instances."
+            ): pipeline.engine.ignored,
             _counter(
                 "abandoned_messages", "Outputs that the broker can never accept."
             ): pipeline.outputs.abandoned,
@@ -228,6 +223,17 @@ class Metrics:
         yield _counter("failures", "Failed attempts by this part.").metric(
             ({"part": part}, status.failures[part]) for part in PARTS
         )
+
+
+def _gathered(channels: list[Channel], strays: Counter[str]) -> Iterator[tuple[Family, Series]]:
+    """All of a stream's series are read at one moment, so that they tell of the same sample."""
+    for start in range(0, len(channels), _STREAMS_AT_A_TIME):
+        some = channels[start : start + _STREAMS_AT_A_TIME]
+        yield from [
+            (family, [({"stream": c.name} | labels, value) for c in some for labels, value in read(c)])
+            for family, read in STREAM_FAMILIES.items()
+        ]
+    yield _REJECTED, [({"stream": NO_STREAM, "reason": reason}, strays[reason]) for reason in _STRAY_REASONS]
 
 
 def _text(*metrics: Metric) -> bytes:

@@ -52,7 +52,7 @@ class Outputs:
 
     async def publish(self, messages: list[Outgoing]) -> None:
         """Returns when the broker has accepted them all, however many attempts and connections that takes."""
-        waits = pauses()
+        waits, refused = pauses(), False
         while messages:
             connection = await asyncio.shield(self._connection)
             messages = [
@@ -60,13 +60,18 @@ class Outputs:
             ]
             verdicts: dict[int, ReasonCode] = {}
             with suppress(MqttError):
-                await connection.deliver(messages, verdicts)
+                # After a refusal only the first is tried, so that no later one can overtake it.
+                await connection.deliver(messages[:1] if refused else messages, verdicts)
+            refusal = next((i for i, verdict in verdicts.items() if _may_change(verdict)), None)
+            refused = refusal is not None
+            if refusal is not None:
+                self._status.fail(
+                    "publishing", f"the broker refused {messages[refusal].topic}: {verdicts[refusal]}"
+                )
             messages = [
                 message for i, message in enumerate(messages) if not self._settled(message, verdicts.get(i))
             ]
-            if messages:
-                if refusal := next((code for code in verdicts.values() if _may_change(code)), None):
-                    self._status.fail("publishing", f"the broker refused {messages[0].topic}: {refusal}")
+            if refused or not verdicts:
                 await asyncio.sleep(next(waits))
         self._status.mend("publishing")
 

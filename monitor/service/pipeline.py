@@ -20,7 +20,8 @@ from monitor.service.status import Status
 from monitor.service.store.writer import Store
 
 _TICK = 0.25
-_FLUSH = 5.0
+_FLUSH = 2.0
+_PRUNE = 5.0
 _STUCK = 30.0
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 
@@ -41,10 +42,10 @@ class Pipeline:
             buckets=_BUCKETS,
             registry=None,
         )
-        self._writer = ThreadPoolExecutor(1, "store")
+        self._threads = ThreadPoolExecutor(2, "store")
         self._next_plan: Plan | None = None
         self._stopping = self._outbox_filled = False
-        self._turned = self._ticked = self._flushed = time.monotonic()
+        self._turned = self._ticked = self._pruned = time.monotonic()
         self._recoveries = 0
 
     def adopt(self, plan: Plan) -> None:
@@ -59,7 +60,7 @@ class Pipeline:
 
     def close(self) -> None:
         """Waits for a write that is under way."""
-        self._writer.shutdown()
+        self._threads.shutdown()
 
     async def run(self) -> None:
         if left := self.store.outbox():
@@ -68,7 +69,7 @@ class Pipeline:
         while not self._stopping:
             self._wake.clear()
             await self._turn(self._fill())
-            await self._keep_house()
+            await self._prune()
             if not self.inputs.waiting and not self._outbox_filled:
                 await self._wake.wait()
         await self._turn(self.engine.batch())
@@ -78,12 +79,22 @@ class Pipeline:
         while True:
             await asyncio.sleep(_TICK)
             self._wake.set()
+            if self._status.faults.keys() - {"progress"}:
+                self._turned = time.monotonic()  # The wait has a known cause.
             if time.monotonic() - self._turned < _STUCK:
                 self._status.mend("progress")
             elif self._status.ready:
                 self._status.fail(
                     "progress", f"one batch has taken over {_STUCK:.0f} s; is the disk stalled?"
                 )
+
+    async def keep_flushed(self) -> None:
+        """Beside the commits, so that no sample waits for the disk to confirm."""
+        while True:
+            await asyncio.sleep(_FLUSH)
+            # What is not flushed stays in the write-ahead log. When that cannot grow, the commits say so.
+            with suppress(sqlite3.OperationalError):
+                await asyncio.get_running_loop().run_in_executor(self._threads, self.store.flush)
 
     def _fill(self) -> Batch:
         batch, now = self.engine.batch(), time.time()
@@ -116,26 +127,20 @@ class Pipeline:
             self.seconds.observe(max(now - message.received, 0))
         self._turned = time.monotonic()
 
-    async def _keep_house(self) -> None:
-        due = time.monotonic() - self._flushed >= _FLUSH
-        if due or self.store.needs_pruning:
+    async def _prune(self) -> None:
+        if self.store.needs_pruning or time.monotonic() - self._pruned >= _PRUNE:
             await self._write(lambda: self.store.prune(time.time()))
-        if due:
-            await self._write(self.store.flush)
-            self._flushed = time.monotonic()
+            self._pruned = time.monotonic()
 
     async def _write(self, write: Callable[[], None]) -> None:
         """Tries until the disk takes it. Meanwhile samples wait, unacknowledged, in the broker."""
         loop, waits = asyncio.get_running_loop(), pauses()
         while True:
             try:
-                await loop.run_in_executor(self._writer, write)
+                await loop.run_in_executor(self._threads, write)
             except sqlite3.OperationalError as error:
                 self._status.fail("store", f"cannot write {self.store.path}: {error}")
                 await asyncio.sleep(next(waits))
-                # After a checkpoint the write-ahead log is reused, which may be all the room that is needed.
-                with suppress(sqlite3.OperationalError):
-                    await loop.run_in_executor(self._writer, self.store.flush)
             else:
                 self._status.mend("store")
                 return

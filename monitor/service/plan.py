@@ -54,7 +54,7 @@ class Plan:
         self._models: dict[Path, Model] = {
             file: previous._models[file]
             if stamp and previous and previous.stamps.get(file) == stamp
-            else load(file)
+            else load(file).for_scoring()
             for file, stamp in self.stamps.items()
         }
         self.sources = sources = [self._source(table) for table in tables]
@@ -111,6 +111,13 @@ class Plan:
             if (name := _stream_in(incoming, source.table.source)) is not None:
                 return Route("sample", name, source) if self._is_dealt(name) else None
         return None
+
+    def hears_others(self, incoming: str) -> bool:
+        """Whether this topic comes by a wildcard, which also brings the messages of other instances' streams."""
+        patterns = [source.table.source for source in self._patterns]
+        return bool(patterns) and any(
+            _stream_in(incoming, pattern) is not None for pattern in (_LAB, *patterns)
+        )
 
     def is_reserved(self, stream: str) -> bool:
         """Whether a table of its own has this name, in any shard."""

@@ -19,6 +19,7 @@ from monitor.service.connection import Dialer, Outgoing
 from monitor.service.store.rows import encode
 from monitor.service.topics import topic
 from monitor.stream.records import LabValue
+from monitor.stream.tables import sample_ids
 
 _ROWS_AT_A_TIME = 100
 
@@ -36,10 +37,10 @@ async def replay(
     """Returns when the broker has accepted every row, sent at `rate` a second; 0 is as fast as possible.
 
     A row without an id gets its number, from 1, and in a file without times the present time. Each lab value
-    follows the sample that it names, or the first one at or after its time.
+    follows the sample that it names, or the one nearest its time.
     """
     sample_topic, lab_topic = sample_topic or topic(stream, "sample"), topic(stream, "lab")
-    ids = table.ids or [str(row + 1) for row in range(len(table))]
+    ids = sample_ids(table)
     after = _labs_by_row(table, ids, labs)
 
     def messages(rows: range) -> Iterator[Outgoing]:
@@ -67,24 +68,6 @@ async def replay(
         raise InputError(f"{broker.address}: {error}") from None
 
 
-def lab_values(table: Table) -> list[LabValue]:
-    """The rows of a lab file that hold a value."""
-    if table.ids is None and table.times is None:
-        raise InputError(
-            f"{table.source}: lab values need a column named sample or time, to find their samples"
-        )
-    if table.faults or np.isinf(table.values).any():
-        row = min([*table.faults, *np.flatnonzero(np.isinf(table.values).any(axis=1))])
-        raise InputError(f"{table.source}: row {row + 1}: {table.faults.get(row, 'a value is infinite')}")
-    found = []
-    for row, numbers in enumerate(table.values.tolist()):
-        seconds = math.nan if table.times is None else float(table.times[row])
-        if values := {name: x for name, x in zip(table.names, numbers, strict=True) if not math.isnan(x)}:
-            sample = table.ids[row] or None if table.ids else None
-            found.append(LabValue(values, sample, None if math.isnan(seconds) else seconds))
-    return found
-
-
 def _sample(table: Table, row: int, id_: str) -> Json:
     """Values go by name. JSON has no infinity: as text it is rejected, where null would pass for missing."""
     values = [str(value) if math.isinf(value) else value for value in table.values[row].tolist()]
@@ -105,10 +88,8 @@ def _labs_by_row(table: Table, ids: Sequence[str], labs: Sequence[LabValue]) -> 
     rows, last = {id_: row for row, id_ in enumerate(ids)}, len(table) - 1
     after: dict[int, list[LabValue]] = {}
     for value in labs:
-        row = last
-        if value.sample is not None:
-            row = rows.get(str(value.sample), last)
-        elif value.time is not None and table.times is not None:
-            row = int(next(iter(np.flatnonzero(table.times >= value.time)), last))
-        after.setdefault(row, []).append(value)
+        row = None if value.sample is None else rows.get(str(value.sample))
+        if row is None and value.time is not None and table.times is not None:
+            row = int(np.nan_to_num(np.abs(table.times - value.time), nan=np.inf).argmin())
+        after.setdefault(last if row is None else row, []).append(value)
     return after

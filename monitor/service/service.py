@@ -1,6 +1,7 @@
 """Starting, running and stopping the whole service."""
 
 import asyncio
+import gc
 import signal
 import sqlite3
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -22,7 +23,7 @@ from monitor.service.reloading import Reloader
 from monitor.service.shards import Shard
 from monitor.service.status import Status, log
 from monitor.service.store.writer import Store
-from monitor.service.web import View, listening
+from monitor.service.web import View, listening, warn_if_open
 
 _SECONDS_TO_FINISH = 5
 Job = Callable[[], Awaitable[None]]
@@ -47,6 +48,7 @@ class Service:
         self._read_config = partial(load_config, config, shard, overrides)
         self.plan = Plan(self._read_config(), shard)
         self.plan.config.mqtt.credentials()
+        warn_if_open(self.plan.config.http)
         self.status = Status()
 
     @asynccontextmanager
@@ -75,8 +77,8 @@ class Service:
             view = View(pipeline.engine.channels, self.status, metrics, store.path)
             self.http_url = await stack.enter_async_context(listening(view, config.http, spare_ports))
             log.info("serving HTTP at %s", self.http_url)
-            jobs += pipeline.inputs.run, pipeline.outputs.run, pipeline.keep_time, self.reloader.run
-            async with self._working(pipeline, jobs):
+            jobs += pipeline.inputs.run, pipeline.outputs.run, pipeline.keep_time, pipeline.keep_flushed
+            async with self._working(pipeline, [*jobs, self.reloader.run]):
                 yield self
 
     @asynccontextmanager
@@ -107,6 +109,9 @@ async def serve(service: Service) -> None:
         loop.add_signal_handler(number, stop.set)
     async with service.running():
         loop.add_signal_handler(signal.SIGHUP, service.reloader.request)
+        # Results live briefly and hold no cycles. Searching them, and the libraries, for garbage only adds delay.
+        gc.freeze()
+        gc.set_threshold(50_000)
         await stop.wait()
         log.info("stopping")
 

@@ -3,7 +3,6 @@
 import base64
 import errno
 import hmac
-import ipaddress
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager

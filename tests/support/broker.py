@@ -35,7 +35,8 @@ class Mosquitto:
             f"user {getpass.getuser()}",
             "persistence true",
             f"persistence_location {self.folder}/",
-            "max_queued_messages 0",
+            # Not 0 for unlimited: Mosquitto 2.0.11 then hangs up on a client whose message it refuses.
+            "max_queued_messages 1000000",
             "set_tcp_nodelay true",
             "allow_anonymous true",
             f"listener {self.port} 127.0.0.1",

@@ -32,8 +32,9 @@ def train_model(folder, name="level", seed=0):
     return monitor.train(folder / "recipe.toml")
 
 
-def stream(name="a", more="", models=("level",)):
-    """A [[streams]] table. A name with {stream} in it is a topic."""
+def stream(name="a", more="", models=("level",), drift=False):
+    """A [[streams]] table. A name with {stream} in it is a topic. `drift` adds a second to each start."""
+    more = more if drift else f"drift = false\n{more}"
     files = ", ".join(f'"{model}.plsm"' for model in models)
     return (
         f'[[streams]]\n{"topic" if "{stream}" in name else "name"} = "{name}"\nmodels = [{files}]\n{more}\n'

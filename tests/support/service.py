@@ -1,11 +1,13 @@
 """`plsmon serve` as a process of its own."""
 
+import json
 import os
 import re
 import subprocess
 import urllib.error
 import urllib.request
 
+import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.tools import PLSMON, wait_for
@@ -27,6 +29,19 @@ def series(text, name, **labels):
     lines = "".join(line for line in text.splitlines(True) if re.match(rf"{name}[{{ ]", line))
     samples = (sample for family in text_string_to_metric_families(lines) for sample in family.samples)
     return [sample.value for sample in samples if labels.items() <= sample.labels.items()]
+
+
+def assert_same(found, expected):
+    """Two lists of messages are equal, but for rounding: sums over matrices of other sizes round differently."""
+
+    def parted(message):
+        numbers = []
+        return json.loads(json.dumps(message), parse_float=lambda text: numbers.append(float(text))), numbers
+
+    for one, other in zip(found, expected, strict=True):
+        (shape, numbers), (expected_shape, expected_numbers) = parted(one), parted(other)
+        assert shape == expected_shape
+        assert np.allclose(numbers, expected_numbers, rtol=1e-7, atol=1e-9), (one, other)
 
 
 class Served:

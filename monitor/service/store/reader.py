@@ -27,14 +27,10 @@ class StoredSample:
     key: int
     sample: Sample
     """It always has a time (its own, else that of its arrival), and either names or an axis."""
+    names: tuple[str, ...]
+    """The variables as a file's header would name them."""
     results: list[Json]
     lab: dict[str, float]
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The variables as a file's header would name them."""
-        axis = self.sample.axis
-        return self.sample.names or (() if axis is None else tuple(f"{at:.15g}" for at in axis))
 
 
 class StoreReader:
@@ -70,7 +66,10 @@ class StoreReader:
     ) -> Iterator[StoredSample]:
         """In order of time, from `since` and before `until`; `newest` keeps only that many, from the end."""
         index, where = ("samples_with_lab", "lab IS NOT NULL") if with_lab else ("samples_by_time", "1")
-        index, where = f"INDEXED BY {index}", f"{where} AND time < ? AND (time, key) >= (?, ?)"
+        # Only what is there now, or a busy service could keep the reader going for ever.
+        [(last_key,)] = self._rows("SELECT coalesce(max(key), 0) FROM samples")
+        index = f"INDEXED BY {index}"
+        where += f" AND key <= {last_key} AND time < ? AND (time, key) >= (?, ?)"
         end, start = microseconds(until), (microseconds(since), 0)
         if newest is not None:
             query = f"SELECT time, key FROM samples {index} WHERE stream = ? AND {where}"
@@ -88,6 +87,22 @@ class StoreReader:
 
     def sample(self, stream: str, key: int) -> StoredSample | None:
         return next(_stored(self._rows(_SAMPLES.format(index="", where="key = ?"), stream, key)), None)
+
+    def ending_with(self, stream: str, last: StoredSample, count: int) -> list[StoredSample]:
+        """Up to this many consecutive samples, oldest first. They stop where retention has left holes."""
+        where = "(time, key) <= (?, ?) AND key <= ? ORDER BY time DESC, key DESC LIMIT ?"
+        query = _SAMPLES.format(index="INDEXED BY samples_by_time", where=where)
+        time = microseconds(last.sample.time or 0)
+        found = list(_stored(self._rows(query, stream, time, last.key, last.key, count)))
+        # Samples without a lab value go oldest first, so nothing is missing after one of them.
+        between = "SELECT count(*) = ?2 - ?1 + 1 FROM samples WHERE key BETWEEN ?1 AND ?2"
+        while found and found[-1].lab and not self._rows(between, found[-1].key, last.key)[0][0]:
+            found.pop()
+        return found[::-1]
+
+    def topics(self) -> dict[str, str]:
+        """Where each stream that is served gets its samples."""
+        return dict(self._rows("SELECT name, topic FROM streams"))
 
     def events(self, stream: str, newest: int | None = None) -> list[Json]:
         """As they were published, oldest first."""
@@ -111,9 +126,13 @@ class StoreReader:
 
 def _stored(rows: list[Any]) -> Iterator[StoredSample]:
     layouts = {body: orjson.loads(body) for body in {row[-1] for row in rows}}
-    names = {body: tuple(layout["names"]) for body, layout in layouts.items() if "names" in layout}
     axes = {body: np.array(layout["axis"]) for body, layout in layouts.items() if "axis" in layout}
+    names = {
+        body: tuple(one.get("names") or (f"{at:.15g}" for at in one["axis"])) for body, one in layouts.items()
+    }
     for key, time, id_, received, batch, lab, results, x, body in rows:
         values = np.frombuffer(x, "<f8").astype(np.float64)
-        sample = Sample(values, names.get(body), axes.get(body), id_, time / 1e6, batch, received)
-        yield StoredSample(key, sample, orjson.loads(results), orjson.loads(lab or b"{}"))
+        sample = Sample(
+            values, None if body in axes else names[body], axes.get(body), id_, time / 1e6, batch, received
+        )
+        yield StoredSample(key, sample, names[body], orjson.loads(results), orjson.loads(lab or b"{}"))

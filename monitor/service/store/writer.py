@@ -1,4 +1,4 @@
-"""The service's side of the store. Its methods are called one at a time, from any thread."""
+"""The service's side of the store. Its methods are called from any thread, one at a time."""
 
 import sqlite3
 from collections.abc import Iterator, Sequence
@@ -43,6 +43,7 @@ class Store:
             self._lock.close()
             raise
         self.database.executescript(_SETTINGS)
+        self._flusher = connect(path, writing=True)
         self.last_key: int = self.database.execute(
             "SELECT coalesce(max(seq), 0) FROM sqlite_sequence"
         ).fetchone()[0]
@@ -50,6 +51,7 @@ class Store:
         self._behind = False
 
     def close(self) -> None:
+        self._flusher.close()
         self.database.close()
         self._lock.close()
 
@@ -115,8 +117,11 @@ class Store:
             self._behind = prune(database, now - self._age, self._size)
 
     def flush(self) -> None:
-        """Makes what is committed safe from a power cut."""
-        self.database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+        """Makes what is committed safe from a power cut. It may run beside the other methods."""
+        # Each pass has less to do. Once one ends with no commit behind it, the log starts over; otherwise it
+        # grows until a commit must do the same, while samples wait.
+        for _ in range(5):
+            self._flusher.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:

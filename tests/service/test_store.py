@@ -1,0 +1,145 @@
+"""Retention, the reader, export, and files that are no store."""
+
+import csv
+import io
+import json
+import sqlite3
+import time
+
+import numpy as np
+import pytest
+
+import monitor
+from monitor.core.errors import InputError
+from monitor.service.store.reader import StoreReader
+from monitor.service.store.writer import Store
+from tests.support.plant import SENSORS, START, rows, samples, stream
+from tests.support.tools import plsmon
+
+
+def lab(sample, level=5.0):
+    return {"sample": sample, "values": {"level": level}}
+
+
+def prune(service):
+    service.store.prune(time.time())
+    while service.store.needs_pruning:
+        service.store.prune(time.time())
+
+
+def ids(service, **selection):
+    with StoreReader(service.store.path) as reader:
+        return [stored.sample.id for stored in reader.samples("a", **selection)]
+
+
+def test_old_history_goes_but_samples_with_lab_values_stay(bench):
+    service, long_ago = bench(), time.time() - 31 * 86400
+    old = samples(300, faulty=range(100, 200))
+    old[7]["values"] = dict(zip(reversed(SENSORS), reversed(old[7]["values"]), strict=True))
+    assert service.send(*old, received=long_ago)["a/event"]
+    service.send(lab(7), topic="plsmon/a/lab", received=long_ago)
+    service.send(*samples(2, first=300))
+    prune(service)
+    assert ids(service) == [7, 300, 301]
+    with StoreReader(service.store.path) as reader:
+        assert reader.labs("a") == []
+        assert not [event for event in reader.events("a") if event["event"].startswith("alarm")]
+
+
+def test_a_key_is_not_used_again_after_everything_is_pruned(bench):
+    service = bench()
+    service.send(*samples(5), received=1e9)
+    prune(service)
+    assert ids(service) == []
+    service.restart()
+    service.send(*samples(1))
+    with StoreReader(service.store.path) as reader:
+        assert [stored.key for stored in reader.samples("a")] == [6]
+
+
+def test_the_size_is_bounded_and_the_newest_samples_stay(bench):
+    service, run = bench("[store]\nmegabytes = 1", stream()), samples(6000)
+    for start in range(0, 6000, 200):
+        service.send(run[start : start + 200])
+        service.send(lab(start), topic="plsmon/a/lab")
+        prune(service)
+    service.store.flush()
+    assert service.store.path.stat().st_size < 1.4e6
+    plain = [i for i in ids(service) if i % 200]
+    assert 500 < len(plain) < 3000
+    assert plain == [i for i in range(plain[0], 6000) if i % 200]
+    assert ids(service, with_lab=True) == list(range(0, 6000, 200))
+
+
+def test_samples_with_lab_values_cannot_crowd_out_new_ones(bench):
+    service, run = bench("[store]\nmegabytes = 1", stream()), samples(4000)
+    for start in range(0, 2000, 200):
+        service.send(run[start : start + 200])
+        service.send([lab(i) for i in range(start, start + 200)], topic="plsmon/a/lab")
+        prune(service)
+    for start in range(2000, 4000, 200):
+        service.send(run[start : start + 200])
+        prune(service)
+    assert service.store.bytes <= 1e6
+    assert ids(service)[-200:] == list(range(3800, 4000))
+    assert ids(service, with_lab=True)[-200:] == list(range(1800, 2000))
+
+
+def test_the_reader_selects_across_pages(bench):
+    service = bench(stream(), stream("b"))
+    service.send(*samples(1200))
+    service.send(*samples(3), topic="plsmon/b/sample")
+    assert ids(service) == list(range(1200))
+    assert ids(service, newest=600) == list(range(600, 1200))
+    assert ids(service, since=START + 5, until=START + 8) == [5, 6, 7]
+    assert ids(service, until=START + 8, newest=2) == [6, 7]
+    with StoreReader(service.store.path) as reader:
+        assert reader.streams() == ["a", "b"]
+        assert reader.sample("a", 3).sample.values.tolist() == samples(1200)[2]["values"]
+        assert reader.sample("b", 3) is None
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_trainer_reads_an_export_made_while_the_store_is_in_use(bench, folder):
+    service, (x, y) = bench(), rows(40, spread=1)
+    run = [{"id": f"s{i}", "time": START + i, "values": row} for i, row in enumerate(x.tolist())]
+    run[3]["values"] = dict(zip(reversed(SENSORS), x[3, ::-1], strict=True))
+    service.send(*run)
+    service.send([lab(f"s{i}", y[i]) for i in range(30)], topic="plsmon/a/lab")
+    header, *lines = csv.reader(io.StringIO(plsmon("export", service.config).stdout))
+    assert header == ["id", "time", "level", *SENSORS]
+    assert lines[39][:3] == ["s39", "2026-03-01T08:00:39Z", ""]
+    assert np.array_equal(np.array([line[3:] for line in lines], float), x)
+
+    plsmon("export", service.store.path, "--stream", "a", "--with-lab", "-o", folder / "history.csv")
+    (folder / "again.toml").write_text('name = "again"\n[data]\nfile = "history.csv"\ny = ["level"]\n')
+    assert list(monitor.train(folder / "again.toml").variables) == SENSORS
+
+    results = plsmon("export", service.store.path, "--results", "--since", "2026-03-01T08:00:38Z").stdout
+    assert [json.loads(line)["id"] for line in results.splitlines()] == ["s38", "s39"]
+    assert "give --stream one of a" in plsmon("export", service.store.path, "--stream", "z", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("script", "cause"),
+    [
+        (None, "not a database"),
+        ("CREATE TABLE mine (x)", "not a plsmon store"),
+        ("PRAGMA user_version = 99", "format 99"),
+    ],
+)
+def test_another_kind_of_file_is_refused_and_left_alone(tmp_path, script, cause):
+    path = tmp_path / "plsmon.db"
+    if script is None:
+        path.write_text("These are someone's notes.\n" * 100)
+    else:
+        if "user_version" in script:
+            Store(path, 1, 1).close()
+        database = sqlite3.connect(path)
+        database.executescript(script)
+        database.close()
+    before = path.read_bytes()
+    for opened in lambda: Store(path, 1, 1), lambda: StoreReader(path):
+        with pytest.raises(InputError, match=cause):
+            opened()
+    assert path.read_bytes() == before
