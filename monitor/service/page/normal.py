@@ -9,10 +9,7 @@ from monitor.stream.records import Sample
 
 def normal_running(model: Model) -> Json:
     return {
-        "model": model.name,
         "version": model.version,
-        "method": model.method,
-        "components": model.components,
         "confidence": model.manifest.confidence,
         "responses": {name: _plane(model, i) for i, name in enumerate(model.responses)},
         "variables": model.layout.names,

@@ -14,6 +14,7 @@ const FAULTS = {
   progress: "is stuck",
 };
 
+const openedAt = Date.now();
 let answeredAt = null;
 let trouble = "";
 
@@ -25,7 +26,8 @@ export function answered({ faults }) {
 }
 
 export function failed(error) {
-  if (error instanceof NoAnswer) trouble = `Disconnected: the service does not answer. ${asOf()} Trying again.`;
+  if (error instanceof NoAnswer)
+    trouble = `Disconnected: the service does not answer. ${asOf()} Trying again.`;
   else trouble = `Not live: ${error.message}. ${asOf()}`;
   if (!(error instanceof NoAnswer || error instanceof Refusal)) console.error(error);
   show();
@@ -35,7 +37,7 @@ const asOf = () => (answeredAt ? `The last update was at ${moment(answeredAt)}.`
 
 function show() {
   // The wall clock, as it also runs while the computer sleeps.
-  const overdue = answeredAt && Date.now() - answeredAt > OVERDUE;
+  const overdue = Date.now() - (answeredAt ?? openedAt) > OVERDUE;
   const text = trouble || (overdue ? `Not live: waiting for the service. ${asOf()}` : "");
   document.body.classList.toggle("not-live", Boolean(text));
   byId("trouble").hidden = !text;

@@ -16,7 +16,11 @@ export function drawEvents(events, results, pick) {
     const time = event.time && moment(event.time);
     return element(
       "li",
-      element("div", label(event), key ? withAttributes(element("button.link", time), { value: key }) : element("span", time)),
+      element(
+        "div",
+        label(event),
+        key ? withAttributes(element("button.link", time), { value: key }) : element("span", time),
+      ),
       element("p", several && event.model && `${event.model}: `, withLocalTimes(event.message)),
     );
   });

@@ -14,10 +14,12 @@ const DRIFTS = {
 export function findings(stream) {
   const serving = stream.models.filter((model) => !model.shadow);
   const found = serving.flatMap((model) =>
-    ofModel(model, stream).map((one) => (serving.length > 1 ? { ...one, title: `${model.name}: ${one.title}` } : one)),
+    ofModel(model, stream).map((one) =>
+      serving.length > 1 ? { ...one, title: `${model.name}: ${one.title}` } : one,
+    ),
   );
   if (stream.silent) {
-    const title = stream.last_seen ? `No sample since ${moment(stream.last_seen)}` : "No sample has ever come";
+    const title = stream.last_seen ? `No sample since ${moment(stream.last_seen)}` : "No sample has come";
     found.push({ state: "stale", title, detail: "Check the instrument and its connection." });
   }
   return found.sort((a, b) => ORDER.indexOf(a.state) - ORDER.indexOf(b.state));
@@ -43,20 +45,25 @@ function ofModel(model, stream) {
   return found;
 }
 
-function ofAlarm({ kind, response, variables }, { result, limits }) {
+function ofAlarm({ kind, response, variables }, { result, limits, alarms }) {
   const led = variables.length ? `Led by ${listed(variables)}.` : "";
   if (kind === "y_related") return ["The product is outside its normal range", led];
   if (kind === "y_orthogonal") {
-    return ["Unusual process pattern", `${led} ${result?.trusted ? "This change does not move the product." : ""}`];
+    const harmless = result?.trusted && alarms.length === 1;
+    return ["Unusual process pattern", `${led} ${harmless ? "This change does not move the product." : ""}`];
   }
-  if (kind === "frozen") return [`No change in ${listed(variables) || "the readings"}`, "Check the instrument."];
+  if (kind === "frozen")
+    return [`No change in ${listed(variables) || "the readings"}`, "Check the instrument."];
   if (kind === "residual") {
     return result?.failed_sensor
       ? [`Check sensor ${result.failed_sensor}`, "It disagrees with the other sensors."]
       : ["The samples do not fit the model", `${led} Check the instrument.`];
   }
   const limit = limits.find((one) => one.kind === kind && one.response === response).value;
-  return [`${response} is ${kind === "low" ? "below" : "above"} its ${kind} limit of ${figure(limit, 12)}`, ""];
+  return [
+    `${response} is ${kind === "low" ? "below" : "above"} its ${kind} limit of ${figure(limit, 12)}`,
+    "",
+  ];
 }
 
 /** Why a result is not trusted. */

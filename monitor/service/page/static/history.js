@@ -17,7 +17,10 @@ export class History {
 
   /** Whether anything changed. */
   async update() {
-    const { cursor, results, labs } = await get([...this.path, "results"], { count: this.count, after: this.#cursor });
+    const { cursor, results, labs } = await get([...this.path, "results"], {
+      count: this.count,
+      after: this.#cursor,
+    });
     const labText = JSON.stringify(labs);
     const changed = results.length > 0 || labText !== this.#labText;
     this.results = [...this.results, ...results].slice(-this.count);
@@ -27,9 +30,11 @@ export class History {
     return changed;
   }
 
-  /** A late sample is not the present state. */
-  get newest() {
-    return this.results.findLast((result) => !result.late);
+  /** The stored twin of the result at the top of the page, so that the two agree. Else the last that is not late. */
+  newest(current) {
+    const timely = this.results.filter((result) => !result.late);
+    const twin = timely.findLast(({ time, id }) => time === current?.time && id === current.id);
+    return twin ?? timely.at(-1) ?? this.results.at(-1);
   }
 
   /** The result `steps` after the one with this key. */

@@ -24,14 +24,17 @@ export function overview(signal, refresh) {
 
   return async () => {
     const asked = offset;
-    const { service, counts, found, streams } = await get(["streams"], { search: byId("search").value, offset });
+    const { service, counts, found, streams } = await get(["streams"], {
+      search: byId("search").value,
+      offset,
+    });
     signal.throwIfAborted();
     if (asked && !streams.length) turnTo(0);
     summarise(counts);
     fill(byId("rows"), streams.map(row));
     const range = found > PAGE ? `${count(asked + 1)} to ${count(asked + streams.length)} of ` : "";
     fill(byId("range"), range + counted(found, "stream"), found > 1 && ", worst first");
-    byId("previous").hidden = byId("next").hidden = found <= PAGE;
+    byId("pages").hidden = found <= PAGE;
     byId("previous").disabled = !asked;
     byId("next").disabled = asked + PAGE >= found;
     return service;
@@ -56,16 +59,26 @@ function summarise(counts) {
   document.title = `${headline} · plsmon`;
 }
 
+const finding = ({ state, title, detail }) =>
+  element("div", element(`span.finding.${state}`, title), " ", element("span.note", detail));
+
 function row(stream) {
   const serving = stream.models.filter((model) => !model.shadow);
   const ages = serving.map((model) => model.age);
-  const link = withAttributes(element("a", stream.name), { href: `#${new URLSearchParams({ stream: stream.name })}` });
+  // The values already say that they are not trusted, so that is left out where there is more to say.
+  const found = findings(stream).filter(({ state }, i) => !i || state !== "untrusted");
+  const link = withAttributes(element("a", stream.name), {
+    href: `#${new URLSearchParams({ stream: stream.name })}`,
+  });
   return element(
     `tr.${stream.state}`,
     element("td", badge(stream.state)),
     element("td", link),
-    element("td", findings(stream).map(({ state, title }) => element(`div.finding.${state}`, title))),
-    element("td", serving.map((model) => model.responses.map((response) => reading(response, model.result)))),
+    element("td", found.map(finding)),
+    element(
+      "td",
+      serving.map((model) => model.responses.map((response) => reading(response, model.result))),
+    ),
     element("td", ages.includes(null) ? "–" : element("span.age", age(Math.max(...ages)))),
   );
 }

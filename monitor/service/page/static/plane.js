@@ -15,33 +15,85 @@ export function drawPlane({ normal, response, history, sample, following, pick }
   const before = (result) => !result.late && result.key <= (sample?.result.key ?? 0);
   const trail = history.results.filter((result) => fits(result) && before(result)).slice(-TRAIL);
 
-  const points = (pairs, more) => ({ x: pairs.map(([x]) => x), y: pairs.map(([, y]) => y ?? 0), mode: "markers", ...more });
+  const points = (pairs, more) => ({
+    x: pairs.map(([x]) => x),
+    y: pairs.map(([, y]) => y ?? 0),
+    mode: "markers",
+    ...more,
+  });
   const scores = (results, more) => {
-    const pairs = results.map(({ predictions: { [response]: found } }) => [found.y_related, found.y_orthogonal]);
+    const pairs = results.map(({ predictions: { [response]: found } }) => [
+      found.y_related,
+      found.y_orthogonal,
+    ]);
     const hovertext = results.map((result, i) => hover(result, pairs[i]));
     return points(pairs, { customdata: results.map((result) => result.key), hovertext, ...more });
   };
   const cloud = { color: colour("cloud"), size: 4 };
   const traces = [
     points(baseline ?? [], { name: "baseline", marker: cloud }),
-    points(calibration, { name: "calibration", marker: baseline ? { symbol: "square-open", size: 5, color: colour("muted") } : cloud }),
+    points(calibration, {
+      name: "calibration",
+      marker: baseline ? { symbol: "square-open", size: 5, color: colour("muted") } : cloud,
+    }),
     points(shadow.ellipse ?? [], { name: "T² limit’s shadow", mode: "lines", line: limitLine() }),
     scores(trail, { mode: "lines", line: { color: colour("rule"), width: 1 }, showlegend: false }),
-    scores(trail.filter((result) => result.trusted), { name: "trail", marker: { color: colour("ink"), size: 5 } }),
-    scores(trail.filter((result) => !result.trusted), { name: "not trusted", marker: cross() }),
+    scores(
+      trail.filter((result) => result.trusted && !result.t2.flag),
+      {
+        name: "trail",
+        marker: { color: colour("ink"), size: 5 },
+      },
+    ),
+    // These may lie inside the shadow, and must not pass for normal there.
+    scores(
+      trail.filter((result) => result.trusted && result.t2.flag),
+      {
+        name: "past the T² limit",
+        marker: {
+          symbol: "triangle-up",
+          color: colour("warning"),
+          size: 9,
+          line: { color: colour("ink"), width: 1 },
+        },
+      },
+    ),
+    scores(
+      trail.filter((result) => !result.trusted),
+      { name: "not trusted", marker: cross() },
+    ),
     scores(marked, {
       name: following ? "newest" : "chosen",
       marker: { symbol: "circle-open", size: 15, color: colour("chosen"), line: { width: 2.5 } },
     }),
   ];
-  const edge = (x, i) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: limitLine(), name: "T² limit’s shadow", showlegend: !i });
+  const edge = (x, i) => ({
+    type: "line",
+    x0: x,
+    x1: x,
+    yref: "paper",
+    y0: 0,
+    y1: 1,
+    line: limitLine(),
+    name: "T² limit’s shadow",
+    showlegend: !i,
+  });
   const layout = {
     uirevision: JSON.stringify([normal.version, response]),
     xaxis: axis(`y-related: ${plain(response)} moves (SD)`, roomFor(shadow.related)),
-    yaxis: axis("y-orthogonal: it does not (SD)", { visible: !flat, ...roomFor((shadow.ellipse ?? []).map(([, y]) => y)) }),
+    yaxis: axis("y-orthogonal: it does not (SD)", {
+      visible: !flat,
+      ...roomFor((shadow.ellipse ?? []).map(([, y]) => y)),
+    }),
     shapes: shadow.ellipse ? [] : shadow.related.map(edge),
   };
-  fill(byId("plane-note"), caption(normal, shadow, flat), sample && sample.result.version !== normal.version && " This sample is of another model version, and is not drawn.");
+  fill(
+    byId("plane-note"),
+    caption(normal, shadow, flat),
+    sample &&
+      sample.result.version !== normal.version &&
+      " This sample is of another model version, and is not drawn.",
+  );
   return plot("plane", traces, layout, pick);
 }
 
@@ -52,8 +104,10 @@ function hover(result, [related, orthogonal]) {
 
 function caption({ confidence }, shadow, flat) {
   const limit = `the ${figure(100 * confidence, 6)} % T² limit`;
-  const meaning = "Outside is past the limit; inside is no proof of being within it.";
+  const meaning = "A point outside is past the limit; one inside may be too, in a direction not shown.";
   if (shadow.ellipse) return `Dashed: the shadow of ${limit} on these two scores. ${meaning}`;
-  const reason = flat ? "This model has no y-orthogonal score." : "This model’s T² sets no bound on the y-orthogonal score.";
+  const reason = flat
+    ? "This model has no y-orthogonal score."
+    : "This model’s T² sets no bound on the y-orthogonal score.";
   return `Dashed: the shadow of ${limit} on the y-related score. ${meaning} ${reason}`;
 }

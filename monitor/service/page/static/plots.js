@@ -11,7 +11,8 @@ export const colour = (name) => style.getPropertyValue(`--${name}`).trim();
 export const plain = (text) => String(text).replace(/[&<>%$]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 
 /** The first line of a hover. */
-export const heading = (result) => moment(result.time) + (result.id === null ? "" : ` · sample ${plain(result.id)}`);
+export const heading = (result) =>
+  moment(result.time) + (result.id === null ? "" : ` · sample ${plain(result.id)}`);
 
 export const cross = () => ({ symbol: "x-thin", size: 6, line: { color: colour("distrust"), width: 1.2 } });
 export const limitLine = () => ({ color: colour("ink"), width: 1, dash: "dash" });
@@ -21,7 +22,11 @@ export function loadPlotly() {
   return new Promise((resolve, reject) => {
     if (window.Plotly) return resolve();
     const script = document.createElement("script");
-    Object.assign(script, { src: "static/plotly.min.js", onload: resolve, onerror: () => reject(new NoAnswer()) });
+    Object.assign(script, {
+      src: "static/plotly.min.js",
+      onload: resolve,
+      onerror: () => reject(new NoAnswer()),
+    });
     document.head.append(script);
   });
 }
@@ -34,13 +39,17 @@ export function axis(title, more = {}) {
 /** Options for an axis that leaves some room around these values. */
 export function roomFor(values) {
   const [least, most] = [Math.min(...values), Math.max(...values)];
-  return values.length ? { autorangeoptions: { include: [least - 0.07 * (most - least), most + 0.07 * (most - least)] } } : {};
+  return values.length
+    ? { autorangeoptions: { include: [least - 0.07 * (most - least), most + 0.07 * (most - least)] } }
+    : {};
 }
 
 /** Traces with no points are left out. A click on a point whose `customdata` is a key picks that sample. */
 export async function plot(id, traces, layout, pick) {
   const place = byId(id);
-  const filled = traces.filter((trace) => trace.x.length).map((trace) => ({ hoverinfo: trace.hovertext ? "text" : "skip", ...trace }));
+  const filled = traces
+    .filter((trace) => trace.x.length)
+    .map((trace) => ({ hoverinfo: trace.hovertext ? "text" : "skip", ...trace }));
   const look = {
     height: place.clientHeight,
     width: place.clientWidth,
@@ -49,15 +58,34 @@ export async function plot(id, traces, layout, pick) {
     paper_bgcolor: colour("card"),
     plot_bgcolor: colour("card"),
     hovermode: "closest",
-    hoverlabel: { bgcolor: colour("ink"), bordercolor: colour("ink"), font: { color: colour("card") }, align: "left" },
+    hoverlabel: {
+      bgcolor: colour("ink"),
+      bordercolor: colour("ink"),
+      font: { color: colour("card") },
+      align: "left",
+    },
     // On a touch screen a drag must scroll the page.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", itemclick: false, itemdoubleclick: false, traceorder: "normal" },
+    legend: {
+      orientation: "h",
+      x: 0,
+      y: 1.01,
+      yanchor: "bottom",
+      itemclick: false,
+      itemdoubleclick: false,
+      traceorder: "normal",
+    },
   };
-  await Plotly.react(place, filled, { ...look, ...layout }, { displayModeBar: false, showTips: false, doubleClick: "reset" });
+  await Plotly.react(
+    place,
+    filled,
+    { ...look, ...layout },
+    { displayModeBar: false, showTips: false, doubleClick: "reset" },
+  );
   place.removeAllListeners("plotly_click");
   place.on("plotly_click", ({ points: [point] }) => point.customdata && pick(point.customdata));
 }
 
-export const removePlots = () => document.querySelectorAll(".js-plotly-plot").forEach((place) => Plotly.purge(place));
+export const removePlots = () =>
+  document.querySelectorAll(".js-plotly-plot").forEach((place) => Plotly.purge(place));

@@ -4,13 +4,17 @@ import { element } from "./dom.js";
 import { rounded } from "./format.js";
 
 export function reading(response, result) {
-  return element("div.reading", element("span.name", response), " ", parts(result?.predictions[response], result));
+  return element(
+    "div.reading",
+    element("span.name", response),
+    " ",
+    parts(result?.predictions[response], result),
+  );
 }
 
 function parts(prediction, result) {
-  if (!prediction || prediction.value === null) {
-    return [element("span.value.none", "–"), " ", element("span.about", prediction ? "warming up" : "no value")];
-  }
+  if (!prediction) return element("i.about", "no value");
+  if (prediction.value === null) return element("i.about", "warming up");
   const text = (key) => rounded(prediction[key], prediction);
   if (!result.trusted) {
     return [
@@ -19,7 +23,12 @@ function parts(prediction, result) {
       element("span.about.distrust", "✕ not trusted"),
       " ",
       "reconstructed" in prediction &&
-        element("span.estimate", "about ", element("b", text("reconstructed")), ` without ${result.failed_sensor}`),
+        element(
+          "span.estimate",
+          "about ",
+          element("b", text("reconstructed")),
+          ` without ${result.failed_sensor}`,
+        ),
     ];
   }
   const notes = [
@@ -28,5 +37,9 @@ function parts(prediction, result) {
     result.missing && `${result.missing} missing`,
     "raw" in prediction && text("raw") !== text("value") && `lab-corrected from ${text("raw")}`,
   ];
-  return [element("span.value", text("value")), " ", element("span.about", notes.filter(Boolean).join(" · "))];
+  return [
+    element("span.value", text("value")),
+    " ",
+    element("span.about", notes.filter(Boolean).join(" · ")),
+  ];
 }

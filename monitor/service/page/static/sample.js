@@ -10,7 +10,8 @@ import { drawValues } from "./values.js";
 export function drawSample({ normal, response, sample, following }) {
   const result = sample?.result;
   const missing = following ? "No sample yet" : "That sample is not in the store for this model";
-  const name = result && `${following ? "Newest" : "Chosen"} sample${result.id === null ? "" : ` ${result.id}`}`;
+  const name =
+    result && `${following ? "Newest" : "Chosen"} sample${result.id === null ? "" : ` ${result.id}`}`;
   fill(byId("sample-title"), result ? `${name} · ${moment(result.time)}` : missing);
   fill(byId("causes"), result && causes(sample, response, normal));
   return drawValues(normal, sample);
@@ -21,20 +22,33 @@ function causes({ result, contributions, lab }, response, normal) {
     result.scores && !result.trusted && doubt(result),
     Object.hasOwn(lab, response) && `Lab: ${figure(lab[response], 12)}.`,
     result.late && "It came late, and had no say in the alarms.",
-    result.version !== normal.version && `Scored by version ${result.version}; normal is that of ${normal.version}.`,
+    result.version !== normal.version &&
+      `Scored by version ${result.version}; normal is that of ${normal.version}.`,
   ];
   const checks = Object.keys(CHECKS).filter((check) => result[check]);
   return [
     reading(response, result),
     element("p", notes.filter(Boolean).join(" ")),
-    element("div.checks", checks.map((check) => checked(CHECKS[check], result[check], contributions[check] ?? []))),
-    result.scores && !Object.keys(contributions).length && element("p.note", "Contributions are given for a check that is past its limit."),
+    element(
+      "div.checks",
+      checks.map((check) => checked(CHECKS[check], result[check], contributions[check] ?? [])),
+    ),
+    result.scores &&
+      !Object.keys(contributions).length &&
+      element("p.note", "Contributions are given for a check that is past its limit."),
   ];
 }
 
 function checked(symbol, { value, limit, flag }, contributions) {
-  const verdict = value === null ? "not known" : `${figure(value)}, ${flag ? "past" : "within"} its limit of ${figure(limit)}`;
-  return element("div.check", element(flag ? "b" : "span", `${symbol} ${verdict}`), contributions.map(contribution));
+  const verdict =
+    value === null
+      ? "not known"
+      : `${figure(value)}, ${flag ? "past" : "within"} its limit of ${figure(limit)}`;
+  return element(
+    "div.check",
+    element(flag ? "b" : "span", `${symbol} ${verdict}`),
+    contributions.map(contribution),
+  );
 }
 
 function contribution({ variable, share, sign }) {

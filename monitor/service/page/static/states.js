@@ -15,7 +15,8 @@ export const CHECKS = { t2: "T²", q: "Q", d2: "D²" };
 
 export const severity = (kind) => (kind === "y_orthogonal" ? "warning" : "alarm");
 
-export const sign = (state) => withAttributes(element("span.sign", STATES[state].sign), { "aria-hidden": true });
+export const sign = (state) =>
+  withAttributes(element("span.sign", STATES[state].sign), { "aria-hidden": true });
 
 export const badge = (state, text = STATES[state].word) =>
   element(`span.badge.${state}`, sign(state), element("span.word", text));

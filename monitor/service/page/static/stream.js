@@ -58,9 +58,9 @@ export function streamView(name, signal, refresh) {
     drawEvents(events, history.results, pick);
     await ask(loadPlotly());
 
-    const key = chosen ?? history.newest?.key;
+    const key = chosen ?? history.newest(model.result)?.key;
     const following = chosen === null;
-    const picture = JSON.stringify([response, chosen, model.limits, innerWidth]);
+    const picture = JSON.stringify([response, key, following, model.limits, innerWidth]);
     // The model may have been swapped between two requests. The next round then loads it.
     if (drawn !== picture && normal.version === model.version) {
       const sample = key && (await ask(get([...path, "results", key]).catch(nullIfGone)));
@@ -82,7 +82,9 @@ function subject(stream) {
     model.responses.map((response) => ({ model, response, value: JSON.stringify([model.name, response]) })),
   );
   const current =
-    subjects.find(({ value }) => value === select.value) ?? subjects.find(({ model }) => model.alarms.length) ?? subjects[0];
+    subjects.find(({ value }) => value === select.value) ??
+    subjects.find(({ model }) => model.alarms.length) ??
+    subjects[0];
   const option = ({ model, response, value }) => {
     const label = [response, model.name !== response && `, model ${model.name}`, model.shadow && " (shadow)"];
     return withAttributes(element("option", label), { value });

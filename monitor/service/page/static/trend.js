@@ -15,10 +15,16 @@ export function drawTrend({ model, response, history, sample, following, pick })
   const results = history.results.filter((result) => Object.hasOwn(result.predictions, response));
   const checks = Object.keys(CHECKS).filter((check) => results.some((result) => result[check]));
   const limits = model.limits.filter((limit) => limit.response === response);
-  const values = results.map((result) => result.predictions[response].value).filter((value) => value !== null);
+  const values = results
+    .map((result) => result.predictions[response].value)
+    .filter((value) => value !== null);
   const layout = {
     uirevision: JSON.stringify([model.name, response, history.count]),
-    xaxis: axis("", { type: "date", anchor: `y${checks.length ? checks.length + 1 : ""}`, visible: results.length > 0 }),
+    xaxis: axis("", {
+      type: "date",
+      anchor: `y${checks.length ? checks.length + 1 : ""}`,
+      visible: results.length > 0,
+    }),
     yaxis: axis(plain(response), {
       domain: [checks.length * CHECK_HEIGHT + SPACE / 2, 1],
       visible: results.length > 0,
@@ -28,25 +34,53 @@ export function drawTrend({ model, response, history, sample, following, pick })
   };
   const traces = predictions(results, response, history.labs);
   for (const { kind, value } of limits) {
-    const label = { text: `${kind} limit ${figure(value, 12)}`, textposition: "start", yanchor: kind === "low" ? "bottom" : "top" };
+    const label = {
+      text: `${kind} limit ${figure(value, 12)}`,
+      textposition: "start",
+      yanchor: kind === "low" ? "bottom" : "top",
+    };
     layout.shapes.push({ ...level("y", value), label });
   }
   checks.forEach((check, i) => {
     const top = (checks.length - i) * CHECK_HEIGHT;
-    traces.push(...statistic(results, check).map((trace) => ({ ...trace, yaxis: `y${i + 2}`, showlegend: false })));
+    traces.push(
+      ...statistic(results, check).map((trace) => ({ ...trace, yaxis: `y${i + 2}`, showlegend: false })),
+    );
     layout[`yaxis${i + 2}`] = checkAxis(results, check, [top - CHECK_HEIGHT, top - SPACE]);
     layout.shapes.push(level(`y${i + 2}`, 1));
   });
   if (sample && !following && results.some((result) => result.key === sample.result.key)) {
     const x = localTime(sample.result.time);
-    layout.shapes.push({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: colour("chosen"), width: 1.5 } });
+    layout.shapes.push({
+      type: "line",
+      x0: x,
+      x1: x,
+      yref: "paper",
+      y0: 0,
+      y1: 1,
+      line: { color: colour("chosen"), width: 1.5 },
+    });
   }
-  const hint = "Shading marks alarms (red) and warnings (amber, along the top). Click a point to see why; drag to zoom, double-click to return.";
-  fill(byId("trend-note"), model.shadow && "A shadow model: it is measured, but raises no alarm. ", results.length ? hint : "No results are stored.");
+  const hint =
+    "Shading marks alarms (red) and warnings (amber, along the top). Click a point to see why; drag to zoom, double-click to return.";
+  fill(
+    byId("trend-note"),
+    model.shadow && "A shadow model: it is measured, but raises no alarm. ",
+    results.length ? hint : "No results are stored.",
+  );
   return plot("trend", traces, layout, pick);
 }
 
-const level = (yref, y) => ({ type: "line", xref: "paper", x0: 0, x1: 1, yref, y0: y, y1: y, line: limitLine() });
+const level = (yref, y) => ({
+  type: "line",
+  xref: "paper",
+  x0: 0,
+  x1: 1,
+  yref,
+  y0: y,
+  y1: y,
+  line: limitLine(),
+});
 
 function series(results, y, text, more) {
   const each = (read) => results.map((result) => result && read(result));
@@ -83,29 +117,53 @@ function predictions(results, response, labs) {
   };
   return [
     interval,
-    series(joined(good), value, withInterval, { name: "prediction", mode: "lines", line: { color: colour("ink"), width: 1.3 } }),
+    series(joined(good), value, withInterval, {
+      name: "prediction",
+      mode: "lines",
+      line: { color: colour("ink"), width: 1.3 },
+    }),
     series(good.filter((run) => run.length === 1).flat(), value, withInterval, {
       showlegend: false,
       marker: { color: colour("ink"), size: 4 },
     }),
-    series(results.filter((result) => result.late && result.trusted), value, (result) => `${withInterval(result)}, late`, {
-      name: "late",
-      marker: { symbol: "circle-open", color: colour("muted") },
-    }),
-    series(results.filter((result) => !result.trusted && value(result) !== null), value, (result) => `Not trusted: ${text(result)}`, {
-      name: "not trusted",
-      marker: cross(),
-    }),
+    series(
+      results.filter((result) => result.late && result.trusted),
+      value,
+      (result) => `${withInterval(result)}, late`,
+      {
+        name: "late",
+        marker: { symbol: "circle-open", color: colour("muted") },
+      },
+    ),
+    series(
+      results.filter((result) => !result.trusted && value(result) !== null),
+      value,
+      (result) => `Not trusted: ${text(result)}`,
+      {
+        name: "not trusted",
+        marker: cross(),
+      },
+    ),
     series(
       results.filter((result) => "reconstructed" in of(result)),
       (result) => of(result).reconstructed,
       (result) => `About ${text(result, "reconstructed")} without ${plain(result.failed_sensor)}`,
       { name: "without the failed sensor", marker: { color: colour("chosen"), size: 3.5 } },
     ),
-    series(results.filter((result) => lab(result) !== undefined), lab, (result) => `Lab: ${figure(lab(result), 12)}`, {
-      name: "lab",
-      marker: { symbol: "diamond", size: 8, color: colour("card"), line: { color: colour("chosen"), width: 1.8 } },
-    }),
+    series(
+      results.filter((result) => lab(result) !== undefined),
+      lab,
+      (result) => `Lab: ${figure(lab(result), 12)}`,
+      {
+        name: "lab",
+        marker: {
+          symbol: "diamond",
+          size: 8,
+          color: colour("card"),
+          line: { color: colour("chosen"), width: 1.8 },
+        },
+      },
+    ),
   ];
 }
 
@@ -118,8 +176,15 @@ function statistic(results, check) {
   const text = ({ [check]: { value, limit } }) => `${CHECKS[check]} ${figure(value)}, limit ${figure(limit)}`;
   return [
     series(joined(stretches), y, text, { mode: "lines", line: { color: colour("muted"), width: 1 } }),
-    series(stretches.filter((run) => run.length === 1).flat(), y, text, { marker: { color: colour("muted"), size: 3 } }),
-    series(stretches.flat().filter((result) => result[check].flag), y, text, { marker: { color: colour("ink"), size: 3.5 } }),
+    series(stretches.filter((run) => run.length === 1).flat(), y, text, {
+      marker: { color: colour("muted"), size: 3 },
+    }),
+    series(
+      stretches.flat().filter((result) => result[check].flag),
+      y,
+      text,
+      { marker: { color: colour("ink"), size: 3.5 } },
+    ),
   ];
 }
 
@@ -127,7 +192,10 @@ function checkAxis(results, check, domain) {
   const ratios = results.filter((result) => isKnown(result, check)).map((result) => ratio(result, check));
   const top = Math.log10(Math.max(3, ...ratios));
   const power = Math.floor(top);
-  const ticks = [[1, "limit"], power ? [10 ** power, power < 4 ? `${10 ** power}×` : `1e${power}×`] : [0.1, "0.1×"]];
+  const ticks = [
+    [1, "limit"],
+    power ? [10 ** power, power < 4 ? `${10 ** power}×` : `1e${power}×`] : [0.1, "0.1×"],
+  ];
   return axis(CHECKS[check], {
     type: "log",
     domain,
@@ -140,18 +208,19 @@ function checkAxis(results, check, domain) {
 
 /** An alarm shades the whole height, and a warning only a strip. */
 function alarmPeriods(results) {
-  return Object.entries({ alarm: [0, "alarm-tint"], warning: [0.975, "warning"] }).flatMap(([state, [y0, shade]]) =>
-    runs(results, (result) => result.alarms.some((kind) => severity(kind) === state)).map((run) => ({
-      type: "rect",
-      layer: "below",
-      x0: localTime(run[0].time),
-      x1: localTime(run.at(-1).time),
-      yref: "paper",
-      y0,
-      y1: 1,
-      // The outline keeps a period of one sample visible.
-      line: { width: 3, color: colour(shade) },
-      fillcolor: colour(shade),
-    })),
+  return Object.entries({ alarm: [0, "alarm-tint"], warning: [0.975, "warning"] }).flatMap(
+    ([state, [y0, shade]]) =>
+      runs(results, (result) => result.alarms.some((kind) => severity(kind) === state)).map((run) => ({
+        type: "rect",
+        layer: "below",
+        x0: localTime(run[0].time),
+        x1: localTime(run.at(-1).time),
+        yref: "paper",
+        y0,
+        y1: 1,
+        // The outline keeps a period of one sample visible.
+        line: { width: 3, color: colour(shade) },
+        fillcolor: colour(shade),
+      })),
   );
 }

@@ -2,7 +2,7 @@
 
 import { byId, fill } from "./dom.js";
 import { figure, listed } from "./format.js";
-import { axis, colour, plain, plot } from "./plots.js";
+import { axis, colour, plain, plot, roomFor } from "./plots.js";
 
 /** In standard deviations. */
 const BAND = 3;
@@ -33,7 +33,12 @@ const hover = ({ name, value, mean, deviation }) =>
   `${plain(name)}: ${figure(value, 6)}<br>normal ${figure(mean, 6)}, SD ${figure(deviation, 3)}`;
 
 function spectrum(variables, { axis: x, version }) {
-  const edge = (side) => ({ x, y: variables.map(({ mean, deviation }) => mean + side * BAND * deviation), mode: "lines", line: { width: 0 } });
+  const edge = (side) => ({
+    x,
+    y: variables.map(({ mean, deviation }) => mean + side * BAND * deviation),
+    mode: "lines",
+    line: { width: 0 },
+  });
   const traces = [
     { ...edge(-1), showlegend: false },
     { ...edge(1), name: `normal ± ${BAND} SD`, fill: "tonexty", fillcolor: colour("band") },
@@ -53,7 +58,11 @@ function spectrum(variables, { axis: x, version }) {
 /** Sensors have their own units, so they are drawn as deviations. */
 function sensors(variables, result, { version }) {
   const suspects = new Set([result.failed_sensor, ...(result.frozen ?? [])]);
-  const bars = variables.map((one, x) => ({ ...one, x, y: one.value === null ? null : (one.value - one.mean) / one.deviation }));
+  const bars = variables.map((one, x) => ({
+    ...one,
+    x,
+    y: one.value === null ? null : (one.value - one.mean) / one.deviation,
+  }));
   const trace = (some, name, color) => ({
     type: "bar",
     name,
@@ -65,20 +74,44 @@ function sensors(variables, result, { version }) {
   });
   const size = ({ name, y }) => (suspects.has(name) ? Number.MAX_VALUE : Math.abs(y));
   const labelled = bars.length > MOST_LABELS ? bars.toSorted((a, b) => size(b) - size(a)).slice(0, 5) : bars;
-  const band = { type: "rect", layer: "below", xref: "paper", x0: 0, x1: 1, y0: -BAND, y1: BAND, line: { width: 0 } };
-  const failed = trace(bars.filter(({ name }) => suspects.has(name)), "failed or frozen", colour("alarm"));
+  const band = {
+    type: "rect",
+    layer: "below",
+    xref: "paper",
+    x0: 0,
+    x1: 1,
+    y0: -BAND,
+    y1: BAND,
+    line: { width: 0 },
+  };
+  const failed = trace(
+    bars.filter(({ name }) => suspects.has(name)),
+    "failed or frozen",
+    colour("alarm"),
+  );
   failed.marker.pattern = { shape: "/", fillmode: "overlay", fgcolor: colour("card"), size: 6 };
-  return plot("sensors", [trace(bars.filter(({ name }) => !suspects.has(name)), "this sample", colour("muted")), failed], {
+  const others = trace(
+    bars.filter(({ name }) => !suspects.has(name)),
+    "this sample",
+    colour("muted"),
+  );
+  // A missing value has no bar, which alone would look just like a normal one.
+  const gaps = bars.filter(({ y }) => y === null).map(({ x }) => x);
+  const marker = { symbol: "square-x-open", size: 10, color: colour("ink") };
+  const missing = { name: "missing", x: gaps, y: gaps.map(() => 0), mode: "markers", marker };
+  return plot("sensors", [others, failed, missing], {
     uirevision: version,
     barmode: "overlay",
     hovermode: "x",
     xaxis: axis("", {
       range: [-0.6, bars.length - 0.4],
       tickvals: labelled.map(({ x }) => x),
-      ticktext: labelled.map(({ name }) => plain(name.length > 16 ? `${name.slice(0, 7)}…${name.slice(-8)}` : name)),
+      ticktext: labelled.map(({ name }) =>
+        plain(name.length > 16 ? `${name.slice(0, 7)}…${name.slice(-8)}` : name),
+      ),
       showgrid: false,
     }),
-    yaxis: axis("SD from normal"),
+    yaxis: axis("SD from normal", roomFor([-BAND, BAND])),
     shapes: [{ ...band, fillcolor: colour("band"), name: `normal ± ${BAND} SD`, showlegend: true }],
   });
 }

@@ -19,7 +19,9 @@ export function drawVerdict(stream) {
       "div.findings",
       element("h2", first.title),
       element("p", first.detail),
-      others.map(({ state, title, detail }) => element(`p.${state}`, sign(state), " ", element("b", title), ". ", detail)),
+      others.map(({ state, title, detail }) =>
+        element(`p.${state}`, sign(state), " ", element("b", title), ". ", detail),
+      ),
       first.detail !== lost && element("p.note", lost),
     ),
     element("div.readings", stream.models.filter((model) => !model.shadow).map(latest)),
