@@ -1,0 +1,106 @@
+"""plsmon retrain, promote, rollback and history"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli.output import AsJson, print_json, progress, say, warn
+from monitor.cli.train import refuse_overwriting
+
+Config = Annotated[Path, typer.Argument(help="The service's configuration, a TOML file.")]
+ModelName = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The model, if the configuration serves several.")
+]
+StreamName = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="A stream that it serves, if several files hold a model of that name."),
+]
+Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record.")]
+
+_STATUSES = {"promoted": 0, "better": 0, "not_better": 3, "too_little_data": 4, "busy": 5}
+
+
+def retrain(
+    config: Config,
+    model: ModelName = None,
+    stream: StreamName = None,
+    promote: Annotated[
+        bool, typer.Option("--promote", help="Put the challenger in service if it is clearly better.")
+    ] = False,
+    report: Annotated[Path | None, typer.Option(help="Write the challenger's report, as HTML.")] = None,
+    recipe: Annotated[
+        Path | None, typer.Option(help="Use this recipe and its data, not those that the model carries.")
+    ] = None,
+) -> None:
+    """Refit a served model with the store's lab values, and test it on the newest. Prints JSON.
+
+    Exit status: 0 the challenger is clearly better, 3 it is not, 4 too little new data, 5 busy, 2 bad input.
+    """
+    from monitor.cli.served import served
+    from monitor.model import load
+    from monitor.model.versions import Busy
+    from monitor.trainer.retraining import challenge
+
+    found = served(config, model, stream)
+    versions = found.versions
+    refuse_overwriting([report], [config, versions.path, found.config.store.path, *filter(None, [recipe])])
+    serving = load(versions.path)
+    summary = {"model": serving.name, "file": str(versions.path), "serving": serving.version}
+    try:
+        with versions.lock("retrain"), found.streams() as streams, progress() as advance:
+            done = challenge(serving, streams, recipe, versions.withdrawn(), advance)
+            summary |= done.summary
+            warn(done.summary["warnings"])
+            if done.training:
+                done.training.model.save(versions.challenger)
+                summary["challenger_file"] = str(versions.challenger)
+                if report:
+                    from monitor.trainer.report import write_report
+
+                    write_report(done.training, report, notes=[summary["reason"], *summary["warnings"]])
+            if promote and summary["outcome"] == "better":
+                versions.promote(versions.challenger, summary["reason"], instead_of=serving.version)
+                summary["outcome"] = "promoted"
+    except Busy as busy:
+        summary |= {"outcome": "busy", "reason": str(busy)}
+    say(f"{summary['outcome']}: {summary['reason']}")
+    print_json(summary)
+    raise typer.Exit(_STATUSES[summary["outcome"]])
+
+
+def promote(
+    config: Config,
+    challenger: Annotated[Path, typer.Argument(help="The model file to put in service. It is copied.")],
+    stream: StreamName = None,
+    reason: Reason = "promoted by hand",
+) -> None:
+    """Put a model in the place of the served one of its name, which is kept. Prints JSON."""
+    from monitor.cli.served import served
+    from monitor.model import load
+
+    print_json(served(config, load(challenger).name, stream).versions.promote(challenger, reason))
+
+
+def rollback(
+    config: Config, model: ModelName = None, stream: StreamName = None, reason: Reason = "rolled back by hand"
+) -> None:
+    """Put the version before back in service. Each call goes one step further back. Prints JSON."""
+    from monitor.cli.served import served
+
+    print_json(served(config, model, stream).versions.roll_back(reason))
+
+
+def history(
+    config: Config, model: ModelName = None, stream: StreamName = None, as_json: AsJson = False
+) -> None:
+    """Show which version of a model served when, from what data, and why it changed."""
+    from monitor.cli.served import served
+
+    for entry in served(config, model, stream).versions.record():
+        if as_json:
+            print_json(entry)
+            continue
+        data = entry["data"]
+        made = f" ({data['rows']} rows: {data['file']} and {data['lab_values']} lab values)" if data else ""
+        print(f"{entry['time']}  {entry['action']:<8}  {entry['version'] or '-':<8}  {entry['reason']}{made}")

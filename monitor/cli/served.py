@@ -1,0 +1,89 @@
+"""Which model file a command means, among those that a configuration serves."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from monitor.core.errors import InputError, listed
+from monitor.model import load
+from monitor.model.versions import Versions
+from monitor.service.config import Config, StreamTable, load_config
+from monitor.service.store.reader import StoreReader
+from monitor.service.topics import PLACEHOLDER
+
+
+@dataclass(frozen=True)
+class Served:
+    config: Config
+    versions: Versions
+
+    @contextmanager
+    def streams(self) -> Iterator[list[tuple[str, StoreReader]]]:
+        """Each stream that the file serves, with each store that knows it: the plain one, or a shard's."""
+        store = self.config.store.path
+        shards = [
+            path
+            for path in sorted(store.parent.glob("*-*"))
+            if path.suffix == store.suffix and path.stem.removeprefix(f"{store.stem}-").isdecimal()
+        ]
+        with ExitStack() as stack:
+            paths = shards if shards and not store.exists() else [store, *shards]
+            readers = [stack.enter_context(StoreReader(path)) for path in paths]
+            yield [
+                (name, reader)
+                for reader in readers
+                for topics in [reader.topics()]
+                for name in reader.streams()
+                if any(
+                    self.versions.path in _files(t) for t in _tables(self.config, name, topics.get(name, ""))
+                )
+            ]
+
+
+def served(path: Path, model: str | None, stream: str | None) -> Served:
+    config = load_config(path)
+    tables = config.streams if stream is None else _tables(config, stream)
+    if not tables:
+        known = listed(table.name or table.source for table in config.streams)
+        raise InputError(f"{path}: no stream is named {stream!r}; it has {known}")
+    files = dict.fromkeys(file for table in tables for file in _files(table))
+    names = {file: _name(file) for file in files}
+    chosen = [file for file, name in names.items() if model in (None, name)]
+    if not chosen:
+        raise InputError(
+            f"{path}: no model named {model!r} is served{f' on {stream}' if stream else ''}, "
+            f"only {listed(dict.fromkeys(names.values()))}"
+        )
+    if len(others := dict.fromkeys(names[file] for file in chosen)) > 1:
+        raise InputError(f"{path}: it serves {listed(others)}; choose one with --model")
+    if len(chosen) > 1:
+        streams = listed(table.name or table.source for table in tables if set(chosen) & set(_files(table)))
+        raise InputError(
+            f"{path}: several files hold a model of that name, on {streams}; choose with --stream"
+        )
+    return Served(config, Versions(chosen[0]))
+
+
+def _tables(config: Config, stream: str, topic: str | None = None) -> list[StreamTable]:
+    """A stream's own table, else those of the {stream} topics that it may come from."""
+    own = [table for table in config.streams if stream in (table.name, table.source)]
+    return own or [
+        table
+        for table in config.streams
+        if not table.name and topic in (None, table.source.replace(PLACEHOLDER, stream))
+    ]
+
+
+def _files(table: StreamTable) -> list[Path]:
+    return [file.resolve() for file in (*table.models, *table.shadow)]
+
+
+def _name(file: Path) -> str:
+    """A damaged file is known by its record, so that it can be rolled back."""
+    try:
+        return load(file).name
+    except InputError:
+        if names := [entry["model"] for entry in Versions(file).record() if entry["model"]]:
+            return str(names[-1])
+        raise

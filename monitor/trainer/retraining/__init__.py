@@ -1,0 +1,5 @@
+"""A served model's challenger: its calibration and the store's lab values, by its own recipe."""
+
+from monitor.trainer.retraining.challenge import challenge
+
+__all__ = ["challenge"]
