@@ -19,9 +19,9 @@ receivers:
 # The process alarms are never inhibited: no fault of the service or the broker causes one.
 inhibit_rules:
   - source_matchers: ['alertname = "PlsmonServiceDown"']
-    target_matchers: ['alertname =~ "Plsmon(BrokerLost|ServiceFault|StreamSilent|Drift|ReloadFailed)"']
+    target_matchers: ['alertname =~ "Plsmon(BrokerLost|ServiceFault|StreamSilent|NoResult|Drift|ReloadFailed)"']
     equal: [job, instance]
 
   - source_matchers: ['alertname = "PlsmonBrokerLost"']
-    target_matchers: ['alertname =~ "Plsmon(ServiceFault|StreamSilent)"', 'part != "store"']
+    target_matchers: ['alertname =~ "Plsmon(ServiceFault|StreamSilent|NoResult)"', 'part != "store"']
     equal: [job, instance]

@@ -66,6 +66,20 @@ groups:
           summary: "{{ $labels.stream }}: no sample has come within the stream's time-out."
           runbook_url: "{{ $externalLabels.runbook }}#plsmonstreamsilent"
 
+      # Such a stream is not silent. The newest result leaves the metrics after the stream's time-out.
+      - alert: PlsmonNoResult
+        expr: >
+          group by (job, instance, stream, model) (last_over_time(plsmon_model_info{role="serving"}[3m]))
+          unless on (job, instance, stream, model) plsmon_trusted
+          and on (job, instance, stream)
+          (increase(plsmon_rejected_total[15m]) > 0 or increase(plsmon_late_total[15m]) > 0)
+        for: 2m
+        labels:
+          severity: error
+        annotations:
+          summary: "{{ $labels.stream }}: samples come, but model {{ $labels.model }} has no current result."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonnoresult"
+
       - alert: PlsmonRejections
         expr: increase(plsmon_rejected_total[15m]) > 0
         labels:

@@ -32,8 +32,8 @@ def test_a_cause_inhibits_only_what_follows_from_it_on_its_own_instance(stack):
         return found
 
     expected = {
-        "down": {"BrokerLost", "StreamSilent", "Drift", "ReloadFailed", "store", "subscription"},
-        "cut off": {"StreamSilent", "subscription"},
+        "down": {"BrokerLost", "StreamSilent", "NoResult", "Drift", "ReloadFailed", "store", "subscription"},
+        "cut off": {"StreamSilent", "NoResult", "subscription"},
         "well": set(),
     }
     stack.until(lambda: all(expected[name] <= found for name, found in inhibited().items()), "inhibition")

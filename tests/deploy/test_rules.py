@@ -15,6 +15,7 @@ DRIFT = 'plsmon_drift{stream="a",model="m",signal="lab"}'
 ROLE = 'plsmon_model_info{stream="a",model="m",role="%s"}'
 SILENT = 'plsmon_silent{stream="a"}'
 REJECTED = 'plsmon_rejected_total{stream="a",reason="bad_json"}'
+LATE, TRUSTED = 'plsmon_late_total{stream="a"}', 'plsmon_trusted{stream="a",model="m"}'
 CONNECTED, RELOADED = "plsmon_mqtt_connected{}", "plsmon_last_reload_successful{}"
 SESSIONS, ABANDONED = "plsmon_mqtt_sessions_lost_total{}", "plsmon_abandoned_messages_total{}"
 
@@ -45,6 +46,16 @@ CASES = [
         "error",
         [{SILENT: "0x15 1x4"}, {SILENT: "1x18 stale"}],
         [{SILENT: "0x19 1"}, {SILENT: "1x19 0"}],
+    ),
+    (
+        "PlsmonNoResult",
+        "error",
+        [{ROLE % "serving": "1x20", TRUSTED: "1x10 stale", LATE: "0+1x20"}],
+        [
+            {ROLE % "serving": "1x20", TRUSTED: "0x20", LATE: "0+1x20"},
+            {ROLE % "serving": "1x20", LATE: "0x20"},  # Waiting for its first sample.
+            {ROLE % "shadow": "1x20", LATE: "0+1x20"},
+        ],
     ),
     ("PlsmonRejections", "warning", [{REJECTED: "0x15 1x4"}], [{REJECTED: "7x20"}, {REJECTED: "7x15 0x4"}]),
     (
@@ -113,6 +124,11 @@ def test_each_alert_fires_and_stays_quiet(promtool):
         *(case(series, (name, severity)) for name, severity, firing, _ in CASES for series in firing),
         *(case(series) for *_, quiet in CASES for series in quiet),
     )
+
+
+def test_rejections_that_leave_no_result_are_more_than_a_warning(promtool):
+    series = {ROLE % "serving": "1x20", REJECTED: "0+1x20"}
+    promtool(case(series, ("PlsmonRejections", "warning"), ("PlsmonNoResult", "error")))
 
 
 def test_an_alarm_lasts_through_an_outage_until_the_service_clears_it(promtool):

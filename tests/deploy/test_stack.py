@@ -13,7 +13,7 @@ def test_a_failed_thermocouple_reaches_the_webhook_and_the_dashboard(stack, tmp_
         return stack.ask("prometheus", "/api/v1/query", query=text)["data"]["result"]
 
     def notified(name):
-        return stack.until(lambda: re.search(rf"firing \w+ {name} .*", stack.log("webhook")), name)[0]
+        return stack.until(lambda: re.search(rf"firing \w+ {name} .*\n", stack.log("webhook")), name)[0]
 
     def broker_lost_is_inhibited():
         [lost] = stack.ask("alertmanager", "/api/v2/alerts", filter="alertname=PlsmonBrokerLost")
