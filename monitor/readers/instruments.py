@@ -14,6 +14,7 @@ import numpy as np
 from monitor.core.errors import InputError
 from monitor.core.types import Array
 from monitor.readers.cells import listed
+from monitor.readers.decoding import marked_encoding
 from monitor.readers.foreign import parsing
 from monitor.readers.limits import LIMITS, check_size
 from monitor.readers.table import ReadOptions, setting
@@ -38,9 +39,13 @@ def instrument_kind(path: Path, start: bytes) -> str | None:
         return "OPUS"
     if path.suffix.lower() == ".spc":
         return "SPC"
-    if re.match(rb"(?:\xef\xbb\xbf)?\s*(?:\$\$.*\s+)?##\s*TITLE\s*=", start, re.I):
+    if re.match(r"\s*(?:\$\$.*\s+)?##\s*TITLE\s*=", _text(start), re.I):
         return "JCAMP-DX"
     return None
+
+
+def _text(content: bytes) -> str:
+    return content.decode(marked_encoding(content) or "latin-1", "replace")
 
 
 def read_spectra(path: Path, kind: str, options: ReadOptions) -> list[Spectrum]:
@@ -67,7 +72,7 @@ def read_spectra(path: Path, kind: str, options: ReadOptions) -> list[Spectrum]:
 def _jcamp(path: Path, _: ReadOptions) -> list[Spectrum]:
     import jcamp
 
-    text = _plain_jcamp(path.read_bytes().removeprefix(b"\xef\xbb\xbf").decode("latin-1"), path)
+    text = _plain_jcamp(_text(path.read_bytes()), path)
     # The library prints what it finds wrong, and carries on.
     with redirect_stdout(io.StringIO()) as complaints:
         whole = jcamp.read(text.splitlines())

@@ -88,6 +88,11 @@ def test_jcamp_that_would_be_misread(read, content, message):
         read(content)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_jcamp_saved_by_an_editor(read, encoding):
+    assert_array_equal(read(ramp().encode(encoding)).values, [range(100, 120)])
+
+
 def test_a_single_spc_spectrum_is_scaled_by_the_main_exponent(read):
     header = struct.pack("<BBBbIddI", 0, 0x4B, 0, 30, 3, 900, 904, 1).ljust(512, b"\0")
     table = read(header + bytes(32) + struct.pack("<3i", 4, 8, -2), "a.spc")
