@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint check-wheel
 
 demo: .venv/.run
 	$(BIN)/plsmon demo $(ARGS)
@@ -14,6 +14,17 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# As a user installs it: from the wheel, with no extras, outside the checkout.
+check-wheel: .venv/.dev
+	set -e; there=$$(mktemp -d); trap 'rm -rf "$$there"' EXIT; \
+	$(BIN)/python -m build --outdir "$$there" . >/dev/null; \
+	$(PYTHON) -m venv "$$there/venv"; cd "$$there"; \
+	venv/bin/pip install --quiet plsmon-*.whl; \
+	venv/bin/plsmon demo --once --rate 0 >/dev/null; \
+	venv/bin/plsmon demo melter --once --rate 0 >/dev/null; \
+	venv/bin/plsmon init melter plant; \
+	venv/bin/plsmon train plant/recipe.toml --report report.html
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

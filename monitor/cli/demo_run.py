@@ -24,14 +24,16 @@ from monitor.trainer.baseline import with_baseline
 _USUAL_PORTS = {"broker": ":1883", "page": ":9741"}
 _PATIENCE_SECONDS = 60
 _STORIES = {
-    Example.FERMENTATION: """A real ethanol fermentation of 34 hours, followed by mid-infrared spectroscopy (data: Cabaneros and others).
+    Example.FERMENTATION: """\
+A real ethanol fermentation of 34 hours, followed by mid-infrared spectroscopy (data: Cabaneros and others).
 The model predicts glucose in g/L. The HPLC values of the run are sent as lab messages.
 Its laboratory standards differ from the broth, so as calibrated Q flags every spectrum. The limits therefore
 come from a baseline: every fourth spectrum of rows 21 to 1600 of this same run, which is no independent test.
 Watch for: alarms at the start-up, a drift event where the model reads above the lab, a frozen spectrum at the end.""",
     Example.MELTER: """A simulated glass melter. The model predicts the glass level in cm from 20 thermocouples.
 Watch for: the level drifts from row 150 (y_related), the temperature pattern shifts with the level unchanged
-from row 420 (y_orthogonal), and thermocouple T05 fails at row 720 (residual).""",
+from row 420 (y_orthogonal), and thermocouple T05 fails at row 720 (residual).
+At its peak the level is far beyond the calibrated range, so the prediction is marked as not trusted.""",
 }
 
 

@@ -22,7 +22,7 @@ def press(problem: Problem, method: Method, splits: Sequence[Index], count: int)
         return _by_cross_products(problem, method, splits, count)
     if plain and method.rotatable and problem.width > rows:
         # Wide rows lie in a space of no more dimensions than there are rows.
-        x = np.linalg.qr((problem.x - problem.x.mean(axis=0)).T, mode="r").T
+        x = np.transpose(np.linalg.qr((problem.x - problem.x.mean(axis=0)).T, mode="r"))
         problem = Problem(x[:, None], problem.y, Chain([f"c{i}" for i in range(rows)], []), "center")
     return np.array([_one_fold(problem, method, held, count) for held in splits])
 

@@ -120,6 +120,6 @@ class Problem:
         mean = self.total[-1, :-1] / rows
         root = np.zeros((0, len(mean)))
         for part in blocks(rows, self.width // 8):
-            root = np.linalg.qr(np.vstack([root, self._shifted(part)[:, :-1] - mean]), mode="r")
+            root = np.asarray(np.linalg.qr(np.vstack([root, self._shifted(part)[:, :-1] - mean]), mode="r"))
         centre, spread = self.origin + mean, np.linalg.norm(root, axis=0) / np.sqrt(rows - 1)
         return self._scaled(root, rows, self.chain, centre, spread * (spread > 1e-11 * np.abs(centre)))

@@ -129,4 +129,4 @@ def windows_of(rows: Array, depth: int) -> Array:
     """Consecutive rows as windows. The first row stands in for the predecessors that are not there."""
     if not depth:
         return rows[:, None]
-    return rows.take(np.maximum(np.arange(len(rows))[:, None] - np.arange(depth + 1), 0), axis=0)
+    return np.asarray(rows[np.maximum(np.arange(len(rows))[:, None] - np.arange(depth + 1), 0)])

@@ -50,8 +50,9 @@ class Versions:
             serving = entries[-1]["version"]
             if instead_of not in (None, serving):
                 raise Busy(f"{self.path} was changed from {instead_of} to {serving} meanwhile")
-            model = self._keep(source)
-            self._check_fit(model, source, entries)
+            self._check_fit(model := load(source), source, entries)
+            if self._keep(source).version != model.version:
+                raise InputError(f"{source}: it was replaced while it was being read; try again")
             if model.version == serving:
                 return entries[-1]
             return self._swap(model, "promote", reason, serving)

@@ -22,10 +22,12 @@ class Tuning:
     """No value counts for more, so one wrong value cannot make an event."""
     trust: int
     """How many blocks the calibration's word counts for in the test's running mean."""
+    weight: float
+    """That of the newest block in the exponential mean that tells when a drift has ended."""
 
 
-LAB = Tuning(block=1, slack=0.5, threshold=5.5, clip=2.5, trust=50)
-SIGNAL = Tuning(block=25, slack=1.5, threshold=5.0, clip=3.0, trust=10**9)
+LAB = Tuning(block=1, slack=0.5, threshold=5.5, clip=2.5, trust=50, weight=0.2)
+SIGNAL = Tuning(block=25, slack=1.5, threshold=5.0, clip=3.0, trust=10**9, weight=0.6)
 _SUMS = ("_sum_increase", "_sum_decrease", "_min_increase", "_max_decrease")
 
 
@@ -70,7 +72,7 @@ class Drift:
         if self._count < tuning.block:
             return False
         mean, self._sum, self._count = self._sum / self._count, 0.0, 0
-        self.level += 0.2 * (mean - self.level)
+        self.level += tuning.weight * (mean - self.level)
         changed = abs(self.level) < tuning.slack / 2 if self.active else self._detects(mean)
         if changed:
             self.active, self._test = not self.active, []

@@ -8,6 +8,8 @@ from monitor.core.types import Array, Json, Mask
 from monitor.model import Model
 from monitor.model.scorer import Evaluation
 
+_REACH = 0.25
+"""The share of its calibrated range by which a linear model is believed beyond either end."""
 _FAR_OUT = 10
 """Times the T² limit. Not even a y-orthogonal change is harmless that far from normal."""
 
@@ -46,7 +48,8 @@ def readings(
         residual = np.where(np.isnan(d2), q_flag, d2_flag & (q_flag | ~t2_flag))
     outside = found.parts[:, 2] > calibrated["t2"].value if model.manifest.baseline else t2_flag
     low, high = model.ranges
-    beyond = outside & ((scores.predictions < low) | (scores.predictions > high)).any(axis=1)
+    excess = np.maximum(low - scores.predictions, scores.predictions - high)
+    beyond = outside & (excess > _REACH * (high - low)).any(axis=1)
     trusted = ~(q_flag | residual | beyond | (scores.t2 > _FAR_OUT * scores.t2_limit))
 
     by_response = np.stack(

@@ -1,0 +1,37 @@
+import re
+import signal
+import socket
+import subprocess
+import urllib.request
+from contextlib import ExitStack, suppress
+
+from tests.support.tools import PLSMON, plsmon
+
+
+def test_the_fermentation_runs_once_with_its_lab_values():
+    done = plsmon("demo", "--once", "--rate", "0")
+    assert "1629 of 1629 samples got their result" in done.stderr and "this same run" in done.stderr
+    assert "above the lab" in done.stdout and "no change in the spectrum" in done.stdout
+
+
+def test_the_melter_takes_spare_ports_and_serves_until_interrupted():
+    with ExitStack() as stack:
+        for port in 1883, 9741:
+            with suppress(OSError):  # Then it is busy already.
+                stack.enter_context(socket.create_server(("127.0.0.1", port)))
+        command = [*PLSMON, "demo", "melter", "--rate", "0"]
+        demo = stack.enter_context(
+            subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        )
+        stack.callback(demo.terminate)
+        said = ""
+        while "until Ctrl-C" not in said:
+            assert (line := demo.stdout.readline()), said
+            said += line
+        assert "simulated" in said and "T05 has disagreed" in said
+        page = re.search(r"Live page +(\S+)", said)[1]
+        assert all(f"port {port} was busy" in said or f":{port}" in said for port in (1883, 9741))
+        with urllib.request.urlopen(f"{page}/metrics") as reply:
+            assert re.search(r'^plsmon_alarm\{.*kind="residual".*\} 1', reply.read().decode(), re.M)
+        demo.send_signal(signal.SIGINT)
+        assert demo.wait() == 0 and "Traceback" not in demo.stdout.read()
