@@ -36,10 +36,10 @@ def score(
     from monitor.readers import load_settings, write_csv
     from monitor.stream import Stream, StreamSettings
     from monitor.stream.columns import Columns
-    from monitor.stream.tables import lab_values, plan_for, run
+    from monitor.stream.tables import lab_values, matched, run
 
     loaded, table = load(model), read_data(data, read)
-    plan_for(table, loaded.layout)
+    table = matched(table, loaded.layout)
     labs = lab_values(read_data(lab, read)) if lab else []
     own = load_settings(settings, StreamSettings) if settings else StreamSettings()
     own.check([loaded])
@@ -80,8 +80,7 @@ def _rows(outcomes: "Iterator[tuple[int | None, Outcome]]", stream: "Stream") ->
     for monitor in stream.monitors.values():
         for name, found in monitor.accuracy().items():
             if found["count"]:
-                say(
-                    f"{name} against the last {found['count']} lab values: RMSEP {found['rmsep']:.4g}, bias {found['bias']:.4g}"
-                )
+                errors = f"RMSEP {found['rmsep']:.4g}, bias {found['bias']:.4g}"
+                say(f"{name} against the last {found['count']} lab values: {errors}")
     if count["rejected"]:
         warn([f"{count['rejected']} of {count['rows']} rows were rejected; their lines say why"])

@@ -55,6 +55,7 @@ class Chain:
         # Worker processes get the description: the built steps are closures.
         return Chain, (self.names, self.steps, self.references)
 
+    @np.errstate(all="ignore")
     def fitted(self, rows: Array) -> "Chain":
         """With the scatter corrections' references taken from these rows."""
         if not self.learns:

@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.core.blocks import blocks, column_spread
 from monitor.core.chain import Chain
+from monitor.core.errors import InputError
 from monitor.core.regression import Method
 from monitor.core.types import Array, Index
 
@@ -53,7 +54,15 @@ class Problem:
         return x
 
     def preprocessed(self, chain: Chain, rows: Index | slice) -> Array:
-        return chain.joined(self.windows[rows]) if self.chain.learns else self.x[rows]
+        if not self.chain.learns:
+            return self.x[rows]
+        with np.errstate(all="ignore"):
+            x = chain.joined(self.windows[rows])
+        if not np.isfinite(x).all():
+            raise InputError(
+                "msc divides by zero in one fold, as a spectrum is nothing like the others; try snv"
+            )
+        return x
 
     def fold(self, held: Index | None = None) -> Fold:
         """Without the rows `held`."""

@@ -47,7 +47,7 @@ class Layout:
         """The variables that the model uses, in its own order."""
         self.keys = [name_key(name) for name in self.names]
         self.used = frozenset(self.keys)
-        self.width = len(chain.names)
+        self.variables, self.width = chain.names, len(chain.names)
         self.axis = chain.wavelengths if len(chain.wavelengths) >= _LEAST_SPECTRUM else np.empty(0)
         self._falling = len(self.axis) > 0 and chain.take[0] > chain.take[len(self.axis) - 1]
         places = np.delete(np.arange(self.width + len(left_out)), list(left_out.values()))

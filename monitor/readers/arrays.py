@@ -2,6 +2,8 @@
 
 import math
 import re
+import subprocess
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -19,6 +21,7 @@ from monitor.readers.table import ReadOptions, setting
 
 Arrays = dict[str, NDArray[Any]]
 
+_TRIAL = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
 _OF_VARIABLES = re.compile(r"(?:^|[._])(?:var|col|feature|tag|header|wave|axis|freq|ppm)", re.I)
 _OF_SAMPLES = re.compile(r"(?:^|[._])(?:obj|obs|row|sample|ids?$|y$)", re.I)
 
@@ -43,6 +46,10 @@ def read_matlab(path: Path, options: ReadOptions) -> Grid:
         if matlab.matfile_version(file)[0] == 2:
             raise InputError(f"{path}: MATLAB's format 7.3 is not read; save it with save(..., '-v7')")
         check_size(path, sum(math.prod(shape) for _, shape, _ in matlab.whosmat(file)), "cells")
+        # SciPy's parser can take the whole process down on a corrupt file, so a child goes first.
+        trial = subprocess.run([sys.executable, "-Pc", _TRIAL, path], capture_output=True)
+        if trial.returncode not in (0, 1):
+            raise ValueError("it is corrupt")
         found = {name: value for name, value in matlab.loadmat(file).items() if not name.startswith("__")}
         arrays = dict(pair for name, value in found.items() for pair in _flattened(name, value))
     return _grid(arrays, options, str(path))
@@ -97,6 +104,7 @@ def _grid(arrays: Arrays, options: ReadOptions, source: str) -> Grid:
     names = _texts(vectors[labels]) if labels else counted
     check_size(source, rows * (width + len(columns)), "cells")
     grid = Grid(source, [name for name, _ in columns] + names, np.empty((rows, len(columns) + width)))
+    grid.counted = [] if labels else counted
     with np.errstate(invalid="ignore", over="ignore"):
         grid.values[:, len(columns) :] = matrix
         for i, (_, column) in enumerate(columns):

@@ -37,6 +37,7 @@ def to_table(grid: Grid, options: ReadOptions) -> Table:
         grid.warnings.append(f"{grid.source}: {next(iter(grid.faults.values()))}, so it is not read{more}")
     values = _compact(grid.values, measured)
     values[list(grid.faults)] = np.nan
+    counted = set(grid.counted)
     return Table(
         grid.source,
         [grid.names[i] for i in measured],
@@ -46,6 +47,7 @@ def to_table(grid: Grid, options: ReadOptions) -> Table:
         times,
         grid.faults,
         grid.warnings,
+        [grid.names[i] for i in measured if grid.names[i] in counted],
     )
 
 

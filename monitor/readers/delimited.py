@@ -8,7 +8,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-import simdjson
+import orjson
 
 from monitor.core.types import Array
 from monitor.readers.cells import Row, decimal_mark, number
@@ -19,6 +19,11 @@ from monitor.readers.headings import names_label
 from monitor.readers.layout import Layout, is_blank, later_half
 from monitor.readers.rows import grid_of_columns, layout_of_rows
 from monitor.readers.table import ReadOptions, setting
+
+try:
+    from simdjson import Parser
+except ImportError:  # It has no wheels for the newest Pythons. orjson is as exact, and a little slower.
+    Parser = None  # type: ignore[assignment, misc]
 
 _GAP = "1e308"
 _QUOTED = re.compile(r'"([^"]*)"')
@@ -99,7 +104,7 @@ class _QuickReader:
     def __init__(self, collector: Collector, delimiter: str) -> None:
         self.collector, self.delimiter = collector, delimiter
         decimal, header, span = collector.cells.decimal, collector.layout.header, collector.span
-        self.parser = simdjson.Parser()
+        self.parser = None if Parser is None else Parser()
         # Without these, JSON can hold nothing but numbers.
         self.forbidden = set('tfn"[]{,.') - {decimal, delimiter}
         self.usable = bool(span) and delimiter not in (" ", decimal)
@@ -156,9 +161,11 @@ class _QuickReader:
         return np.where(gaps, np.nan, numbers)
 
     def _matrix(self, document: str) -> Array:
-        rows: Any = self.parser.parse(document.encode())
+        rows: Any = self.parser.parse(document.encode()) if self.parser else orjson.loads(document)
         if set(map(len, rows)) != {len(self.collector.span)}:
             raise ValueError("a ragged row")
+        if not self.parser:
+            return np.array(rows, float)
         return np.frombuffer(rows.as_buffer(of_type="d")).reshape(-1, len(self.collector.span))
 
 

@@ -73,6 +73,7 @@ class Grid:
     units: list[str] = field(default_factory=list)
     faults: dict[int, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    counted: list[str] = field(default_factory=list)
 
     def line(self, row: int) -> str:
         return f"{self.line_word} {self.lines[row] if self.lines else row + 1}"
@@ -191,7 +192,7 @@ class Collector:
         layout = self.layout
         return Grid(
             self.source, self.names, values, text, self.cells, self._lines, line_word,
-            layout.units, self._faults, layout.warnings,
+            layout.units, self._faults, layout.warnings, [] if layout.header else layout.names,
         )  # fmt: skip
 
 

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator
 
 from monitor.core.times import ZoneName
 from monitor.core.types import Array, Strict
+from monitor.readers.headings import names_group
 
 
 class ReadOptions(Strict):
@@ -83,6 +84,12 @@ class Table:
     faults: dict[int, str] = field(default_factory=dict)
     """Rows that could not be read (too many or too few cells), by position, with the cause. They are NaN."""
     warnings: list[str] = field(default_factory=list)
+    counted: list[str] = field(default_factory=list)
+    """The names X1, X2 and so on that were made up for columns without one."""
+
+    @property
+    def batch_column(self) -> str | None:
+        return next(filter(names_group, self.text), None)
 
     def __len__(self) -> int:
         return len(self.values)

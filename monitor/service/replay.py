@@ -73,8 +73,8 @@ def _sample(table: Table, row: int, id_: str) -> Json:
     values = [str(value) if math.isinf(value) else value for value in table.values[row].tolist()]
     seconds = time.time() if table.times is None else float(table.times[row])
     sample: Json = {"id": id_} if math.isnan(seconds) else {"id": id_, "time": format_time(seconds)}
-    if "batch" in table.text:
-        sample["batch"] = table.text["batch"][row]
+    if column := table.batch_column:
+        sample["batch"] = table.text[column][row]
     return sample | {"values": dict(zip(table.names, values, strict=True))}
 
 

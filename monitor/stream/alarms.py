@@ -68,6 +68,13 @@ class Alarms:
         }
 
 
+def withdrawn(key: str, since: str | None) -> Json:
+    """The end of the alarm with this key in a saved state, which nothing watches any more."""
+    kind, _, response = key.partition(" ")
+    message = "The alarm ends, as its model or limit no longer serves."
+    return _message(False, kind, response, since, [], message)
+
+
 def best_value(prediction: Json) -> float:
     """The reconstructed value where a sensor has failed."""
     return float(prediction["reconstructed" if "reconstructed" in prediction else "value"])
@@ -82,11 +89,17 @@ def _event(kind: str, response: str, limit: float, latch: Latch, result: Json) -
     else:
         message = _CLEARED.get(kind) or f"{response} is back within its {kind} limit of {limit:g}"
         message += f", after an alarm{since}." if since else "."
+    return _message(latch.active, kind, response, latch.since, variables, message)
+
+
+def _message(
+    raised: bool, kind: str, response: str, since: str | None, variables: list[str], message: str
+) -> Json:
     event = {
-        "event": "alarm_raised" if latch.active else "alarm_cleared",
+        "event": "alarm_raised" if raised else "alarm_cleared",
         "kind": kind,
         "severity": "warning" if kind == "y_orthogonal" else "alarm",
-        "since": latch.since,
+        "since": since,
         "variables": variables,
         "message": message,
     }

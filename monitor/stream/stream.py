@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from monitor.core.times import format_time
 from monitor.core.types import Json
 from monitor.model import Model
+from monitor.stream.alarms import withdrawn
 from monitor.stream.lab import take_lab_value
 from monitor.stream.monitor import Monitor
 from monitor.stream.order import Order
@@ -60,12 +61,7 @@ class Stream:
                 )
             for key, alarm in state["alarms"].items():
                 if alarm["active"] and not (monitor and key in monitor.latches.state()):
-                    kind, message = (
-                        key.split(" ")[0],
-                        "The alarm ends, as its model or limit no longer serves.",
-                    )
-                    about = {"model": name, "kind": kind, "since": alarm["since"], "variables": []}
-                    events.append({"event": "alarm_cleared", **about, "message": message})
+                    events.append({"model": name} | withdrawn(key, alarm["since"]))
         return events
 
     def reconfigure(

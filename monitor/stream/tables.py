@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from monitor.core.errors import InputError, listed
 from monitor.core.types import Array
-from monitor.model.layout import Layout, Plan
+from monitor.model.layout import Layout
 from monitor.readers import Table
 from monitor.stream.records import LabValue, Outcome, Rejection, Sample, SampleId, Scored
 from monitor.stream.scoring import process
@@ -16,24 +17,29 @@ from monitor.stream.stream import Stream
 _ROWS_AT_A_TIME = 500
 
 
-def plan_for(table: Table, layout: Layout) -> Plan:
-    """A file must have a column for every variable that the model uses."""
+def matched(table: Table, layout: Layout) -> Table:
+    """A table with a column for every variable that the model uses. Only nameless ones go by position."""
+    if len(table.counted) == layout.width:
+        names = dict(zip(table.counted, layout.variables, strict=True))
+        table = replace(table, names=[names.get(name, name) for name in table.names], counted=[])
     try:
         plan = layout.plan(len(table.names), tuple(table.names))
     except InputError as error:
-        raise InputError(f"{table.source}: {error}") from None
+        count = f"; to go by position, its {len(table.counted)} nameless columns must be {layout.width}"
+        raise InputError(f"{table.source}: {error}{count * bool(table.counted)}") from None
     if plan.absent:
         raise InputError(
             f"{table.source}: no column of numbers for {listed(plan.absent)}, which the model needs; "
             "for a dead sensor, add an empty column of that name"
         )
-    return plan
+    return table
 
 
 def arranged(table: Table, layout: Layout) -> Array:
     """A table's rows in a model's variables."""
+    table = matched(table, layout)
     with np.errstate(invalid="ignore"):
-        return plan_for(table, layout)(table.values)
+        return layout.plan(len(table.names), tuple(table.names))(table.values)
 
 
 def sample_ids(table: Table) -> list[str]:
@@ -103,7 +109,7 @@ def run(stream: Stream, table: Table, labs: Sequence[LabValue] = ()) -> Iterator
             row = history.row_near(lab.time - settings.dead_time, settings.tolerance)
         due.setdefault(len(table) - 1 if row is None else row, []).append(lab)
 
-    ids, names, batches = sample_ids(table), tuple(table.names), table.text.get("batch")
+    ids, names, batches = sample_ids(table), tuple(table.names), table.text.get(table.batch_column or "")
     start = 0
     for stop in sorted(
         {*range(_ROWS_AT_A_TIME, len(table), _ROWS_AT_A_TIME), *(r + 1 for r in due), len(table)}

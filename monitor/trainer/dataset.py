@@ -52,10 +52,11 @@ class Dataset:
         return digest.hexdigest()
 
 
-def read_dataset(recipe: Recipe, folder: Path) -> Dataset:
+def read_dataset(recipe: Recipe, folder: Path, table: Table | None = None) -> Dataset:
+    """`table` is the calibration file, if it has been read already."""
     data = recipe.data
     options = data.relative_to(folder)
-    table = read_table(folder / data.file, options)
+    table = read_table(folder / data.file, options) if table is None else table
     # What settles the calibration file holds for the test file; spectra on the side have no ids or references.
     plain = options.model_copy(update=dict.fromkeys(["references", "id_column", "time_column", "sheets"]))
     tables = {name: read_table(folder / name, plain) for c in recipe.choices() for name in c.files()}
@@ -131,6 +132,9 @@ def _predictors(table: Table, data: Data, responses: list[int], warnings: list[s
         return columns
     group = name_key(data.group) if data.group else None
     others = [j for j, name in enumerate(table.names) if j not in responses and name_key(name) != group]
+    words = [name for name, cells in table.text.items() if cells is not table.ids and name_key(name) != group]
+    if words:
+        warnings.append(f"left out as text or labels: {listed(words, 20)}")
     spectrum = [others[i] for i in spectral_columns([table.names[j] for j in others])]
     if spectrum and len(others) > 2 * len(spectrum):
         warnings.append(

@@ -80,6 +80,17 @@ def test_every_row_gets_a_line_and_columns_go_by_name(small, tmp_path):
     assert "2 of 4 rows were rejected" in done.stderr
 
 
+def test_only_nameless_columns_go_by_position(small, tmp_path):
+    path, x = small
+    np.save(tmp_path / "rows.npy", x[:5])
+    np.savetxt(tmp_path / "rows.txt", x[:5], delimiter=",")
+    for name in "rows.npy", "rows.txt":
+        found = [result["q"]["value"] for result in lines(plsmon("score", path, tmp_path / name, "--json"))]
+        assert found == monitor.load(path).score(x[:5]).q.tolist()
+    named = write_table(tmp_path / "named.csv", {f"X{j + 1}": x[:5, j] for j in range(12)})
+    assert "none of the model's variables" in plsmon("score", path, named, status=2).stderr
+
+
 def test_bad_input_gives_one_message_and_status_2(small, tmp_path):
     path, x = small
     short, calibration = write_table(tmp_path / "short.csv", sensors(x[:, :11])), tmp_path / "calibration.csv"

@@ -26,7 +26,8 @@ def test_the_melter_takes_spare_ports_and_serves_until_interrupted():
         stack.callback(demo.terminate)
         said = ""
         while "until Ctrl-C" not in said:
-            assert (line := demo.stdout.readline()), said
+            line = demo.stdout.readline()
+            assert line, said
             said += line
         assert "simulated" in said and "T05 has disagreed" in said
         page = re.search(r"Live page +(\S+)", said)[1]

@@ -18,7 +18,8 @@ def test_the_dockerfile_passes_hadolint_and_does_not_run_as_root():
 def test_the_build_context_holds_what_the_wheel_is_built_from():
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text())
     project, wheel = settings["project"], settings["tool"]["hatch"]["build"]["targets"]["wheel"]
-    needed = {"pyproject.toml", project["readme"], *project["license-files"], *wheel["only-include"]}
+    needed = {"pyproject.toml", project["readme"], *project["license-files"], *wheel["packages"]}
+    needed |= wheel["force-include"].keys()
     assert set(re.findall(r"^!(.+)", (ROOT / ".dockerignore").read_text(), re.M)) == needed
 
 

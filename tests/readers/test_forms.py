@@ -216,7 +216,7 @@ def test_a_sample_equal_to_a_header_of_numbers_is_kept(read):
         ("a,b\n1,5,2,5\n3,5,4,5\n", "header"),
         ("a,b,c,d\n1,2,3\n4,5,6\n", "line 2 has 3 cells where the header has 4"),
         (bytes(range(256)), "not text"),
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
     ],
 )
 def test_refused(read, content, message):

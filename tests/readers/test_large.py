@@ -14,9 +14,11 @@ from monitor.readers import decoding, delimited
 from monitor.readers.limits import LIMITS
 
 
-@pytest.fixture
-def quick(monkeypatch):
+@pytest.fixture(params=["simdjson", "orjson"])
+def quick(monkeypatch, request):
     """Small blocks, and for each whether the quick path took it."""
+    if request.param == "orjson":
+        monkeypatch.setattr(delimited, "Parser", None)
     taken, add = [], delimited._QuickReader.add
     monkeypatch.setattr(decoding, "_BLOCK", 100)
     monkeypatch.setattr(delimited._QuickReader, "add", lambda *a: taken.append(add(*a)) or taken[-1])
@@ -116,7 +118,7 @@ def test_memory_stays_near_that_of_the_array(read):
     ("limit", "content"),
     [
         ("bytes", "a,b\n" + "1,2\n" * 300),
-        ("bytes", gzip.compress(b"a,b\n" + b"1,2\n" * 300)),
+        ("bytes", gzip.compress(b"a,b\n" + b"1,2\n" * 300, mtime=0)),
         ("lines", "a,b\n" + "\n" * 2000),
         ("lines that do not fit the header", "a,b\n" + "1,2\n" * 3000 + "1\n" * 1001),
         ("cells", "a,b\n" + "1,2\n" * 600),

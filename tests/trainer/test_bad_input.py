@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from monitor import InputError
+from monitor.trainer.report import write_report
 from tests.support.models import calibrate, feed, peak_spectra, process_rows, sensors, spectra, stream_of
 
 X, Y, _ = process_rows(30)
@@ -37,6 +38,7 @@ FLAT = np.vstack([SPECTRA[:4], np.full(100, 0.3), SPECTRA[5:]])
         ),
         (X, Y, "component = 2", "", "unknown key 'component'.*did you mean 'components'"),
         (X, Y, "components = true", "", "'components'.*should be"),
+        (X, Y, "max_components = true", "", "max_components should be a number, not true"),
         (X, Y, "power = 2", "", 'power is for method = "cpr"'),
         (X, np.c_[Y, X[:, 0]], 'method = "2pls"', "", "takes one response"),
         (X, Y - 50, 'method = "vodka"\norientation = "log"', "", "needs a positive response"),
@@ -62,11 +64,12 @@ def test_constant_and_empty_columns_and_missing_responses_give_the_clean_result(
     text = f'components = 3\nscale = "{scale}"'
     clean = calibrate(tmp_path, X[1:], Y[1:], text).model.score(X)
     columns = {"stuck": np.full(30, 0.1)} | sensors(X) | {"dead": np.full(30, np.nan)}
-    done = calibrate(tmp_path, columns, np.r_[np.nan, Y[1:]], text)
+    done = calibrate(tmp_path, columns | {"shift": ["day", "night"] * 15}, np.r_[np.nan, Y[1:]], text)
     for rows in X, np.column_stack(list(columns.values())):
         np.testing.assert_allclose(done.model.score(rows).predictions, clean.predictions)
     said = " ".join(done.summary["warnings"])
     assert "constant: stuck" in said and "empty: dead" in said and "missing response: row 1" in said
+    assert "text or labels: shift" in said
 
 
 def test_without_a_residual_space_q_flags_nothing(tmp_path):
@@ -105,8 +108,11 @@ def test_tiny_degenerate_tables_give_a_finite_model_or_a_message(
         assert "nan" not in str(error).split()
         return
     assert all(
-        np.isfinite(array).all() for name, array in done.model.arrays.items() if not name.startswith("data")
+        np.isfinite(array).all()
+        for name, array in done.model.arrays.items()
+        if not name.startswith("carried.")
     )
+    write_report(done, tmp_path / "report.html")
     for outcome in feed(stream_of(done.model), random.normal(size=(4, width))):
         assert len(outcome.results + outcome.rejections) == 1
         json.dumps([done.summary, outcome.results], allow_nan=False)

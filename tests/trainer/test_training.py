@@ -41,7 +41,8 @@ def test_results_do_not_depend_on_row_order_column_order_or_units(tmp_path, meth
     (x, y), new = peak_spectra(40), peak_spectra(30, seed=1)[0] * np.linspace(0.9, 1.9, 30)[:, None]
     new[::3, 50] += 0.02
     power = "power = 0.7" * (method == "cpr")
-    text = f'method = "{method}"\n{power}\ncomponents = 3\npreprocess = [{{ step = "savgol", derivative = 1 }}]{TEXTBOOK}'
+    steps = 'preprocess = [{ step = "savgol", derivative = 1 }]'
+    text = f'method = "{method}"\n{power}\ncomponents = 3\n{steps}{TEXTBOOK}'
     plain = calibrate(tmp_path, spectra(x), y, text).model.score(new)
     random = np.random.default_rng(0)
     rows, names = random.permutation(40), random.permutation(list(spectra(x)))

@@ -1,0 +1,35 @@
+"""A training as one HTML file that opens offline."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from monitor.model.files import write_atomically
+from monitor.trainer.report import errors, importance, inputs, orthogonal, scores, tables
+from monitor.trainer.report.page import page
+from monitor.trainer.report.verdict import verdict
+from monitor.trainer.report.view import View
+from monitor.trainer.training import Training
+
+__all__ = ["write_report"]
+
+_SECTIONS = (
+    tables.figures,
+    tables.candidates,
+    inputs.section,
+    errors.components,
+    errors.predictions,
+    scores.outliers,
+    scores.inner_relation,
+    scores.planes,
+    orthogonal.section,
+    importance.section,
+    tables.origin,
+)
+
+
+def write_report(training: Training, path: str | os.PathLike[str], notes: Sequence[str] = ()) -> None:
+    """`notes` are plain sentences, shown under the verdict."""
+    view = View(training)
+    sections = [verdict(view, notes), *filter(None, (section(view) for section in _SECTIONS))]
+    write_atomically(Path(path), page(training.model.name, sections).encode(errors="replace"))

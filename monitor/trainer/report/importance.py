@@ -1,0 +1,31 @@
+"""Which variables the predictions rest on."""
+
+import numpy as np
+
+from monitor.trainer.report.charts import guide
+from monitor.trainer.report.page import Part, Row, Section, Text
+from monitor.trainer.report.variables import across, by_variable
+from monitor.trainer.report.view import View
+
+
+def section(view: View) -> Section:
+    summary = view.summary
+    raw = summary["coefficients_for"] == "measured"
+    help_ = (
+        f"The coefficients apply to the {'variables as measured' if raw else 'preprocessed variables'}, in their "
+        "own units. A VIP above 1 marks a variable of more than average weight in the model. The selectivity "
+        "ratio is a variable's variance along the prediction, over the rest of its variance."
+    )
+    parts: list[Part] = [Text(help_, "help")]
+    for j, name in enumerate(view.responses):
+        b, vip, ratio = (
+            {name: np.array(list(summary[key][name].values()), float)}
+            for key in ("coefficients", "vip", "selectivity_ratio")
+        )
+        parts.append(
+            Row(by_variable(view, view.titled("Coefficients", j), f"{name} per unit", b, raw=raw), 1)
+        )
+        charts = by_variable(view, view.titled("VIP", j), "VIP", vip, [guide(None, 1)])
+        charts += by_variable(view, view.titled("Selectivity ratio", j), "selectivity ratio", ratio)
+        parts.append(Row(charts, across(view)))
+    return Section("Variables", parts)

@@ -1,0 +1,125 @@
+"""The parts of the page, and their HTML. Every string that they are given is plain text, and escaped here."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from importlib.resources import files
+from typing import Protocol
+
+from monitor.core.types import Json
+
+Cell = str | int | float | None
+
+# Nothing is fetched, whatever a later plotly may want to.
+_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
+
+
+class Part(Protocol):
+    def html(self) -> str: ...
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    if value is None or value != value:
+        return "–"
+    text = f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
+    return text.replace("-", "−")
+
+
+def percent(share: float | None) -> str:
+    return "–" if share is None else f"{100 * share:.1f} %"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    style: str = ""
+
+    def html(self) -> str:
+        return f'<p class="{self.style}">{escape(self.text)}</p>'
+
+
+@dataclass(frozen=True)
+class Table:
+    head: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    marked: int | None = None
+    """The row to stress."""
+
+    def html(self) -> str:
+        def line(tag: str, cells: Sequence[Cell]) -> str:
+            return "".join(f"<{tag}>{escape(c if isinstance(c, str) else number(c))}</{tag}>" for c in cells)
+
+        head = f"<thead><tr>{line('th', self.head)}</tr></thead>" if self.head else ""
+        rows = [
+            ('<tr class="marked">' if i == self.marked else "<tr>") + line("td", row) + "</tr>"
+            for i, row in enumerate(self.rows)
+        ]
+        return f'<div class="table"><table>{head}<tbody>{"".join(rows)}</tbody></table></div>'
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    figure: Json
+    """For plotly, whose own markup is escaped already."""
+
+    def html(self) -> str:
+        data = json.dumps(self.figure, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+        return (
+            f'<figure><figcaption>{escape(self.title)}</figcaption><div class="chart"></div>'
+            f'<script type="application/json">{data}</script></figure>'
+        )
+
+
+@dataclass(frozen=True)
+class Row:
+    """Charts side by side."""
+
+    charts: Sequence[Chart]
+    across: int = 2
+
+    def html(self) -> str:
+        return f'<div class="row across-{self.across}">{"".join(chart.html() for chart in self.charts)}</div>'
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: Sequence[Part]
+
+    @property
+    def anchor(self) -> str:
+        return self.title.lower().replace(" ", "-")
+
+    def html(self) -> str:
+        body = "\n".join(part.html() for part in self.parts)
+        return f'<section id="{self.anchor}"><h2>{self.title}</h2>\n{body}</section>'
+
+
+def page(name: str, sections: Sequence[Section]) -> str:
+    own, title = files(__package__), f"{escape(name)}: calibration report"
+    links = "".join(f'<a href="#{section.anchor}">{section.title}</a>' for section in sections)
+    body = "\n".join(section.html() for section in sections)
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<title>{title}</title>
+<style>{(own / "report.css").read_text("utf-8")}</style>
+</head>
+<body>
+<h1>{title}</h1>
+<nav>{links}</nav>
+<main>{body}</main>
+<script>{(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")}</script>
+<script>{(own / "report.js").read_text("utf-8")}</script>
+</body>
+</html>
+"""

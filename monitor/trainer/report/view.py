@@ -1,0 +1,81 @@
+"""The share of a training that is drawn, which keeps the report's size bounded."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.core.types import Array, Index, Json
+from monitor.trainer.report.charts import RED, colour_bar, points
+from monitor.trainer.training import Training
+
+MOST_ROWS = 1500
+MOST_RESPONSES = 6
+_EXTREMES = 10
+
+
+@dataclass(frozen=True)
+class Rows:
+    labels: list[str]
+    numbers: Index
+    """Places in their file, or for a test set among its usable rows, from 1."""
+    y: Array
+    predictions: Array
+    t2: Array
+    q: Array
+
+
+class View:
+    """`fitted` and `held` are the same calibration rows, as the model and as cross-validation see them."""
+
+    def __init__(self, training: Training) -> None:
+        self.training, self.summary, self.fold = training, training.summary, training.fit.fold
+        data, places, latent = training.data, training.places, training.fit.latent
+        self.responses = data.responses[:MOST_RESPONSES]
+        self.all_y = y = data.y[places]
+        self.fold_y = self.fold.y[:, : len(data.responses)]
+
+        # Repeated splits hold a row out several times: the first is drawn.
+        held, first = training.held_out, np.unique(training.held_out.rows, return_index=True)[1]
+        crossed = held.predictions[first], held.statistics["t2"][first], held.statistics["q"][first]
+        suspects = np.searchsorted(places, [row["row"] - 1 for row in self.summary["outliers"]])
+        self.rows = rows = np.union1d(_drawn(y, *crossed), suspects).astype(np.intp)
+        self.suspects = np.flatnonzero(np.isin(rows, suspects))
+        known = [data.label(row) for row in places[rows].tolist()], places[rows] + 1, y[rows]
+        own = training.fitted.predictions, training.fitted.statistics["t2"], training.fitted.statistics["q"]
+        self.fitted = Rows(*known, *(values[rows] for values in own))
+        self.held = Rows(*known, *(values[rows] for values in crossed))
+        self.x = training.entry.problem.preprocessed(self.fold.chain, rows)
+        self.z = latent.scaled(self.x)
+
+        self.test: Rows | None = None
+        if test := training.test:
+            found = test.y, test.scores.predictions, test.scores.t2, test.scores.q
+            kept = _drawn(*found)
+            self.test = Rows([test.labels[i] for i in kept], kept + 1, *(values[kept] for values in found))
+
+    def titled(self, title: str, response: int) -> str:
+        return f"{title}: {self.responses[response]}" if len(self.responses) > 1 else title
+
+    def rings(self, x: Array, y: Array) -> list[Json]:
+        """Around the suspected outliers among calibration rows at these places."""
+        which = self.suspects
+        labels = [self.held.labels[i] for i in which]
+        style = {"symbol": "circle-open", "size": 13, "color": RED}
+        return [points("suspected outlier", x[which], y[which], labels, **style)] if len(which) else []
+
+    def cloud(self, x: Array, y: Array, response: int, bar: bool = True) -> list[Json]:
+        """The calibration rows, coloured by a response."""
+        colours = {"color": self.held.y[:, response].tolist(), "colorscale": "Viridis", "showscale": bar}
+        rows = points(
+            "calibration", x, y, self.held.labels, colorbar=colour_bar(self.responses[response]), **colours
+        )
+        return [one | {"showlegend": False} for one in (rows, *self.rings(x, y))]
+
+
+def _drawn(y: Array, predictions: Array, t2: Array, q: Array) -> Index:
+    """All rows, or a random draw together with the most extreme ones."""
+    if len(y) <= MOST_ROWS:
+        return np.arange(len(y))
+    errors = np.abs(predictions - y).T[:MOST_RESPONSES]
+    extremes = [np.argpartition(values, -_EXTREMES)[-_EXTREMES:] for values in (t2, q, *errors)]
+    return np.union1d(np.random.default_rng(0).choice(len(y), MOST_ROWS, replace=False), extremes)
