@@ -41,9 +41,8 @@ def streamed(model, table):
 
 
 def spectra(splits=100):
-    print(
-        "| Data (rows fitted, components) | Q | T² | Q, textbook | T², textbook | Interval covers |\n|---|---|---|---|---|---|"
-    )
+    print("| Data (rows fitted, components) | Q | T² | Q, textbook | T², textbook | Interval covers |")
+    print("|---" * 6 + "|")
     means = []
     for files, y, count, components in SPECTRA:
         parts = [read_dataset(recipe(file, y), DATA) for file in files]
@@ -128,7 +127,7 @@ def examples():
         renewed = with_baseline(model, arranged(table, model.layout)[20:1600:every], "run")
         flags = np.array([r["t2"]["flag"] or r["q"]["flag"] for r in streamed(renewed, table)[0]])
         print(
-            f"fermentation, baseline from one in {every} of rows 21 to 1600: flags {flags[20:1600].mean():.1%} of them, "
+            f"fermentation, baseline from one in {every} of rows 21 to 1600: flags {flags[20:1600].mean():.1%}, "
             f"{flags[:20].sum()} of the first 20 and {flags[-3:].sum()} of the last 3"
         )
 

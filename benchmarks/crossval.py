@@ -126,9 +126,8 @@ def memory():
             [sys.executable, "-c", f"import monitor; monitor.train('recipe.toml'); {peak}"], cwd=folder
         )
         seconds = time.perf_counter() - start
-    print(
-        f"1,000,000 x 50 from CSV: {seconds:.0f} s, peak memory {int(kilobytes) * 1024 / 4e8:.2f} times the data's 400 MB"
-    )
+    ratio = int(kilobytes) * 1024 / 4e8
+    print(f"1,000,000 x 50 from CSV: {seconds:.0f} s, peak memory {ratio:.2f} times the data's 400 MB")
 
 
 if __name__ == "__main__":

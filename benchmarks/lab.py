@@ -35,7 +35,7 @@ def tablets():
             values, drift = corrected(model, table, labs)
             raw, value = rmsep(values, assay)
             print(
-                f"{name}, every tenth row from {first + 1}: RMSEP {raw:.2f} to {value:.2f} mg; drift at lab value {drift}"
+                f"{name} from row {first + 1}: RMSEP {raw:.2f} to {value:.2f} mg; drift at lab value {drift}"
             )
 
 

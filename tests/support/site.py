@@ -1,0 +1,72 @@
+"""A folder with a configuration, a served model and a store that the service's engine fills without a network."""
+
+import json
+import time
+from collections import deque
+from contextlib import closing
+
+import numpy as np
+
+from monitor.cli.served import served
+from monitor.model import load
+from monitor.service.config import load_config
+from monitor.service.connection import Incoming
+from monitor.service.engine import Engine
+from monitor.service.plan import Plan
+from monitor.service.store.writer import Store
+from monitor.trainer.retraining import challenge
+from tests.support.models import process_rows
+from tests.support.plant import START, stream, write_config
+
+_SHIFT = np.random.default_rng(5).normal(size=12) + process_rows(1)[2][0]
+
+
+def new_instrument(count, seed):
+    """The simulated process, with an offset on every sensor that both flags Q and biases the prediction."""
+    x, y, _ = process_rows(count, seed)
+    return x + _SHIFT, y
+
+
+def messages(x, first=0, **fields):
+    rows = [[None if value != value else value for value in row] for row in np.asarray(x).tolist()]
+    return [{"id": i, "time": START + i, "values": row} | fields for i, row in enumerate(rows, first)]
+
+
+class Site:
+    def __init__(self, folder, model, *tables, url="mqtt://127.0.0.1:1"):
+        self.folder, self.file, self.sent = folder, folder / f"{model.name}.plsm", 0
+        model.save(self.file)
+        self.config = write_config(folder, url, *tables or [stream(models=[model.name])])
+
+    @property
+    def serving(self):
+        return load(self.file)
+
+    def send(self, topic, bodies, shard=None):
+        plan = Plan(load_config(self.config, shard), shard)
+        with closing(Store(plan.config.store.path, 30, 2000)) as store:
+            engine = Engine(plan, store, time.time())
+            waiting = deque(Incoming(topic, json.dumps(body).encode(), time.time()) for body in bodies)
+            while waiting:
+                engine.read(batch := engine.batch(), waiting, waiting.popleft)
+                store.commit(batch.finish())
+
+    def run(self, x, y, every=10, stream="a", shard=None, **fields):
+        """Samples whose ids count on, and a lab value for the last of each `every`."""
+        first, self.sent = self.sent, self.sent + len(x)
+        self.send(f"plsmon/{stream}/sample", messages(x, first, **fields), shard)
+        self.lab({first + i: y[i] for i in range(every - 1, len(x), every)}, stream, shard)
+
+    def lab(self, values, stream="a", shard=None):
+        names = self.serving.responses
+        bodies = [
+            {"sample": sample, "values": dict(zip(names, np.atleast_1d(y).tolist(), strict=True))}
+            for sample, y in values.items()
+        ]
+        self.send(f"plsmon/{stream}/lab", bodies, shard)
+
+    def challenge(self, stream=None, **options):
+        """The summary and the challenger."""
+        with served(self.config, self.file.stem, stream).streams() as streams:
+            done = challenge(self.serving, streams, **options)
+        return done.summary, done.training and done.training.model
