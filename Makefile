@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint check-wheel
+.PHONY: demo test lint check-wheel schemas
 
 demo: .venv/.run
 	$(BIN)/plsmon demo $(ARGS)
@@ -14,6 +14,10 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+schemas: .venv/.run
+	for name in recipe configuration sample lab result event rejection; do \
+	  $(BIN)/plsmon schema $$name > docs/schemas/$$name.json; done
 
 # As a user installs it: from the wheel, with no extras, outside the checkout.
 check-wheel: .venv/.dev

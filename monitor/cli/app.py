@@ -7,9 +7,11 @@ import typer
 from monitor.cli.baseline import baseline
 from monitor.cli.demo import demo
 from monitor.cli.export import export
+from monitor.cli.init import init
 from monitor.cli.inspect import inspect
 from monitor.cli.lifecycle import history, promote, retrain, rollback
 from monitor.cli.replay import replay
+from monitor.cli.schema import schema
 from monitor.cli.score import score
 from monitor.cli.serve import serve
 from monitor.cli.train import train
@@ -21,25 +23,10 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-
-
-@app.callback()
-def _options() -> None:
-    pass
-
-
-app.command()(demo)
-app.command()(train)
-app.command()(inspect)
-app.command()(score)
-app.command()(baseline)
-app.command()(serve)
-app.command()(replay)
-app.command()(export)
-app.command()(retrain)
-app.command()(promote)
-app.command()(rollback)
-app.command()(history)
+for command in (
+    demo, init, train, inspect, score, baseline, serve, replay, export, retrain, promote, rollback, history, schema
+):  # fmt: skip
+    app.command()(command)
 
 
 def main() -> None:

@@ -50,7 +50,7 @@ def prepare(example: Example, folder: Path) -> Run:
     model = training.train(folder / "recipe.toml").model
     errors = model.manifest.validation["rmsecv"]
     say(f"Trained {model.name}: {model.components} PLS components, RMSECV {errors[model.name]:.3g}")
-    table, labs = read_table(next(folder.glob("run.*"))), []
+    table, labs = read_table(folder / example.run), []
     if example is Example.FERMENTATION:
         model = with_baseline(model, arranged(table, model.layout)[20:1600:4], table.source)
         labs = lab_values(read_table(folder / "lab.csv"))
@@ -134,7 +134,6 @@ def _line(result: Json) -> str:
         for check, label in (("t2", "T²"), ("q", "Q"))
     )
     notes = [*result["alarms"], *["not trusted"] * (not result["trusted"])]
-    return (
-        f"{result['id']:>5}  {name} {found['value']:6.2f} ± {found['high'] - found['value']:.2f}  "
-        f"y-related {found['y_related']:+5.1f}  y-orthogonal {found['y_orthogonal']:+5.1f}  {checks}  {', '.join(notes)}"
-    ).rstrip()
+    value = f"{name} {found['value']:6.2f} ± {found['high'] - found['value']:.2f}"
+    plane = f"y-related {found['y_related']:+5.1f}  y-orthogonal {found['y_orthogonal']:+5.1f}"
+    return f"{result['id']:>5}  {value}  {plane}  {checks}  {', '.join(notes)}".rstrip()

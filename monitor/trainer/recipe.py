@@ -19,7 +19,7 @@ def _as_names(value: Any) -> Any:
     return [str(item) if type(item) in (int, float) else item for item in values]
 
 
-Names = Annotated[list[str], BeforeValidator(_as_names), Field(min_length=1)]
+Names = Annotated[list[str], Field(min_length=1), BeforeValidator(_as_names, list[str | float] | str | float)]
 Power = Annotated[float, Field(gt=0, le=20)]
 
 

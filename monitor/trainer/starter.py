@@ -1,0 +1,134 @@
+"""A first recipe for a user's file, with comments that say what was seen in it and what to try next."""
+
+import json
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from monitor.core.names import spectral_columns
+from monitor.readers import ReadOptions, Table, read_table, validate_settings
+from monitor.trainer.dataset import Dataset, read_dataset
+from monitor.trainer.recipe import Recipe
+
+_LEAST_SPECTRUM = 10
+_MOST_LISTED = 200
+_LEAST_GROUPS = 4
+
+
+@dataclass(frozen=True)
+class Starter:
+    name: str
+    text: str
+    data: Dataset
+
+
+def toml(value: object) -> str:
+    """A text, a number or a list of them, on one line. JSON spells these as TOML does, but for one character."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def plain_name(text: str, otherwise: str) -> str:
+    """Fit for a topic, a file and a shell."""
+    return "-".join(re.findall(r"[^\W_]+(?:_[^\W_]+)*", text[:40])) or otherwise
+
+
+def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path) -> Starter:
+    """For a recipe that is to lie in `folder`. What would stop the trainer from reading the file stops this."""
+    table, keys = read_table(file, options), options.model_dump(exclude_unset=True)
+    name = plain_name(responses[0], "model")
+    given = {"name": name, "data": {"file": str(file), "y": responses, **keys}}
+    data = read_dataset(validate_settings(given, Recipe, "--y"), Path(), table)
+    if options.references:
+        keys["references"] = _seen_from(folder, Path(options.references))
+    axis = [data.variables[j] for j in spectral_columns(data.variables)]
+    is_spectrum, group = len(axis) >= _LEAST_SPECTRUM, _group(table)
+    lines = [
+        f"# {len(table)} rows of {len(data.variables)} variables. `plsmon schema recipe` lists every key.",
+        f"name = {toml(name)}",
+        "",
+        "[data]",
+        f"file = {toml(_seen_from(folder, file))}",
+        f"y = {toml(data.responses)}",
+        *(f"{key} = {toml(value)}" for key, value in keys.items()),
+        *_predictors(data, is_spectrum),
+        f"group = {toml(group)}   # Its rows belong together, so they never straddle a split."
+        if group
+        else '# group = "batch"     # A column that tells replicates or batches; without it they flatter the errors.',
+        '# test = "test.csv"   # Rows that are only predicted, for RMSEP.',
+        "# exclude = [3]       # Faulty rows, counted from 1 below the header.",
+        "",
+        "[model]",
+        'method = "pls"',
+        'components = "auto"   # The fewest that are not clearly worse than the best.',
+        *(
+            _for_spectra(axis)
+            if is_spectrum
+            else ['scale = "auto"        # Sensors in any unit count alike.']
+        ),
+        "",
+        "[validation]",
+        'scheme = "contiguous"   # The rows are a time series, so whole stretches are held out.'
+        if _is_series(table)
+        else 'scheme = "venetian"   # If the rows are a time series, write "contiguous".',
+        "",
+        "[limits]",
+        "confidence = 0.99",
+    ]
+    if not is_spectrum:
+        lines.append(
+            "# d2 = { lags = 1, smoothing = 0.3 }   # For a time series: finds subtler faults than Q."
+        )
+    return Starter(name, "\n".join(lines) + "\n", data)
+
+
+def _seen_from(folder: Path, file: Path) -> str:
+    """Relative where the two are neighbours, so that they can be moved together."""
+    file, folder = file.parent.resolve() / file.name, folder.resolve()
+    near = file.is_relative_to(folder.parent)
+    return (Path(os.path.relpath(file, folder)) if near else file).as_posix()
+
+
+def _predictors(data: Dataset, is_spectrum: bool) -> list[str]:
+    names = data.variables
+    if is_spectrum or len(names) > _MOST_LISTED:
+        return [
+            f"# The predictors are the columns from {toml(names[0])} to {toml(names[-1])}; x can list others."
+        ]
+    lines = ["x = [   # Remove whatever will not be in the live samples, such as other lab values."]
+    names = names.copy()
+    # The trainer leaves these out by itself, and then knows a sender's row with or without them.
+    for name, place in sorted(data.left_out.items(), key=lambda item: item[1]):
+        names.insert(place, name)
+    for name in names:
+        if len(lines) == 1 or len(lines[-1]) + len(name) > 100:
+            lines.append(" ")
+        lines[-1] += f" {toml(name)},"
+    return [*lines, "]"]
+
+
+def _for_spectra(axis: list[str]) -> list[str]:
+    window = min(15, (len(axis) // 4) | 1)
+    chains = ["", '{ step = "snv" }', f'{{ step = "savgol", window = {window}, derivative = 1 }}']
+    lines = ['scale = "center"', "", "# To let the trainer choose the preprocessing, uncomment these:"]
+    return lines + [line for chain in chains for line in ("# [[candidates]]", f"# preprocess = [{chain}]")]
+
+
+def _group(table: Table) -> str | None:
+    """The batch, or else an id that replicates share, if that leaves enough groups to validate on."""
+    ids = next((name for name, cells in table.text.items() if cells is table.ids), None)
+    for name in filter(None, (table.batch_column, ids)):
+        values = {cell.strip().casefold() for cell in table.text[name]}
+        if "" not in values and _LEAST_GROUPS <= len(values) < len(table):
+            return name
+    return None
+
+
+def _is_series(table: Table) -> bool:
+    """Times that rise or fall, but for a new batch or a change of the clock."""
+    if table.times is None:
+        return False
+    steps = np.sign(np.diff(table.times[np.isfinite(table.times)]))
+    return bool(abs(steps.sum()) > 0.75 * np.count_nonzero(steps))

@@ -1,0 +1,90 @@
+import json
+import re
+import tomllib
+
+import numpy as np
+import pytest
+
+import monitor
+from monitor.readers import ReadOptions
+from monitor.trainer.starter import starter
+from monitor.trainer.training import train
+from tests.support.models import peak_spectra, process_rows, sensors, spectra, write_table
+from tests.support.tools import plsmon
+
+
+def uncommented(text):
+    """With the settings that are offered in comments switched on, but for those that name files or columns."""
+    return re.sub(r"^# (?=\[\[|(?:preprocess|exclude|d2|lab|limits\.\S+) =)", "", text, flags=re.M)
+
+
+def started(tmp_path, columns, y="y"):
+    found = starter(write_table(tmp_path / "data.csv", columns), [y], ReadOptions(), tmp_path)
+    (tmp_path / "recipe.toml").write_text(found.text)
+    return tomllib.loads(found.text), tmp_path / "recipe.toml"
+
+
+def test_a_historian_export_gets_files_that_run_as_they_are(tmp_path):
+    x, y, _ = process_rows(40, width=5)
+    names = ["Füllstand +/- 1 %", 'TI "1"', "a\\b", "stuck", "T #3", "T4", "T5"]
+    lines = [";".join(["Time", *('"' + name.replace('"', '""') + '"' for name in names)])]
+    lines += [
+        ";".join([f"01/02/2026 08:{i:02}", *(str(value).replace(".", ",") for value in row)])
+        for i, row in enumerate(np.c_[y, x[:, :2], np.ones(40), x[:, 2:]].tolist())
+    ]
+    (tmp_path / "my export.csv").write_text("\r\n".join(lines), "utf-16")
+    command = ["init", "line 1", "--data", "my export.csv", "--y", names[0].upper()]
+    assert "date_order" in plsmon(*command, cwd=tmp_path, status=2).stderr
+    assert not (tmp_path / "line 1").exists()
+
+    said = plsmon(*command, "--read", "date_order=dmy", cwd=tmp_path).stderr
+    assert "plsmon replay 'my export.csv' --stream line-1 --read date_order=dmy" in said
+    recipe, config = tmp_path / "line 1/recipe.toml", tmp_path / "line 1/plsmon.toml"
+    found = json.loads(plsmon("train", recipe, "--json").stdout)
+    assert found["variables"] == [name for name in names[1:] if name != "stuck"]
+    assert found["left_out"] == {"stuck": 2}
+    assert found["scheme"] == "contiguous" and found["recipe"]["model"]["scale"] == "auto"
+    assert found["q2"][names[0]] > 0.9
+    config.write_text(config.read_text().replace("# limits.", "limits.").replace("# lab =", "lab ="))
+    assert "plsmon/line-1/sample" in plsmon("serve", config, "--check").stdout
+
+    assert "already" in plsmon(*command, cwd=tmp_path, status=2).stderr
+    assert "limits." in config.read_text()
+
+
+@pytest.mark.parametrize("width", [10, 100])
+def test_spectra_are_centred_and_replicates_kept_together(tmp_path, width):
+    x, y = peak_spectra(30, axis=np.linspace(1050, 1150, width).round())
+    columns = {"sample": [f"s{i // 3}" for i in range(30)], "y": y} | spectra(x)
+    written, path = started(tmp_path, columns)
+    assert written["data"] == {"file": "data.csv", "y": ["y"], "group": "sample"}
+    assert (written["model"]["scale"], written["validation"]["scheme"]) == ("center", "venetian")
+    path.write_text(uncommented(path.read_text()))
+    assert len(train(path).summary["candidates"]) == 3
+
+
+@pytest.mark.parametrize(("batches", "group"), [(6, "Batch"), (2, None), (60, None)])
+def test_batches_are_groups_if_there_are_enough_of_them(tmp_path, batches, group):
+    x, y, _ = process_rows(60)
+    written, path = started(tmp_path, {"Batch": np.arange(60) * batches // 60, "y": y} | sensors(x))
+    assert written["data"].get("group") == group
+    path.write_text(uncommented(path.read_text()))
+    assert train(path).model.manifest.d2
+
+
+def test_an_example_is_copied_and_trains(tmp_path):
+    assert "--stream melter" in plsmon("init", "melter", tmp_path / "plant").stderr
+    assert monitor.train(tmp_path / "plant/recipe.toml").responses == ["level"]
+    assert "--stream fermenter" in plsmon("init", tmp_path / "default").stderr
+    assert (tmp_path / "default/LICENSE").is_file()
+
+
+def test_bad_arguments_write_nothing(tmp_path):
+    write_table(tmp_path / "data.csv", {"level": [1, 2, 4], "a": [2, 3, 1]})
+    for arguments, message in (
+        (["meltr", "plant"], "there are fermentation and melter"),
+        (["plant", "--data", "data.csv"], "both --data FILE and --y NAME"),
+        (["plant", "--data", "data.csv", "--y", "levl"], "did you mean 'level'"),
+    ):
+        assert message in plsmon("init", *arguments, cwd=tmp_path, status=2).stderr
+    assert not (tmp_path / "plant").exists()
