@@ -64,6 +64,14 @@ def warnings(training: "Training", summary: Json, groups: Index) -> list[str]:
             'flatter the errors and limits; for a time series set scheme = "contiguous", for replicates set group'
         )
     found += too_few_rows(manifest.rows, manifest.confidence)
+    if training.test:
+        flags = training.test.scores.t2_flag | training.test.scores.q_flag
+        # Each of the two limits may be off by a factor of two before this is news.
+        if special.bdtrc(flags.sum() - 1, len(flags), min(4 * (1 - manifest.confidence), 1)) < 0.001:
+            found.append(
+                f"T² or Q flags {flags.sum()} of the {len(flags)} test rows, so they differ from the calibration; "
+                "if they are normal, add their like to it, or set the limits with plsmon baseline"
+            )
     if training.fit.latent.projection.shape[1] >= training.entry.problem.width:
         found.append("the components use up all variables, so Q is always zero and cannot show a fault")
     candidate = training.entries[training.search.choice.entry].candidate

@@ -85,7 +85,7 @@ def _surface(view: View, j: int) -> Chart:
         "zmin": errors.min(),
         "zmax": min(errors.max(), 2 * errors.min()),
         "colorscale": "Viridis",
-        "colorbar": colour_bar("RMSECV (the top colour: or more)"),
+        "colorbar": colour_bar("RMSECV, capped"),
         "hovertemplate": "power %{y}, %{x} components<br>RMSECV %{z:.4g}<extra></extra>",
         "showlegend": False,
     }

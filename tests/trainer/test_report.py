@@ -1,0 +1,130 @@
+import html
+import json
+import re
+
+import numpy as np
+import pytest
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.model_selection import PredefinedSplit, cross_val_predict
+
+from monitor.trainer.report import write_report
+from monitor.trainer.report.charts import MOST_POINTS, outline
+from tests.support.browser import chromium
+from tests.support.models import calibrate, peak_spectra, process_rows, sensors, spectra, write_table
+
+MARKUP = "</script><script>document.title='run'</script><img src=x onerror=alert(1)>%{x}"
+
+
+def report(folder, *arguments, **more):
+    """The text above the scripts, and the charts by title."""
+    write_report(calibrate(folder, *arguments, **more), path := folder / "report.html")
+    text = path.read_text("utf-8").partition("</main>")[0]
+    found = re.findall(r'<figcaption>(.*?)</figcaption>.*?application/json">(.*?)</script>', text)
+    return html.unescape(text), {html.unescape(title): json.loads(chart) for title, chart in found}
+
+
+def trace(chart, name):
+    return next(one for one in chart["data"] if one.get("name") == name)
+
+
+@pytest.mark.parametrize(
+    ("text", "special"),
+    [
+        ("components = 3", {"2PLS scores"}),
+        ("components = 1", set()),
+        ('method = "2pls"\ncomponents = 3', {"2PLS scores"}),
+        ('method = "vodka"\ncomponents = 3', {"2PLS scores"}),
+        ('method = "cpr"\npower = [0.5, 1, 2]', {"2PLS scores", "RMSECV by power and components"}),
+        ('method = "opls"\ncomponents = 3', {"2PLS scores", "Orthogonal loadings", "O-PLS ratio"}),
+        ('components = 2\npreprocess = [{ step = "osc" }]', {"2PLS scores", "Orthogonal loadings"}),
+        ('components = 3\npreprocess = [{ step = "detrend" }]', {"2PLS scores", "Preprocessed spectra"}),
+    ],
+)
+def test_only_what_applies_is_shown(tmp_path, text, special):
+    x, y = peak_spectra(30)
+    charts = report(tmp_path, spectra(x), y, text)[1].keys()
+    always = {
+        "Raw spectra",
+        "Error against components",
+        "Predicted against measured",
+        "Residuals",
+        "Q against T²",
+    }
+    always |= {"Component 1", "PCP scores", "Profile of y", "Coefficients", "VIP", "Selectivity ratio"}
+    optional = {"2PLS scores", "RMSECV by power and components", "Orthogonal loadings", "O-PLS ratio"}
+    assert always <= charts and charts & {*optional, "Preprocessed spectra"} == special
+
+
+def test_the_charts_hold_the_numbers_of_scikit_learn(tmp_path):
+    x, y, _ = process_rows(40)
+    charts = report(tmp_path, x, y, "components = 3")[1]
+    peer = PLSRegression(3, scale=False).fit(x, y)
+    held = cross_val_predict(peer, x, y, cv=PredefinedSplit(np.arange(40) % 10))
+    fitted = peer.predict(x)
+    for title, name, axis, expected in (
+        ("Predicted against measured", "held out", "x", y),
+        ("Predicted against measured", "held out", "y", held),
+        ("Predicted against measured", "fitted", "y", fitted),
+        ("Residuals", "held out", "y", held - y),
+        ("Coefficients", "y", "y", peer.coef_[0]),
+        ("2PLS scores", "calibration", "x", (fitted - y.mean()) / fitted.std(ddof=1)),
+        ("Q against T²", "fitted", "x", (peer.x_scores_**2 / peer.x_scores_.var(axis=0, ddof=1)).sum(axis=1)),
+        ("Q against T²", "fitted", "y", ((x - peer.inverse_transform(peer.x_scores_)) ** 2).sum(axis=1)),
+    ):
+        np.testing.assert_allclose(trace(charts[title], name)[axis], expected, rtol=1e-6, err_msg=title)
+
+
+def test_the_verdict_goes_by_the_worst_evidence(tmp_path):
+    (x, y, _), (new, measured, _) = process_rows(120), process_rows(30, 1)
+    noise = np.random.default_rng(0).normal(size=120)
+    assert "predicts y no better than its mean does: do not rely" in report(tmp_path, x, noise)[0]
+    write_table(tmp_path / "test.csv", {"y": measured} | sensors(new))
+    text = report(tmp_path, x, y, data='test = "test.csv"')[0]
+    assert "The model predicts y well" in text and "differ from the calibration" not in text
+    write_table(tmp_path / "test.csv", {"y": measured + 50} | sensors(new + np.eye(12)[0] * 3))
+    text = report(tmp_path, x, y, data='test = "test.csv"')[0]
+    assert "predicts y well" not in text and "flags 30 of the 30 test rows" in text
+
+
+def test_many_rows_are_thinned_but_keep_their_outlier(tmp_path):
+    x, y, _ = process_rows(6000)
+    y[4321] += 10
+    text, charts = report(tmp_path, x, y, "components = 3")
+    labels = trace(charts["Q against T²"], "held out")["hovertext"]
+    assert len(labels) < 1600 and "row 4322" in labels and "a random draw" in text
+
+
+def test_a_long_curve_keeps_its_peaks():
+    values = np.zeros(50_000)
+    values[[7, 31_234]] = 1, -1
+    kept = outline(values)
+    assert len(kept) <= MOST_POINTS and {7, 31_234} <= set(kept)
+
+
+def test_it_draws_offline_and_names_stay_text(tmp_path):
+    x, y, _ = process_rows(30, width=5)
+    columns = {"sample": [f"{MARKUP}{i}" for i in range(30)], "<script>": x[:, 0], MARKUP: x[:, 1]}
+    done = calibrate(
+        tmp_path, columns | sensors(x[:, 2:]), y, 'method = "opls"\ncomponents = 2', name="<script>"
+    )
+    write_report(done, path := tmp_path / "report.html", notes=[MARKUP])
+    with chromium() as browser:
+        page, faults, requests = browser.new_page(offline=True), [], []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on(
+            "request",
+            lambda request: request.url.startswith(("data:", "blob:")) or requests.append(request.url),
+        )
+        page.goto(path.as_uri())
+        page.wait_for_selector("body.drawn")
+        assert page.locator("figure:has(svg.main-svg)").count() == page.locator("figure").count() > 15
+        assert page.title() == page.inner_text("h1") == "<script>: calibration report"
+        assert page.inner_text(".note") == MARKUP and page.locator("main img").count() == 0
+        figure = page.locator("figure", has_text="Coefficients")
+        assert figure.locator(".xtick text").first.text_content() == "<script>"
+        figure = page.locator("figure", has_text="Q against T²")
+        figure.scroll_into_view_if_needed()
+        figure.locator(".point").first.hover(force=True)
+        assert MARKUP[:50] in figure.locator(".hovertext").text_content()
+        assert (faults, requests) == ([], [path.as_uri()])
