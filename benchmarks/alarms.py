@@ -1,4 +1,4 @@
-"""False alarms, interval coverage and fault detection on the public data: PLSMON_DATA=... python alarms.py"""
+"""False alarms, coverage and fault detection on public data: PLSMON_DATA=... python -m benchmarks.alarms"""
 
 import os
 from dataclasses import replace

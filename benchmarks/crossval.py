@@ -1,4 +1,4 @@
-"""Cross-validation beside ikpls, the search over CPR's powers, and memory for tall data: python crossval.py"""
+"""Cross-validation beside ikpls, CPR's search, and memory for tall data: python -m benchmarks.crossval"""
 
 import contextlib
 import io
@@ -9,8 +9,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from timing import best_seconds
 
+from benchmarks.timing import best_seconds
 from monitor.core.chain import Chain
 from monitor.core.continuum import Continuum
 from monitor.core.crossval import press

@@ -1,9 +1,9 @@
-"""Lab correction and drift events, with one set of defaults: PLSMON_DATA=... python lab.py"""
+"""Lab correction and drift events, with one set of defaults: PLSMON_DATA=... python -m benchmarks.lab"""
 
 import numpy as np
-from alarms import DATA, MODELS, fitted, recipe
 from scipy import signal
 
+from benchmarks.alarms import DATA, MODELS, fitted, recipe
 from monitor.readers import read_table
 from monitor.stream import Stream, StreamSettings
 from monitor.stream.drift import LAB, SIGNAL, Drift

@@ -1,4 +1,4 @@
-"""Scoring one fermentation spectrum, beside chemotools with scikit-learn: python scoring.py"""
+"""Scoring one fermentation spectrum, beside chemotools with scikit-learn: python -m benchmarks.scoring"""
 
 from pathlib import Path
 
@@ -8,8 +8,8 @@ from chemotools.derivative import SavitzkyGolay
 from chemotools.feature_selection import RangeCut
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.pipeline import make_pipeline
-from timing import best_seconds
 
+from benchmarks.timing import best_seconds
 from monitor.readers import read_table
 from monitor.trainer.training import train
 
@@ -41,7 +41,7 @@ def ours():
 
 
 np.testing.assert_allclose(ours(), peer(), rtol=1e-8)
-seconds = best_seconds({"peer": peer, "ours": ours}, rounds=15, calls=100)
+seconds = best_seconds({"peer": peer, "ours": ours}, rounds=100, calls=50)
 print(
     f"chemotools with scikit-learn {seconds['peer'] * 1e6:.0f} us, plsmon {seconds['ours'] * 1e6:.1f} us: ",
     end="",

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from monitor.core.errors import InputError
+from monitor.core.products import times
 from monitor.core.types import Array, Strict
 
 Transform = Callable[[Array], Array]
@@ -59,7 +60,7 @@ class EndpointBaseline(RowStep):
         self._need(axis, 3)
         ramp = np.linspace(0, 1, len(axis))
         line, last = np.array([1 - ramp, ramp]), len(axis) - 1
-        return lambda rows: rows - np.vecmat(rows[:, ::last], line)
+        return lambda rows: rows - times(rows[:, ::last], line)
 
 
 class Detrend(RowStep):
@@ -71,7 +72,7 @@ class Detrend(RowStep):
     def build(self, axis: Array) -> Transform:
         self._need(axis, self.order + 2)
         basis = np.linalg.qr(np.vander((axis - axis.mean()) / np.ptp(axis), self.order + 1))[0]
-        return lambda rows: rows - np.matvec(basis, np.vecmat(rows, basis))
+        return lambda rows: rows - times(times(rows, basis), basis.T)
 
 
 class Savgol(RowStep):
@@ -101,21 +102,29 @@ class Savgol(RowStep):
         slopes = factors * place ** powers[: len(factors)] / half**self.derivative
         # Row i gives the fitted polynomial's derivative at point i of a window.
         weights = slopes @ np.linalg.pinv(place**powers)[self.derivative :]
-        kernel = weights[half].copy()
+        sliding = _sliding(weights[half], len(axis), "reflect" if self.edges == "mirror" else "edge")
         if self.edges != "interp":
-            mode: Literal["edge", "reflect"] = "edge" if self.edges == "nearest" else "reflect"
-            padded = np.pad(np.eye(window), ((half, half), (0, 0)), mode)
-            weights = np.array([kernel @ padded[i : i + window] for i in range(window)])
+            return sliding
         head, tail = weights[:half], weights[-half:]
 
         def transform(rows: Array) -> Array:
-            # One pass over all rows end to end. Where it mixes two rows, the edges overwrite it.
-            out = np.correlate(rows.ravel(), kernel, "same").reshape(rows.shape)
+            out = sliding(rows)
             np.matvec(head, rows[:, :window], out=out[:, :half])
             np.matvec(tail, rows[:, -window:], out=out[:, -half:])
             return out
 
         return transform
+
+
+def _sliding(kernel: Array, width: int, padding: Literal["edge", "reflect"]) -> Transform:
+    """Correlation, as overlapping pieces of a row times one banded matrix: several times np.correlate's speed."""
+    half = len(kernel) // 2
+    step = max(16, half)
+    starts = np.arange(0, width, step)
+    padded = np.pad(np.arange(width), (half, half + step), padding)
+    pieces = padded[starts[:, None] + np.arange(step + 2 * half)]
+    band = np.column_stack([np.pad(kernel, (i, step - 1 - i)) for i in range(step)])
+    return lambda rows: (rows.take(pieces, 1) @ band).reshape(len(rows), len(starts) * step)[:, :width]
 
 
 def _centred(rows: Array) -> Array:

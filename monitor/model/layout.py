@@ -37,7 +37,7 @@ class Plan:
     absent: tuple[str, ...] = ()
 
     def __call__(self, values: Array) -> Array:
-        picked = values.take(self.index, axis=-1)
+        picked = values.take(self.index, -1)
         return picked if self.weights is None else np.asarray((picked * self.weights).sum(axis=-1))
 
 

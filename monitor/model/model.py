@@ -1,5 +1,6 @@
 """A calibrated model."""
 
+import math
 import os
 from collections.abc import Mapping
 from functools import cached_property
@@ -78,8 +79,9 @@ class Model:
         if np.count_nonzero(result.missing) and result.missing.max() > MAX_MISSING * rows.shape[1]:
             row = int(result.missing.argmax())
             raise InputError(f"row {row + 1}: {too_many_missing(result.missing[row], rows.shape[1])}")
-        if np.count_nonzero(finite := np.isfinite(np.maximum(result.q, result.t2))) < len(rows):
-            raise InputError(f"row {finite.argmin() + 1}: {NOT_COMPUTABLE}")
+        if not math.isfinite(np.vdot(result.q, result.t2)):  # A quick look at all rows at once.
+            for row in np.flatnonzero(~np.isfinite(np.maximum(result.q, result.t2))).tolist():
+                raise InputError(f"row {row + 1}: {NOT_COMPUTABLE}")
         if lags := scorer.chain.lags:
             for name in ("predictions", "low", "high", "y_related", "y_orthogonal", "scores", "t2", "q"):
                 getattr(result, name)[:lags] = np.nan

@@ -1,7 +1,4 @@
-"""The one scorer. It keeps no state, and a row's numbers do not depend on the rows scored with it.
-
-Products are taken row by row (vecmat, not @): a matrix product rounds differently with the number of rows.
-"""
+"""The one scorer. It keeps no state, and a row's numbers do not depend on the rows scored with it."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,6 +8,7 @@ import numpy as np
 from monitor.core.chain import Chain
 from monitor.core.gaussian import Gap, Gaussian, patterns
 from monitor.core.latent import Latent, Region
+from monitor.core.products import times
 from monitor.core.types import Array, Index
 from monitor.model.archive import unpacked
 from monitor.model.manifest import Manifest
@@ -48,25 +46,33 @@ class Scorer:
         self.depth = max(self.chain.lags, self.d2_lags)
         calibration = unpacked("calibration", Region, arrays)
 
-        # One product gives everything that is linear in the row.
-        linear = [latent.projection, latent.coefficients, latent.related, latent.orthogonal]
-        self._wide = np.hstack([*linear, normal.whitening, calibration.whitening]).T.copy()
-        edges = np.cumsum([0] + [part.shape[1] for part in linear]).tolist()
-        self._scores, self._values, self._related, self._orthogonal = map(slice, edges, edges[1:])
-        self._white = slice(edges[-1], None)
-        self._offset = np.zeros(len(self._wide))
-        self._offset[self._values] = latent.y_centre
-        self._offset[self._orthogonal] = np.where(latent.orthogonal.any(axis=0), 0, np.nan)
-        self._offset[self._white] = -np.hstack([r.centre @ r.whitening for r in (normal, calibration)])
-        count = normal.whitening.shape[1]
-        self._sums = np.zeros((2 * count, 3))
-        self._sums[:count, 0] = self._sums[: normal.related, 1] = self._sums[count:, 2] = 1
-        self._rebuild = np.ascontiguousarray(latent.loadings.T)
-        self._normal_residual = latent.residuals(normal.centre)
+        # One product gives everything that is linear in the row, with a constant 1 for the next two to use.
+        # Vectors are kept as matrices of one row, which spares a single sample NumPy's slower broadcasting.
+        parts: list[tuple[Array, Array | int]] = [
+            (latent.coefficients, latent.y_centre),
+            (latent.related, 0),
+            (latent.orthogonal, np.where(latent.orthogonal.any(axis=0), 0, np.nan)),
+            (latent.projection, 0),
+            (np.zeros((len(latent.centre), 1)), 1),
+            *((region.whitening, -region.centre @ region.whitening) for region in (normal, calibration)),
+        ]
+        self._centre, self._weight = latent.centre[None], latent.weight[None]
+        self._wide = np.hstack([matrix for matrix, _ in parts]).copy("F")
+        self._offset = np.hstack([np.broadcast_to(offset, (1, matrix.shape[1])) for matrix, offset in parts])
+        edges = np.cumsum([0] + [matrix.shape[1] for matrix, _ in parts[:4]]).tolist()
+        self._values, self._related, self._orthogonal, self._scores = map(slice, edges, edges[1:])
+        self._scores_and_one, self._one_and_white = slice(edges[3], edges[4] + 1), slice(edges[4], None)
+        self._rebuild = np.vstack([latent.loadings.T, latent.residuals(normal.centre)]).copy("C")
 
-        # The squared half-interval is a line in T², as leverage is 1/n + T²/(n - 1).
-        self._at_centre = arrays["interval"] ** 2 * (1 + 1 / manifest.rows)
-        self._per_t2 = arrays["interval"] ** 2 / (manifest.rows - 1)
+        # Sums of squares give the three kinds of T², then each squared half-interval: leverage is 1/n + T²/(n - 1).
+        count, squared = normal.whitening.shape[1], arrays["interval"] ** 2
+        self._sums = np.zeros((1 + 2 * count, 3 + len(squared)))
+        own, calibrated = self._sums[1 : 1 + count], self._sums[1 + count :]
+        own[:, 0] = own[: normal.related, 1] = calibrated[:, 2] = 1
+        self._sums[0, 3:], calibrated[:, 3:] = (
+            squared * (1 + 1 / manifest.rows),
+            squared / (manifest.rows - 1),
+        )
         limits = [manifest.limits[check] for check in ("t2", "q", "d2") if check in manifest.limits]
         self._limits = np.array([[limit.value for limit in limits]])
         self._most_lost = 0.9 * np.array([min(limit.mean, limit.value) for limit in limits])
@@ -75,34 +81,38 @@ class Scorer:
     @np.errstate(all="ignore")
     def evaluate(self, windows: Array) -> Evaluation:
         """Numbers that overflow or divide by zero come out as NaN or infinity, for the caller to refuse."""
-        n, latent = len(windows), self.latent
-        missing, limits, variance = np.zeros(n, np.intp), self._limits.repeat(n, 0), self._at_centre
+        n = len(windows)
+        missing, limits, doubt = np.zeros(n, np.intp), self._limits.repeat(n, 0), None
         if np.count_nonzero(np.isnan(windows)):
             windows, missing, lost, doubt = self._filled(windows)
             # A filled value adds nothing to a statistic, so the limit loses what it would have added.
             limits -= np.minimum(lost, self._most_lost)
-            variance = variance + _NORMAL_QUANTILE**2 * doubt
-        rows = self.chain(windows.reshape(-1, windows.shape[2])).reshape(n, -1)
-        z = latent.scaled(rows[:, : len(latent.centre)])
-        out = np.matvec(self._wide, z) + self._offset
+        if self.depth:
+            rows = self.chain(windows.reshape(-1, windows.shape[2])).reshape(n, -1)
+            z = rows[:, : self._centre.size] - self._centre
+        else:
+            z = (rows := self.chain(windows[:, 0])) - self._centre
+        z *= self._weight
+        out = times(z, self._wide) + self._offset
         scores, values = out[:, self._scores], out[:, self._values]
-        parts = np.vecmat(np.square(out[:, self._white]), self._sums)
-        residuals = z - np.vecmat(scores, self._rebuild) - self._normal_residual
-        half = np.sqrt(variance + parts[:, 2:3] * self._per_t2)
+        sums = times(np.square(out[:, self._one_and_white]), self._sums)
+        parts, variance = sums[:, :3], sums[:, 3:]
+        half = np.sqrt(variance if doubt is None else variance + _NORMAL_QUANTILE**2 * doubt)
+        residuals = z - times(out[:, self._scores_and_one], self._rebuild)
         d2_rows = d2 = d2_limit = None
         if self.d2:
             d2_rows = rows[:, : len(self.d2.centre)]
             d2, d2_limit = self.d2.distance(d2_rows), limits[:, 2]
         result = Scores(
             values, values - half, values + half, out[:, self._related], out[:, self._orthogonal], scores,
-            parts[:, 0], limits[:, 0], np.vecdot(residuals, residuals), limits[:, 1], d2, d2_limit, missing,
+            sums[:, 0], limits[:, 0], np.vecdot(residuals, residuals), limits[:, 1], d2, d2_limit, missing,
         )  # fmt: skip
         return Evaluation(result, parts, windows, z, residuals, d2_rows)
 
     def _filled(self, windows: Array) -> tuple[Array, Index, Array, Array]:
         gaps, windows = np.isnan(windows), windows.copy()
         checks = self._limits.shape[1]
-        unknown = np.zeros((len(windows), checks + len(self._at_centre)))
+        unknown = np.zeros((len(windows), checks + len(self.latent.y_centre)))
         for lag in range(windows.shape[1]):
             for rows, missing in patterns(gaps[:, lag]):
                 gap, by_lag = self._gap(missing.tobytes())
