@@ -1,6 +1,7 @@
 """Times are seconds since 1970 UTC. This is how they are checked, placed in a zone and written."""
 
 from datetime import UTC, datetime, timedelta, tzinfo
+from functools import lru_cache
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
@@ -54,6 +55,7 @@ def instants(moment: datetime, local: tzinfo) -> tuple[float, ...]:
     return (first,) if second == first else (first, second)
 
 
+@lru_cache(maxsize=16)  # The samples of one message often have only its time of arrival.
 def format_time(seconds: float) -> str:
     """ISO 8601 in UTC, with a fraction only where there is one.
 

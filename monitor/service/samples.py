@@ -1,14 +1,16 @@
 """Scoring the samples of one batch: each once, however often it is delivered."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from operator import attrgetter
 
 import orjson
 
 from monitor.service.batch import Batch, internal_error
 from monitor.service.channels import Channel
 from monitor.service.connection import Incoming
-from monitor.service.store.rows import Layout, Mark, digest, encode, layout
+from monitor.service.store.rows import FLOATS, Layout, Mark, digest, encode, layout
 from monitor.service.store.schema import microseconds
 from monitor.service.store.writer import Answered, Store
 from monitor.stream import process
@@ -23,6 +25,7 @@ _PACKET_ID_LASTS = 50_000
 class _Item:
     channel: Channel
     sample: Sample
+    values: bytes
     layout: Layout | None
     identity: tuple[str, Mark, int]
     """What a second delivery has in common with the first."""
@@ -32,8 +35,8 @@ class _Item:
     """None for a repeat."""
     first: "_Item | None" = None
     """The item of this batch that it repeats."""
-    results: Sequence[tuple[str, bytes]] = ()
-    """Each model's name and its result as JSON."""
+    results: dict[str, bytes] = field(default_factory=dict)
+    """As JSON, by model."""
     rejections: Sequence[Rejection] = ()
 
 
@@ -70,8 +73,8 @@ class Samples:
             self._score(new)
         except Exception:
             self._score_singly(new)
-        for item in new:
-            self._record(item)
+        for channel, items in groupby(new, attrgetter("channel")):
+            self._record(channel, list(items))
         for channel, message, is_array, entries in self._messages:
             self._answer(channel, message, is_array, entries)
 
@@ -84,9 +87,7 @@ class Samples:
                 item.first = seen[item.identity]
             elif item.may_repeat and item.identity in stored and self._repeats(item, stored[item.identity]):
                 answered = stored[item.identity]
-                item.results = [
-                    (result["model"], encode(result)) for result in orjson.loads(answered.results)
-                ]
+                item.results = {result["model"]: encode(result) for result in orjson.loads(answered.results)}
                 item.rejections = [Rejection(**body) for body in orjson.loads(answered.rejections or b"[]")]
             else:
                 seen[item.identity] = item
@@ -105,7 +106,8 @@ class Samples:
         outcomes = process([(item.channel.stream, item.sample) for item in items])
         for item, outcome in zip(items, outcomes, strict=True):
             item.outcome, item.rejections = outcome, outcome.rejections
-            item.results = [(result["model"], encode(result)) for result in outcome.results]
+            for result in outcome.results:
+                item.results[result["model"]] = encode(result)
         for channel in {item.channel for item in items}:
             self._batch.save(channel)
 
@@ -117,25 +119,41 @@ class Samples:
             try:
                 self._score([item])
             except Exception:
-                item.outcome, item.results = Outcome(), ()
+                item.outcome, item.results = Outcome(), {}
                 item.rejections = [internal_error(item.channel, item.sample.id)]
                 item.channel.restore()
 
-    def _record(self, item: _Item) -> None:
+    def _record(self, channel: Channel, items: list[_Item]) -> None:
         """Of a sample that no model scored, only as much is kept as is needed to know it again."""
-        channel, sample, changes = item.channel, item.sample, self._batch.changes
-        self._store.last_key += 1
-        key, received = self._store.last_key, sample.received or 0.0
-        time, names, values = None, None, b""
-        if item.outcome and item.results:
-            channel.scored(item.outcome.results, received)
-            time = microseconds(received if sample.time is None else sample.time)
-            names = item.layout or channel.layout(len(sample.values))
-            changes.layouts[names], values = key, sample.values.astype("<f8", copy=False).tobytes()
-        rejections = encode([one.to_json() for one in item.rejections]) if item.rejections else None
-        results = _array([payload for _, payload in item.results])
-        labels = sample.id, time, received, sample.batch, names and names.digest
-        changes.samples.append((key, *item.identity, *labels, None, rejections, results, values))
+        changes, first = self._batch.changes, self._store.last_key + 1
+        self._store.last_key += len(items)
+        for key, item in enumerate(items, first):
+            sample, results, rejections = item.sample, b"[]", None
+            received = sample.received or 0.0
+            time, form, values = None, None, b""
+            if item.outcome and item.results:
+                channel.scored(item.outcome.results, received)
+                time = microseconds(received if sample.time is None else sample.time)
+                names = item.layout or channel.layout(len(sample.values))
+                changes.layouts[names], form, values = key, names.digest, item.values
+                results = _array(item.results.values())
+            if item.rejections:
+                rejections = encode([one.to_json() for one in item.rejections])
+            changes.samples.append(
+                (
+                    key,
+                    *item.identity,
+                    sample.id,
+                    time,
+                    received,
+                    sample.batch,
+                    form,
+                    None,
+                    rejections,
+                    results,
+                    values,
+                )
+            )
 
     def _answer(
         self, channel: Channel, message: Incoming, is_array: bool, entries: list[_Item | Rejection]
@@ -147,7 +165,7 @@ class Samples:
                 self._batch.reject(channel, entry)
                 continue
             answered = entry.first or entry
-            for model, payload in answered.results:
+            for model, payload in answered.results.items():
                 by_model.setdefault(model, []).append(payload)
             for rejection in answered.rejections:
                 self._batch.reject(channel, rejection)
@@ -171,11 +189,11 @@ def _identified(channel: Channel, sample: Sample, message: Incoming, position: i
         mark, position, may_repeat = microseconds(sample.time), 0, True
     else:
         mark, may_repeat = message.packet, message.redelivered
-    names = layout(sample)
+    names, values = layout(sample), sample.values.astype(FLOATS, copy=False).tobytes()
     labels = orjson.dumps((sample.id, sample.time, sample.batch, names and names.digest, position))
-    identity = channel.name, mark, digest(labels + sample.values.tobytes())
-    return _Item(channel, sample, names, identity, may_repeat, message.redelivered)
+    identity = channel.name, mark, digest(labels + values)
+    return _Item(channel, sample, values, names, identity, may_repeat, message.redelivered)
 
 
-def _array(payloads: list[bytes]) -> bytes:
+def _array(payloads: Iterable[bytes]) -> bytes:
     return b"[%b]" % b",".join(payloads)

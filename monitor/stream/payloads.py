@@ -4,8 +4,7 @@ import codecs
 import csv
 import json
 import re
-from collections.abc import Iterable
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import Any
 
 import orjson
@@ -42,7 +41,7 @@ def read_json(payload: bytes, limits: MessageLimits) -> tuple[Any, bool]:
     keys = structure.count(b":")
     try:
         document = orjson.loads(payload)
-        if _count_keys(document) == keys:
+        if _has_keys(document, keys):
             return document, len(structure) == len(brackets) + keys
     except orjson.JSONDecodeError:
         pass
@@ -61,19 +60,16 @@ def _structure(payload: bytes) -> bytes:
     return b"".join(payload.translate(None, _NOT_STRUCTURE).split(b'"')[::2])
 
 
-def _count_keys(node: Any) -> int:
-    """Never too many. Lists that start with a number are not searched, as that would cost the most."""
-    children: Iterable[Any]
-    if type(node) is dict:
-        count, children = len(node), node.values()
-    elif type(node) is list and node and type(node[0]) in (dict, list):
-        count, children = 0, node
-    else:
-        return 0
-    for child in children:
-        if type(child) is dict or type(child) is list:
-            count += _count_keys(child)
-    return count
+def _has_keys(document: Any, count: int) -> bool:
+    """Level by level, until all are found. Lists that start with a number are not searched, as they cost the most."""
+    level = [document]
+    while level:
+        objects = [node for node in level if type(node) is dict]
+        if not (count := count - sum(map(len, objects))):
+            return True
+        lists = [node for node in level if type(node) is list and node and type(node[0]) in (dict, list)]
+        level = list(chain(*map(dict.values, objects), *lists))
+    return False
 
 
 def unique(pairs: list[tuple[str, Any]]) -> Json:

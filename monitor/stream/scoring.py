@@ -1,7 +1,8 @@
 """Scores whatever has arrived: one matrix for each model, across all the streams that share it."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,20 +20,25 @@ _LARGEST = 1e250
 """A statistic past this could overflow when it is smoothed or summed."""
 
 
-class _Task(NamedTuple):
+@dataclass(slots=True)
+class _Task:
     monitor: Monitor
     row: Array
     head: Json
     late: bool
     fresh: bool
     max_missing: float
+    outcome: Outcome | None
+    """None if the sample has been rejected already."""
+    answer: Reading | tuple[str, str] | None = None
+    """Or the reason and the message of a rejection."""
 
 
 def process(batch: Sequence[tuple[Stream, Sample]]) -> list[Outcome]:
     """One outcome for each sample. Any division of the same samples into batches gives the same outcomes."""
     outcomes = []
-    tasks: dict[Model, list[_Task]] = {}
-    order = []
+    tasks: list[_Task] = []
+    by_model: defaultdict[Model, list[_Task]] = defaultdict(list)
     for stream, sample in batch:
         outcomes.append(outcome := Outcome([], [], []))
         when = sample.received if sample.time is None else sample.time
@@ -61,21 +67,21 @@ def process(batch: Sequence[tuple[Stream, Sample]]) -> list[Outcome]:
                 head["batch"] = sample.batch
             if late:
                 head["late"] = True
-            task = _Task(monitor, row, head, late, fresh, stream.settings.max_missing)
-            tasks.setdefault(model, []).append(task)
-            order.append((task, reported))
+            task = _Task(monitor, row, head, late, fresh, stream.settings.max_missing, reported)
+            by_model[model].append(task)
+            tasks.append(task)
 
-    answers = {model: iter(_read(model, own)) for model, own in tasks.items()}
-    for (monitor, _, head, late, _, _), reported in order:
-        answer = next(answers[monitor.model])
-        if reported is None:
-            continue
-        if isinstance(answer, Reading):
+    for model, own in by_model.items():
+        for task, answer in zip(own, _read(model, own), strict=True):
+            task.answer = answer
+    for task in tasks:
+        head, reported = task.head, task.outcome
+        if reported and type(task.answer) is Reading:
             reported.results.append(head)
-            for event in monitor.update(answer, late):
+            for event in task.monitor.update(task.answer, task.late):
                 reported.events.append({key: head[key] for key in ("stream", "time", "model", "id")} | event)
-        else:
-            reported.rejections.append(Rejection(head["id"], *answer, monitor.model.name))
+        elif reported and type(task.answer) is tuple:
+            reported.rejections.append(Rejection(head["id"], *task.answer, head["model"]))
     return outcomes
 
 

@@ -11,7 +11,9 @@ SIGNALS = ("lab", "q", "y_orthogonal")
 
 class Upkeep:
     def __init__(self, model: Model, settings: StreamSettings, state: Json) -> None:
-        self._settings, self._q = settings, model.manifest.limits["q"]
+        self._settings, q = settings, model.manifest.limits["q"]
+        # Where Q is only rounding, its limit is far above its spread.
+        self._q_mean, self._q_spread = q.mean, max(q.deviation, 0.1 * q.value)
         self.accuracy = {
             name: Accuracy(deviation, high - low, state.get("pairs", {}).get(name, []))
             for name, deviation, low, high in zip(
@@ -43,10 +45,8 @@ class Upkeep:
         """A failed sensor has its own alarm, and is no drift."""
         if not self._settings.drift or "failed_sensor" in result:
             return []
-        events, q = [], self._q
-        # Where Q is only rounding, its limit is far above its spread.
-        spread = max(q.deviation, 0.1 * q.value)
-        if self._residual.update(max(result["q"]["value"] - q.mean, 0) / spread):
+        events, excess = [], result["q"]["value"] - self._q_mean
+        if self._residual.update(excess / self._q_spread if excess > 0 else 0.0):
             events.append(_event("q", None, self._residual))
         for name, centre, spread, drift in self._orthogonal:
             if drift.update((result["predictions"][name]["y_orthogonal"] - centre) / spread):

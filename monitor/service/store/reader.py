@@ -12,6 +12,7 @@ import orjson
 from monitor.core.errors import InputError
 from monitor.core.times import EARLIEST, LATEST
 from monitor.core.types import Json
+from monitor.service.store.rows import FLOATS
 from monitor.service.store.schema import connect, microseconds
 from monitor.stream.records import Sample
 
@@ -131,7 +132,7 @@ def _stored(rows: list[Any]) -> Iterator[StoredSample]:
         body: tuple(one.get("names") or (f"{at:.15g}" for at in one["axis"])) for body, one in layouts.items()
     }
     for key, time, id_, received, batch, lab, results, x, body in rows:
-        values = np.frombuffer(x, "<f8").astype(np.float64)
+        values = np.frombuffer(x, FLOATS).astype(np.float64)
         sample = Sample(
             values, None if body in axes else names[body], axes.get(body), id_, time / 1e6, batch, received
         )

@@ -12,6 +12,7 @@ import orjson
 from monitor.stream.records import Sample
 
 Mark = str | int
+FLOATS = np.dtype("<f8")
 
 
 def encode(value: Any) -> bytes:
