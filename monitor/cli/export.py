@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.core.errors import InputError
+from monitor.core.errors import InputError, listed
 
 
 def export(
@@ -51,9 +51,9 @@ def _chosen(path: Path, stream: str | None, names: list[str]) -> str:
         return names[0]
     if stream is not None and stream in names:
         return stream
-    listed = ", ".join(names[:10]) + ", ..." * (len(names) > 10)
     raise InputError(
-        f"{path}: " + (f"give --stream one of {listed}" if names else "the store has no samples yet")
+        f"{path}: "
+        + (f"give --stream one of {listed(names, 10)}" if names else "the store has no samples yet")
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.errors import InputError
-from monitor.readers.cells import listed, number_text, tidy
+from monitor.readers.cells import number_text, quoted, tidy
 from monitor.readers.foreign import parsing
 from monitor.readers.grid import Grid
 from monitor.readers.headings import names_axis, names_sample
@@ -71,7 +71,7 @@ def _flattened(name: str, value: object) -> Iterator[tuple[str, NDArray[Any]]]:
 
 def _grid(arrays: Arrays, options: ReadOptions, source: str) -> Grid:
     if missing := [name for name in options.sheets or [] if name not in arrays]:
-        raise InputError(f"{source}: sheets names {missing[0]!r}, but the arrays are {listed(arrays, 10)}")
+        raise InputError(f"{source}: sheets names {missing[0]!r}, but the arrays are {quoted(arrays, 10)}")
     arrays = {name: arrays[name] for name in options.sheets or arrays}
     main = _main(arrays, bool(options.sheets), source)
     matrix = arrays[main].reshape(len(arrays[main]), -1)
@@ -114,7 +114,7 @@ def _grid(arrays: Arrays, options: ReadOptions, source: str) -> Grid:
                 grid.text[i] = _texts(column)
     if unused:
         grid.warnings.append(
-            f"{source}: {listed(unused)} is left out, as it does not fit the {rows} samples of {main!r}; "
+            f"{source}: {quoted(unused)} is left out, as it does not fit the {rows} samples of {main!r}; "
             f"if those are columns, {setting('samples_in', 'columns')}"
         )
     return grid
@@ -125,7 +125,7 @@ def _main(arrays: Arrays, chosen: bool, source: str) -> str:
     matrices = {name: a for name, a in arrays.items() if a.dtype.kind in "biuf" and a.ndim in (1, 2)}
     if not matrices:
         raise InputError(
-            f"{source}: holds no matrix of real numbers, only {listed(arrays) or 'other things'}"
+            f"{source}: holds no matrix of real numbers, only {quoted(arrays) or 'other things'}"
         )
     main = max(reversed(matrices), key=lambda name: (matrices[name].size, not _names_variables(name)))
     shape = matrices[main].shape
@@ -134,7 +134,7 @@ def _main(arrays: Arrays, chosen: bool, source: str) -> str:
     ]
     if len(rivals) > 1 and not chosen:
         raise InputError(
-            f"{source}: {listed(rivals)} look like separate sets of samples; of {listed(arrays, 10)}, "
+            f"{source}: {quoted(rivals)} look like separate sets of samples; of {quoted(arrays, 10)}, "
             f"name each array to read: {setting('sheets', main)}"
         )
     return main

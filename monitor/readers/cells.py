@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
-from monitor.core.errors import InputError
+from monitor.core.errors import InputError, listed
 from monitor.readers.table import setting
 from monitor.readers.writing import unguarded
 
@@ -118,8 +118,6 @@ def number_text(value: float) -> str:
     return repr(float(value)).removesuffix(".0") if value == value else ""
 
 
-def listed(names: Iterable[str], most: int = 5) -> str:
-    """The first few, for a message."""
-    every = list(names)
-    shown = ", ".join(repr(name[:40]) for name in every[:most])
-    return shown + (f" and {len(every) - most} more" if len(every) > most else "")
+def quoted(names: Iterable[str], most: int = 6) -> str:
+    """A file's own words, for a message."""
+    return listed((repr(name[:40]) for name in names), most)

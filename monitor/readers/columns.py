@@ -11,7 +11,7 @@ from monitor.core.errors import InputError
 from monitor.core.names import name_key
 from monitor.core.types import Array
 from monitor.readers import headings
-from monitor.readers.cells import OTHER_MARK, grouped_number, is_status, listed
+from monitor.readers.cells import OTHER_MARK, grouped_number, is_status, quoted
 from monitor.readers.dates import is_clock, is_date, is_packed_date, read_clocks, read_counts, read_dates
 from monitor.readers.grid import Grid
 from monitor.readers.table import ReadOptions, Table, setting
@@ -65,7 +65,7 @@ def _drop_summary(grid: Grid, columns: list[int]) -> None:
         end -= 1
     if end == len(labels) or any(map(_SUMMARY.fullmatch, labels[:end])):
         return
-    grid.warnings.append(f"{grid.place(end)}: {listed(labels[end:])} is left out, as a summary and no sample")
+    grid.warnings.append(f"{grid.place(end)}: {quoted(labels[end:])} is left out, as a summary and no sample")
     grid.values = grid.values[:end]
     grid.text = {i: cells[:end] for i, cells in grid.text.items()}
     grid.faults = {row: cause for row, cause in grid.faults.items() if row < end}
@@ -79,7 +79,7 @@ def _chosen(grid: Grid, columns: list[int], key: str, name: str | None) -> int |
         return None
     found = next((i for i in columns if name_key(grid.names[i]) == name_key(name)), None)
     if found is None:
-        known = listed((grid.names[i] for i in columns), 10)
+        known = quoted((grid.names[i] for i in columns), 10)
         raise InputError(f"{grid.source}: {key} is {name!r}, but the columns are {known}")
     return found
 
@@ -236,13 +236,13 @@ def _named(grid: Grid, columns: list[int], text: dict[int, list[str]], id_column
             grid.names[i] = f"{grid.names[i]} (column {i + 1})"
             renamed.append(grid.names[i])
     if copies:
-        names = listed(grid.names[i] for i in sorted(copies))
+        names = quoted(grid.names[i] for i in sorted(copies))
         grid.warnings.append(
             f"{grid.source}: {names} occurs more than once with the same values, and is read once"
         )
     if renamed:
         grid.warnings.append(
-            f"{grid.source}: columns that differ share a name, and are now {listed(renamed)}"
+            f"{grid.source}: columns that differ share a name, and are now {quoted(renamed)}"
         )
     return [i for i in columns if i not in copies]
 
@@ -264,7 +264,7 @@ def _report_words(grid: Grid, columns: list[int]) -> None:
     row = found[column].rows[found[column].cells.index(shown[0])]
     grid.warnings.append(
         f"{grid.source}: cells that are not numbers are read as missing: {counts.total()} in "
-        f"{listed(grid.names[i] for i in found)} ({listed(shown)}; see {grid.line(row)})"
+        f"{quoted(grid.names[i] for i in found)} ({quoted(shown)}; see {grid.line(row)})"
     )
 
 

@@ -15,7 +15,7 @@ def parsing(path: Path, kind: str) -> Iterator[None]:
         raise
     except ModuleNotFoundError as error:
         raise InputError(
-            f"{path}: reading {kind} needs {error.name}; pip install 'plsmon[instruments]'"
+            f"{path}: reading {kind} needs {error.name}; install the extra plsmon[instruments]"
         ) from None
     except BaseException as error:  # A panic in a Rust library is no Exception.
         cause = str(error)[:200] or type(error).__name__

@@ -13,7 +13,7 @@ import numpy as np
 
 from monitor.core.errors import InputError
 from monitor.core.types import Array
-from monitor.readers.cells import listed
+from monitor.readers.cells import quoted
 from monitor.readers.decoding import marked_encoding
 from monitor.readers.foreign import parsing
 from monitor.readers.limits import LIMITS, check_size
@@ -145,7 +145,7 @@ def _opus(path: Path, options: ReadOptions) -> list[Spectrum]:
     chosen = [key.lower() for key in options.sheets] if options.sheets else results
     if len(chosen) != 1 or chosen[0] not in known:
         mend = setting("sheets", (results or known)[0])
-        raise InputError(f"{path}: it has the blocks {listed(known, 10)}; name one: {mend}")
+        raise InputError(f"{path}: it has the blocks {quoted(known, 10)}; name one: {mend}")
     block: Any = getattr(file, chosen[0])
     return [Spectrum(block.x, y, f"{block.label} over {block.params.dxu}") for y in np.atleast_2d(block.y)]
 

@@ -9,7 +9,7 @@ import numpy as np
 from monitor.core.errors import InputError
 from monitor.core.names import name_key
 from monitor.core.times import format_time
-from monitor.readers.cells import listed
+from monitor.readers.cells import quoted
 from monitor.readers.table import Table, setting
 
 _SUFFIX = re.compile(r"\.(?:spc|jdx|dx|jcm|jcamp|\d{1,3})$", re.I)
@@ -23,7 +23,7 @@ def shared_columns(table: Table, other: Table) -> list[str]:
 def join(table: Table, other: Table, by_position: bool) -> Table:
     """Every row of `table`, with the columns of `other` before its own. Rows without a partner get NaN."""
     if shared := shared_columns(table, other):
-        raise InputError(f"{other.source}: {listed(shared)} is also in {table.source}; keep it in only one")
+        raise InputError(f"{other.source}: {quoted(shared)} is also in {table.source}; keep it in only one")
     warnings = table.warnings + other.warnings
     if table.ids and other.ids:
         partners = _by_name(table.ids, other.ids, other)
@@ -91,8 +91,8 @@ def _unmatched(
 ) -> list[str]:
     if max(partners) < 0:
         raise InputError(
-            f"{other.source}: none of its samples ({listed(others, 3)}) is among those of {table.source} "
-            f"({listed(own, 3)}); name them alike"
+            f"{other.source}: none of its samples ({quoted(others, 3)}) is among those of {table.source} "
+            f"({quoted(own, 3)}); name them alike"
         )
     used = {others[row] for row in partners if row >= 0}
     lone = [name for name, row in zip(own, partners, strict=True) if row < 0]
@@ -100,7 +100,7 @@ def _unmatched(
     reports = [(lone, other, table), (spare, table, other)]
     return [
         f"{lacking.source}: has nothing for {len(names)} of the samples in {having.source}: "
-        + listed(names, 10)
+        + quoted(names, 10)
         for names, lacking, having in reports
         if names
     ]

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from monitor.core.errors import InputError
-from monitor.readers.cells import listed
+from monitor.readers.cells import quoted
 
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 """What a damaged or unreadable file raises."""
@@ -32,7 +32,7 @@ def unpacked(file: io.BufferedReader) -> io.BufferedReader:
 def only_member(archive: zipfile.ZipFile, path: Path) -> io.BufferedReader:
     members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX/")]
     if len(members) != 1:
-        raise InputError(f"{path}: holds {listed(m.filename for m in members) or 'nothing'}; unpack it first")
+        raise InputError(f"{path}: holds {quoted(m.filename for m in members) or 'nothing'}; unpack it first")
     if members[0].flag_bits & 1:
         raise InputError(f"{path}: is protected by a password; unpack it first")
     return io.BufferedReader(archive.open(members[0]))  # type: ignore[arg-type]

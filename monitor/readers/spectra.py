@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.core.errors import InputError
 from monitor.core.types import Array
-from monitor.readers.cells import listed, tidy
+from monitor.readers.cells import quoted, tidy
 from monitor.readers.instruments import Spectrum, instrument_kind, read_spectra
 from monitor.readers.limits import check_size
 from monitor.readers.table import ReadOptions, Table
@@ -27,7 +27,7 @@ def read_folder(folder: Path, options: ReadOptions) -> Table:
         raise InputError(f"{folder}: is a folder without JCAMP-DX, SPC or OPUS files; name a file in it")
     table = read_instrument_files(files, options, str(folder))
     if others := [path.name for path in kinds if path not in files]:
-        table.warnings.append(f"{folder}: not JCAMP-DX, SPC or OPUS files, and left out: {listed(others)}")
+        table.warnings.append(f"{folder}: not JCAMP-DX, SPC or OPUS files, and left out: {quoted(others)}")
     return table
 
 
@@ -51,7 +51,7 @@ def read_instrument_files(kinds: dict[Path, str], options: ReadOptions, source: 
     table = Table(source, [f"{x:.10g}" for x in axis], values, {"sample": ids}, ids)
     if moved:
         table.warnings.append(
-            f"{source}: {listed(moved)} is interpolated onto the axis of {ids[0]!r}, "
+            f"{source}: {quoted(moved)} is interpolated onto the axis of {ids[0]!r}, "
             f"over the {len(axis)} of its {len(spectra[0].axis)} points that all spectra cover"
         )
     return table

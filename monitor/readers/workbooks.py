@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitor.core.errors import InputError
-from monitor.readers.cells import decimal_mark, listed, number_text
+from monitor.readers.cells import decimal_mark, number_text, quoted
 from monitor.readers.columns import to_table
 from monitor.readers.foreign import parsing
 from monitor.readers.grid import Cells, Collector
@@ -41,7 +41,7 @@ def read_workbook(path: Path, options: ReadOptions) -> Table:
     if not contents:
         raise InputError(f"{path}: there is nothing in it")
     ask = InputError(
-        f"{path}: it has the sheets {listed(contents, 10)}; name one, or those to lay side by side: "
+        f"{path}: it has the sheets {quoted(contents, 10)}; name one, or those to lay side by side: "
         + setting("sheets", next(iter(contents)))
     )
     if len(contents) > 2 and not names:
@@ -58,7 +58,7 @@ def read_workbook(path: Path, options: ReadOptions) -> Table:
     for other in others:
         table = join(table, other, by_position=True)
     if not names and not _keyed(tables) and {name.casefold() for name in contents} != {"x", "y"}:
-        table.warnings.append(f"{path}: the sheets {listed(contents)} are laid side by side, row by row")
+        table.warnings.append(f"{path}: the sheets {quoted(contents)} are laid side by side, row by row")
     return table
 
 
@@ -89,7 +89,7 @@ def _check_extent(path: Path) -> None:
 def _sheet_named(name: str, known: list[str], path: Path) -> str:
     found = next((sheet for sheet in known if sheet.strip().casefold() == name.strip().casefold()), None)
     if found is None:
-        raise InputError(f"{path}: sheets names {name!r}, but the sheets are {listed(known, 10)}")
+        raise InputError(f"{path}: sheets names {name!r}, but the sheets are {quoted(known, 10)}")
     return found
 
 

@@ -13,11 +13,11 @@ from prometheus_client import Metric, ProcessCollector, generate_latest
 from monitor.core.types import Json
 from monitor.service.channels import CHECKS, Channel
 from monitor.service.pipeline import Pipeline
-from monitor.service.reasons import REASONS, SERVICE_REASONS
 from monitor.service.reloading import Reloader
 from monitor.service.status import PARTS, Status
 from monitor.service.topics import NO_STREAM
 from monitor.stream.monitor import Monitor
+from monitor.stream.records import REASONS
 
 Labels = dict[str, str]
 Series = Iterable[tuple[Labels, float | None]]
@@ -101,7 +101,7 @@ def _counter(name: str, help: str) -> Family:
 
 
 _REJECTED = _counter("rejected", "Inputs that were not scored.")
-_STRAY_REASONS = [reason for reason in SERVICE_REASONS if "stream" in reason]
+_STRAY_REASONS = [reason for reason in REASONS if "stream" in reason]
 _STREAM_REASONS = [reason for reason in REASONS if reason not in _STRAY_REASONS]
 
 STREAM_FAMILIES: dict[Family, Callable[[Channel], Series]] = {

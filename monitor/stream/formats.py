@@ -1,4 +1,4 @@
-"""How a stream's messages are laid out, how large they may be, and why one may be refused."""
+"""How a stream's messages are laid out, and how large they may be."""
 
 from typing import Literal, Self
 
@@ -7,20 +7,9 @@ from pydantic import Field, model_validator
 from monitor.core.times import ZoneName
 from monitor.core.types import Strict
 
-REASONS = {
-    "too_large": "The message is past a limit on its bytes, its nesting or its number of samples.",
-    "bad_json": "The message is not JSON in UTF-8.",
-    "bad_message": "The message can be read, but is not laid out as the stream expects.",
-    "bad_value": "A value is text, true or false, nested, infinite, or given twice.",
-    "bad_axis": "The axis is not one finite number for each value.",
-    "bad_time": "The time is not ISO 8601 or epoch seconds or milliseconds, or is out of range.",
-    "bad_id": "The id or batch is not a short text or a whole number.",
-    "wrong_length": "The number of values is not the one expected.",
-}
-
 
 class Refusal(Exception):
-    """Raised with one of `REASONS` and a message, to become a Rejection."""
+    """Raised with one of `records.REASONS` and a message, to become a Rejection."""
 
 
 class MessageFormat(Strict):

@@ -10,7 +10,7 @@ import numpy as np
 from monitor.core.names import name_key
 from monitor.core.types import Array, Json
 from monitor.stream.fields import identifier, instant, is_number, is_text, numbers, shown
-from monitor.stream.formats import REASONS, MessageFormat, MessageLimits, Refusal
+from monitor.stream.formats import MessageFormat, MessageLimits, Refusal
 from monitor.stream.payloads import (
     TWICE,
     check_count,
@@ -23,7 +23,7 @@ from monitor.stream.payloads import (
 )
 from monitor.stream.records import LabValue, Rejection, Sample
 
-__all__ = ["REASONS", "MessageFormat", "MessageLimits", "Parsed", "parse_lab", "parse_samples"]
+__all__ = ["MessageFormat", "MessageLimits", "Parsed", "parse_lab", "parse_samples"]
 
 _ABSENT = object()
 _LONGEST_NAME = 1000

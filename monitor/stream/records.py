@@ -6,6 +6,13 @@ from typing import Protocol
 from monitor.core.types import Array, Json
 
 SampleId = str | int
+REASONS = (
+    "too_large", "bad_json", "bad_message", "bad_value", "bad_axis", "bad_time", "bad_id", "wrong_length",
+    "unknown_variables", "axis_range", "too_many_missing", "not_computable",
+    "lab_unmatched", "lab_unknown_response",
+    "retained", "bad_stream", "too_many_streams", "unknown_stream", "internal_error",
+)  # fmt: skip
+"""For a rejection: from reading the message, from a model, from matching a lab value, and from the service."""
 
 
 @dataclass(slots=True)

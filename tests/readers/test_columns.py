@@ -12,7 +12,7 @@ def test_status_words_are_missing_and_counted(read):
     table = read("T01,T02\nBad,I/O Timeout\n1,#N/A\n2,Bad\nNaN,4\n,5\n")
     assert_array_equal(table.values, [[nan, nan], [1, nan], [2, nan], [nan, 4], [nan, 5]])
     (warning,) = table.warnings
-    assert "5 in 'T01', 'T02'" in warning and "'I/O Timeout'" in warning
+    assert "5 in 'T01' and 'T02'" in warning and "'I/O Timeout'" in warning
 
 
 @pytest.mark.parametrize("cell", ["<0.1", "1_000", "(0.25)", "12 %", "0x10", "1.2.3", "true"])

@@ -57,7 +57,7 @@ def test_same_table(read, sheets, options):
 @pytest.mark.parametrize(
     ("sheets", "options", "message"),
     [
-        ({"train": ONE, "test": ONE}, {}, "sheets 'train', 'test'.*--read sheets=train"),
+        ({"train": ONE, "test": ONE}, {}, "sheets 'train' and 'test'.*--read sheets=train"),
         ({"X": X, "Y": [["y"], [1]]}, {}, "--read sheets="),
         ({"X": X, "Y": [["y"], [1]]}, {"sheets": ["X", "Y"]}, "2 rows cannot be paired with 1"),
         ({"X": X}, {"sheets": "Z"}, "sheets names 'Z', but the sheets are 'X'"),

@@ -92,6 +92,11 @@ class Bench:
             Incoming(topic, payload, received or time.time(), **flags) for payload in payloads
         )
 
+    def stored_labs(self):
+        return [
+            json.loads(body) for (body,) in self.store.database.execute("SELECT body FROM labs ORDER BY key")
+        ]
+
     def state(self, name="a"):
         return self.engine.channels[name].stream.state()
 

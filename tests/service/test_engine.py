@@ -181,7 +181,7 @@ def test_lab_values_find_their_sample_by_id_or_time_even_right_behind_it(bench):
     with StoreReader(service.store.path) as reader:
         matched = [(s.sample.id, s.lab, list(s.names)) for s in reader.samples("a", with_lab=True)]
         assert matched == [(1, {"level": 5.0}, SENSORS), (3, {"level": 5.1}, SENSORS)]
-        assert [lab["values"]["level"] for lab in reader.labs("a")] == [5.0, 5.1, 5.2]
+        assert [lab["values"]["level"] for lab in service.stored_labs()] == [5.0, 5.1, 5.2]
 
 
 def test_a_redelivered_lab_value_does_not_undo_its_amendment(bench):

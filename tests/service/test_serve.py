@@ -132,6 +132,40 @@ def test_two_shards_cover_all_streams_exactly_once(folder, broker, client, keep)
     )
 
 
+def test_the_number_of_shards_grows_and_shrinks_with_no_sample_lost(folder, broker, client, keep):
+    """In the manual's order, with samples sent between any two steps."""
+    names, sent = [f"n{i}" for i in range(4)], 0
+    assert {owner(name, 2) for name in names} == {0, 1}
+    config = write_config(folder, broker.url, *map(stream, names))
+
+    def send():
+        nonlocal sent
+        for name in names:
+            client.publish(f"plsmon/{name}/sample", *samples(3, first=sent))
+        sent += 3
+
+    def answered():
+        return len({(r["stream"], r["id"]) for r in client.heard("plsmon/+/result/level")}) == sent * len(
+            names
+        )
+
+    def started(shard, instead_of=None):
+        if instead_of:
+            instead_of.stop()
+            send()
+        served = keep(Served(config, "--shard", shard))
+        send()
+        wait_for(answered, "every result")
+        return served
+
+    first, second = started("0/1"), started("1/2")
+    first = started("0/2", instead_of=first)
+    started("0/1", instead_of=first)
+    second.stop()
+    send()
+    wait_for(answered, "every result")
+
+
 def test_a_shared_subscription_is_one_member_of_its_group(folder, broker, client, keep):
     keep(Served(write_config(folder, broker.url, stream("plant/{stream}"), mqtt='share = "g"')))
     rival = keep(Client(broker.port, "$share/g/plant/+"))

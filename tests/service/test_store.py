@@ -42,7 +42,7 @@ def test_old_history_goes_but_samples_with_lab_values_stay(bench):
     prune(service)
     assert ids(service) == [7, 300, 301]
     with StoreReader(service.store.path) as reader:
-        assert reader.labs("a") == []
+        assert service.stored_labs() == []
         assert not [event for event in reader.events("a") if event["event"].startswith("alarm")]
 
 

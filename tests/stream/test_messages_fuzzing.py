@@ -8,8 +8,8 @@ import orjson
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.stream.messages import REASONS, MessageFormat, MessageLimits, parse_lab, parse_samples
-from monitor.stream.records import Rejection, Sample
+from monitor.stream.messages import MessageFormat, MessageLimits, parse_lab, parse_samples
+from monitor.stream.records import REASONS, Rejection, Sample
 
 LIMITS = MessageLimits()
 FORMS = [

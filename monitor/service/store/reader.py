@@ -107,14 +107,7 @@ class StoreReader:
 
     def events(self, stream: str, newest: int | None = None) -> list[Json]:
         """As they were published, oldest first."""
-        return self._bodies("events", stream, newest)
-
-    def labs(self, stream: str, newest: int | None = None) -> list[Json]:
-        """Lab values as they arrived, matched or not, oldest first: `sample`, `time`, `values`, `received`."""
-        return self._bodies("labs", stream, newest)
-
-    def _bodies(self, table: str, stream: str, newest: int | None) -> list[Json]:
-        query = f"SELECT body FROM {table} WHERE stream = ? ORDER BY key DESC LIMIT ?"
+        query = "SELECT body FROM events WHERE stream = ? ORDER BY key DESC LIMIT ?"
         rows = self._rows(query, stream, -1 if newest is None else max(newest, 0))
         return [orjson.loads(row[0]) for row in reversed(rows)]
 
