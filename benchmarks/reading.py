@@ -1,6 +1,6 @@
 """Reading CSV, as a ratio to pandas.read_csv on the same file, and the memory it takes.
 
-Run: python benchmarks/reading.py [--megabytes 100] [--memory-rows 1000000]
+Run: python -m benchmarks.reading [--megabytes 100] [--memory-rows 1000000]
 """
 
 import argparse

@@ -1,0 +1,145 @@
+"""The manual against the product: its links, its examples, and the commands that it shows."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer
+from jsonschema import validate
+
+from monitor.cli.app import app
+from monitor.cli.schema import Subject, schema_of
+from monitor.service.config import Config
+from monitor.stream.records import REASONS
+from monitor.trainer.recipe import Recipe
+from tests.support.service import Served
+from tests.support.tools import PLSMON, free_port, plsmon
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.stem: path for path in ROOT.glob("docs/*.md")}
+PAGES |= {"README": ROOT / "README.md", "examples": ROOT / "models/README.md"}
+TEXTS = {name: path.read_text("utf-8") for name, path in PAGES.items()}
+COMMANDS = typer.main.get_command(app).commands
+
+
+def blocks(language, *pages):
+    return [
+        b
+        for page in pages or TEXTS
+        for b in re.findall(rf"^```{language}\n(.*?)^```", TEXTS[page], re.M | re.S)
+    ]
+
+
+def commands(*pages):
+    lines = (line for block in blocks("sh", *pages) for line in block.splitlines())
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("plsmon ")]
+
+
+def run(words, folder, port):
+    """As a shell would, but against this test's own broker."""
+    words = [word.replace(":1883", f":{port}") for word in words]
+    words, target = (words[:-2], words[-1]) if ">" in words else (words, "stdout")
+    environment = os.environ | {"PLSMON_MQTT__URL": f"mqtt://127.0.0.1:{port}"}
+    done = subprocess.run([*PLSMON, *words], cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode in ((0, 3) if words[0] == "retrain" else (0,)), (words, done.stderr)
+    (folder / target).write_text(done.stdout)
+    return done
+
+
+@pytest.mark.parametrize("page", sorted(PAGES))
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", TEXTS[page]):
+        path = PAGES[page].parent / target if target else PAGES[page]
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings], (
+                target
+            )
+
+
+def test_the_readme_lists_every_page_and_the_commands_page_every_command():
+    assert set(re.findall(r"docs/([\w-]+)\.md", TEXTS["README"])) == PAGES.keys() - {"README", "examples"}
+    assert set(re.findall(r"^\| `plsmon (\w+)", TEXTS["commands"], re.M)) == COMMANDS.keys()
+
+
+def test_every_command_and_option_that_is_named_exists():
+    for text in TEXTS.values():
+        for name, rest in re.findall(r"(?:`|-T plsmon )plsmon (\w+)([^`\n]*)", text):
+            options = {option for parameter in COMMANDS[name].params for option in parameter.opts}
+            assert set(re.findall(r"--[\w-]+", rest)) <= options, (name, rest)
+
+
+def test_every_reason_for_a_rejection_is_explained():
+    table = TEXTS["messages"].partition("## Rejection")[2]
+    assert set(re.findall(r"^\| `(\w+)` \|", table, re.M)) - {"reason"} == set(REASONS)
+
+
+def test_the_toml_examples_are_valid_where_they_belong():
+    recipe, stream = {"name": "m", "data": {"file": "a.csv", "y": "y"}}, {"name": "a", "models": ["m.plsm"]}
+    for given in map(tomllib.loads, blocks("toml")):
+        if given.keys() & {"data", "candidates"}:
+            Recipe.model_validate(recipe | given)
+        elif isinstance(given.get("streams"), list) or "mqtt" in given:
+            Config.model_validate({"streams": [stream]} | given)
+        else:
+            Config.model_validate({"streams": [stream | given.get("streams", given)]})
+
+
+def test_the_json_examples_fit_their_schemas():
+    sample, result = map(json.loads, blocks("json", "messages"))
+    validate(sample, schema_of(Subject.SAMPLE))
+    validate(result, schema_of(Subject.RESULT))
+    validate(list(map(json.loads, blocks("json", "lab")[0].splitlines())), schema_of(Subject.LAB))
+
+
+def test_five_commands_lead_from_a_csv_to_a_live_alarm(tmp_path):
+    """The demo, which comes before them, has its own tests."""
+    for name in "calibration.csv", "run.csv":
+        shutil.copy(ROOT / "models/melter" / name, tmp_path)
+    (_, *offline, serve, replay), port = commands("README"), free_port()
+    assert len(offline) == 3
+    assert "T05 has disagreed" in [run(words, tmp_path, port) for words in offline][-1].stderr
+    assert len((tmp_path / "scores.csv").read_text().splitlines()) == 901
+    with Served(tmp_path / serve[1], env={"PLSMON_MQTT__URL": f"embedded:{port}"}) as service:
+        run([*replay, "--rate", "0"], tmp_path, port)
+        service.wait_metric("plsmon_samples_total", 900)
+        assert service.metric("plsmon_alarm", stream="plant", kind="residual") == 1
+        service.wait_log("T05 has disagreed")
+        service.stop()
+
+
+def test_the_commands_of_the_other_pages_run_on_the_fermentation(tmp_path):
+    offline, feeding, after = (
+        ["report", "alarms", "data-files"],
+        ["configuration"],
+        ["delivery", "retraining"],
+    )
+    assert {page for page in PAGES if commands(page)} == {"README", *offline, *feeding, *after}
+    plsmon("init", "fermentation", tmp_path)
+    port = free_port()
+    for words in commands(*offline):
+        run(words, tmp_path, port)
+    with Served(tmp_path / "plsmon.toml", env={"PLSMON_MQTT__URL": f"embedded:{port}"}) as service:
+        for words in commands(*feeding):
+            run(words, tmp_path, port)
+        service.wait_metric("plsmon_samples_total", 1629)
+        service.wait_metric("plsmon_lab_values_total", 34)
+        history = [run(words, tmp_path, port) for words in commands(*after)][-1].stdout
+        service.stop()
+    assert [line.split()[1] for line in history.splitlines()] == ["found", "promote", "rollback"]
+    assert len((tmp_path / "history.csv").read_text().splitlines()) == 35
+
+
+def test_the_python_example_runs(tmp_path):
+    plsmon("init", "melter", tmp_path)
+    (code,) = blocks("python")
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert re.fullmatch(r"\[\[[-\d.]+\]\] \[ True\]\n", printed)
