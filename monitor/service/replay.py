@@ -65,17 +65,19 @@ async def replay(
                         raise MqttError(f"the broker refused {outgoing[position].topic}: {verdict}")
                 progress(sent := rows.stop)
     except MqttError as error:
-        raise InputError(f"{broker.address}: {error}") from None
+        mend = "; start the broker or plsmon serve first, or give another --url" * ("Errno" in str(error))
+        raise InputError(f"{broker.address}: {error}{mend}") from None
 
 
 def _sample(table: Table, row: int, id_: str) -> Json:
-    """Values go by name. JSON has no infinity: as text it is rejected, where null would pass for missing."""
+    """Values go by name, if they have any. JSON has no infinity: as text it is rejected, where null would pass for missing."""
     values = [str(value) if math.isinf(value) else value for value in table.values[row].tolist()]
     seconds = time.time() if table.times is None else float(table.times[row])
     sample: Json = {"id": id_} if math.isnan(seconds) else {"id": id_, "time": format_time(seconds)}
     if column := table.batch_column:
         sample["batch"] = table.text[column][row]
-    return sample | {"values": dict(zip(table.names, values, strict=True))}
+    named = dict(zip(table.names, values, strict=True))
+    return sample | {"values": [named[name] for name in table.counted] or named}
 
 
 def _lab(value: LabValue) -> Json:

@@ -190,7 +190,11 @@ def test_replay_sends_rows_by_name_with_lab_values_among_them(folder, broker, ke
         ("y", {"level": 5.5}),
         ("z", {"T2": "inf", "T1": 4}),
     ]
-    assert "refused" in plsmon(*arguments, "--url", f"mqtt://127.0.0.1:{free_port()}", status=2).stderr
+    (folder / "run.csv").write_text("1.5,2.5,0.5\n3.5,1.5,2.5\n2.5,4.5,1.5\n")
+    plsmon(*arguments, "--url", broker.url)
+    assert heard.wait("#", 7)[4]["values"] == [1.5, 2.5, 0.5]
+    refused = plsmon(*arguments, "--url", f"mqtt://127.0.0.1:{free_port()}", status=2)
+    assert "refused; start the broker" in refused.stderr
 
 
 def test_in_process_with_the_embedded_broker_when_its_ports_are_busy(folder, keep):
