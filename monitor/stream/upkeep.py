@@ -6,8 +6,6 @@ from monitor.stream.accuracy import Accuracy
 from monitor.stream.drift import LAB, SIGNAL, Drift
 from monitor.stream.settings import StreamSettings
 
-SIGNALS = ("lab", "q", "y_orthogonal")
-
 
 class Upkeep:
     def __init__(self, model: Model, settings: StreamSettings, state: Json) -> None:

@@ -2,7 +2,7 @@
 
 import { byId, fill } from "./dom.js";
 import { figure } from "./format.js";
-import { axis, colour, cross, heading, limitLine, plain, plot, roomFor } from "./plots.js";
+import { axis, colour, cross, heading, limitLine, plain, plot, roomFor, upright } from "./plots.js";
 
 const TRAIL = 40;
 
@@ -67,17 +67,7 @@ export function drawPlane({ normal, response, history, sample, following, pick }
       marker: { symbol: "circle-open", size: 15, color: colour("chosen"), line: { width: 2.5 } },
     }),
   ];
-  const edge = (x, i) => ({
-    type: "line",
-    x0: x,
-    x1: x,
-    yref: "paper",
-    y0: 0,
-    y1: 1,
-    line: limitLine(),
-    name: "T² limit’s shadow",
-    showlegend: !i,
-  });
+  const edge = (x, i) => ({ ...upright(x, limitLine()), name: "T² limit’s shadow", showlegend: !i });
   const layout = {
     uirevision: JSON.stringify([normal.version, response]),
     xaxis: axis(`y-related: ${plain(response)} moves (SD)`, roomFor(shadow.related)),

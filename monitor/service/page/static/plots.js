@@ -16,6 +16,7 @@ export const heading = (result) =>
 
 export const cross = () => ({ symbol: "x-thin", size: 6, line: { color: colour("distrust"), width: 1.2 } });
 export const limitLine = () => ({ color: colour("ink"), width: 1, dash: "dash" });
+export const upright = (x, line) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line });
 
 /** It is large, so the overview does without it and a stream's verdict does not wait for it. */
 export function loadPlotly() {

@@ -2,7 +2,7 @@
 
 import { byId, fill } from "./dom.js";
 import { figure, localTime, rounded } from "./format.js";
-import { axis, colour, cross, heading, limitLine, plain, plot, roomFor } from "./plots.js";
+import { axis, colour, cross, heading, limitLine, plain, plot, roomFor, upright } from "./plots.js";
 import { joined, runs } from "./runs.js";
 import { CHECKS, severity } from "./states.js";
 
@@ -50,16 +50,7 @@ export function drawTrend({ model, response, history, sample, following, pick })
     layout.shapes.push(level(`y${i + 2}`, 1));
   });
   if (sample && !following && results.some((result) => result.key === sample.result.key)) {
-    const x = localTime(sample.result.time);
-    layout.shapes.push({
-      type: "line",
-      x0: x,
-      x1: x,
-      yref: "paper",
-      y0: 0,
-      y1: 1,
-      line: { color: colour("chosen"), width: 1.5 },
-    });
+    layout.shapes.push(upright(localTime(sample.result.time), { color: colour("chosen"), width: 1.5 }));
   }
   const hint =
     "Shading marks alarms (red) and warnings (amber, along the top). Click a point to see why; drag to zoom, double-click to return.";
