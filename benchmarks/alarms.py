@@ -8,7 +8,8 @@ import numpy as np
 
 from monitor.readers import read_table
 from monitor.stream import Stream, StreamSettings
-from monitor.stream.tables import arranged, run
+from monitor.stream.playback import run
+from monitor.stream.tables import arranged
 from monitor.trainer.baseline import with_baseline
 from monitor.trainer.dataset import read_dataset
 from monitor.trainer.recipe import Recipe

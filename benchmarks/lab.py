@@ -7,8 +7,8 @@ from benchmarks.alarms import DATA, MODELS, fitted, recipe
 from monitor.readers import read_table
 from monitor.stream import Stream, StreamSettings
 from monitor.stream.drift import LAB, SIGNAL, Drift
+from monitor.stream.playback import lab_values, run
 from monitor.stream.records import LabValue
-from monitor.stream.tables import lab_values, run
 from monitor.trainer.training import train
 
 

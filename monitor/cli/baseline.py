@@ -23,7 +23,7 @@ def baseline(
 ) -> None:
     """Set a model's limits from normal running. Its predictions do not change."""
     from monitor.model import load
-    from monitor.stream.tables import arranged
+    from monitor.stream.tables import arranged, stretches_of
     from monitor.trainer.baseline import with_baseline
 
     refuse_overwriting([output], [data])
@@ -31,7 +31,11 @@ def baseline(
     first, _, last = (rows or f"1-{len(table)}").partition("-")
     if not (first.isdecimal() and last.isdecimal() and 1 <= int(first[:12]) <= int(last[:12]) <= len(table)):
         raise InputError(f"--rows: write FIRST-LAST, within 1-{len(table)}")
-    renewed = with_baseline(loaded, arranged(table, loaded.layout)[int(first) - 1 : int(last)], table.source)
+    chosen = slice(int(first) - 1, int(last))
+    stretches = stretches_of(table, loaded.group)[chosen] if loaded.scorer.depth else None
+    renewed = with_baseline(
+        loaded, arranged(table, loaded.layout)[chosen], table.source, stretches, int(first)
+    )
     warn((renewed.manifest.baseline or {})["warnings"])
     renewed.save(output)
     say(f"wrote {output}")

@@ -1,15 +1,21 @@
 """The --read option, by which every command that takes a data file settles an ambiguous one."""
 
-import sys
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
+from monitor.cli.output import warn
 from monitor.core.errors import InputError
 
 if TYPE_CHECKING:
     from monitor.readers import ReadOptions, Table
+    from monitor.stream.records import LabValue
+    from monitor.stream.settings import LabSettings
+
+_LAB = "lab."
+_SHARED = ("timezone", "date_order", "encoding")
 
 Read = Annotated[
     list[str] | None,
@@ -17,26 +23,29 @@ Read = Annotated[
         "--read",
         metavar="KEY=VALUE",
         help="How to read an ambiguous data file, such as date_order=dmy or timezone=Europe/Oslo. "
-        "The keys are those of a recipe's data table. May be repeated.",
+        "The keys are those of a recipe's data table, and lab.KEY is for a lab file. May be repeated.",
     ),
 ]
 
 
-def read_options(read: list[str] | None) -> "ReadOptions":
+def read_options(read: list[str] | None, lab: bool = False) -> "ReadOptions":
+    """The data file's, or the lab file's: those that start with lab., over the few that hold for both."""
     from monitor.readers import ReadOptions, validate_settings
 
     raw: dict[str, object] = {}
-    sheets = []
     for pair in read or []:
         key, equals, value = (part.strip() for part in pair.partition("="))
         if not equals:
             raise InputError(f"--read {pair}: write it as KEY=VALUE, such as date_order=dmy")
-        if key == "sheets":
-            sheets.append(value)
-            raw[key] = sheets
+        if key.removeprefix(_LAB) == "sheets":
+            raw[key] = [*cast(list[str], raw.get(key, [])), value]
         elif raw.setdefault(key, value) != value:
             raise InputError(f"--read: {key} is given twice")
-    return validate_settings(raw, ReadOptions, "--read")
+    own = {
+        key: value for key, value in raw.items() if not key.startswith(_LAB) and (not lab or key in _SHARED)
+    }
+    own |= {key.removeprefix(_LAB): value for key, value in raw.items() if lab and key.startswith(_LAB)}
+    return validate_settings(own, ReadOptions, "--read")
 
 
 def read_data(path: Path, read: list[str] | None) -> "Table":
@@ -44,6 +53,30 @@ def read_data(path: Path, read: list[str] | None) -> "Table":
     from monitor.readers import read_table
 
     table = read_table(path, read_options(read))
-    for warning in table.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    warn(table.warnings)
     return table
+
+
+def read_labs(
+    path: Path, read: list[str] | None, samples: "Table", settings: "LabSettings"
+) -> list["LabValue"]:
+    from monitor.readers import read_table
+    from monitor.stream.playback import FileHistory, lab_values
+
+    def own(message: object) -> str:
+        return re.sub(
+            r"set (?:(?!; ).)*? under \[data\] in a recipe, or pass --read ",
+            f"pass --read {_LAB}",
+            str(message),
+        )
+
+    try:
+        table = read_table(path, read_options(read, lab=True))
+    except InputError as error:
+        raise InputError(own(error)) from None
+    warn(map(own, table.warnings))
+    labs = lab_values(table, samples)
+    if count := FileHistory(samples).at_odds(labs, settings):
+        mend = f'to go by time, pass --read {_LAB}id_column=""'
+        warn([f"{path}: {count} lab values go by their id to a sample of another time; {mend}"])
+    return labs

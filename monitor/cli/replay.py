@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.reading import Read, read_data
+from monitor.cli.reading import Read, read_data, read_labs
 from monitor.core.errors import InputError
 
 
@@ -35,7 +35,7 @@ def replay(
     from monitor.service.config import environment
     from monitor.service.replay import replay
     from monitor.service.topics import NAME_RULE, is_name
-    from monitor.stream.tables import lab_values
+    from monitor.stream.settings import LabSettings
 
     if not is_name(stream):
         raise InputError(f"--stream: a name is {NAME_RULE}")
@@ -46,7 +46,7 @@ def replay(
     given = environment().get("mqtt", {}) | ({"url": url} if url else {})
     broker = validate_settings(given, BrokerSettings, "--url or PLSMON_MQTT__*")
     table = read_data(data, read)
-    labs = lab_values(read_data(lab, read)) if lab else []
+    labs = read_labs(lab, read, table, LabSettings()) if lab else []
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Publishing", total=len(table))

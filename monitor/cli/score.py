@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli.output import AsJson, say, warn
-from monitor.cli.reading import Read, read_data
+from monitor.cli.reading import Read, read_data, read_labs
 
 if TYPE_CHECKING:
     from monitor.stream import Stream
@@ -36,13 +36,14 @@ def score(
     from monitor.readers import load_settings, write_csv
     from monitor.stream import Stream, StreamSettings
     from monitor.stream.columns import Columns
-    from monitor.stream.tables import lab_values, matched, run
+    from monitor.stream.playback import run
+    from monitor.stream.tables import matched
 
     loaded, table = load(model), read_data(data, read)
     table = matched(table, loaded.layout)
-    labs = lab_values(read_data(lab, read)) if lab else []
     own = load_settings(settings, StreamSettings) if settings else StreamSettings()
     own.check([loaded])
+    labs = read_labs(lab, read, table, own.lab) if lab else []
     correct = own.lab.model_copy(update={"correct": lab is not None})
     stream = Stream(
         data.name, [loaded], own.model_copy(update={"lab": correct, "drift": own.drift and bool(lab)})

@@ -26,7 +26,8 @@ def train(
         done = training.train(recipe, advance)
     model = done.model
     output = output or recipe.with_name(f"{model.name}.plsm")
-    inputs = [recipe, *(recipe.parent / name for name in (done.recipe.data.file, *done.data.tables))]
+    names = done.recipe.data.file, done.recipe.data.references, *done.data.tables
+    inputs = [recipe, *(recipe.parent / name for name in names if name)]
     refuse_overwriting([output, report], inputs)
     warn(done.summary["warnings"])
     model.save(output)

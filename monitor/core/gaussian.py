@@ -123,23 +123,26 @@ def _likeliest_ridge(rows: Array) -> float:
     return float(_RIDGES[cost.argmin()])
 
 
-def fill_gaps(rows: Array, rounds: int = 6, parts: int = 5) -> Array:
-    """Calibration rows with each gap filled by its conditional mean.
+def fill_gaps(rows: Array, rounds: int = 8, parts: int = 5) -> tuple[Array, Array]:
+    """Calibration rows with each gap filled by its conditional mean, and by a draw from its distribution.
 
-    A row is filled from a distribution fitted to other rows: with more variables than rows, one that had seen
-    it would only give the first guess back.
+    Means predict best, but lie too close to the model: spreads and limits must come from the draws, as must
+    each next round of this stochastic EM. A row is filled from a distribution fitted to other rows: with more
+    variables than rows, one that had seen it would only give the first guess back. With many gaps, many more
+    rounds would shrink the smallest variances to nothing.
     """
     gaps = np.isnan(rows)
     if not gaps.any():
-        return rows
-    rows = np.where(gaps, 0.0, rows)
-    np.copyto(rows, rows.sum(axis=0) / np.maximum((~gaps).sum(axis=0), 1), where=gaps)
-    thinned = np.arange(0, len(rows), -(-len(rows) // 50_000))
+        return rows, rows
+    means, random = np.where(gaps, 0.0, rows), np.random.default_rng(0)
+    np.copyto(means, means.sum(axis=0) / np.maximum((~gaps).sum(axis=0), 1), where=gaps)
+    drawn, thinned = means.copy(), np.arange(0, len(rows), -(-len(rows) // 50_000))
     for _ in range(rounds):
-        ridge = fit_gaussian(rows[thinned]).ridge
+        ridge = fit_gaussian(drawn[thinned]).ridge
         for part in range(min(parts, len(rows))):
-            others = fit_gaussian(rows[thinned[np.arange(len(thinned)) % parts != part]], ridge)
-            own = rows[part::parts]
+            others = fit_gaussian(drawn[thinned[np.arange(len(thinned)) % parts != part]], ridge)
             for which, missing in patterns(gaps[part::parts]):
-                own[which] = others.gap(missing).filled(own[which])
-    return rows
+                own, gap = part + parts * which, others.gap(missing)
+                means[own] = gap.filled(means[own])
+                drawn[own] = means[own] + random.normal(size=(len(own), len(missing))) @ gap.errors()
+    return means, drawn

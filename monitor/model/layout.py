@@ -93,10 +93,16 @@ class Layout:
             )
         index, weights = np.tile(np.maximum(found, 0)[:, None], 4), np.zeros((len(found), 4))
         weights[:, 0] = np.where(found >= 0, 1, np.nan)
-        if aligned := bool((found[:points] < 0).any()):
+        # On the model's own axis, what is absent is missing: numbered tags must not be made up from neighbours.
+        if aligned := bool((found[:points] < 0).any()) and not self._is_own_axis(waves):
             index[:points], weights[:points] = self._interpolation(waves)
         absent = tuple(self.names[i] for i in np.flatnonzero(np.isnan(weights[:, 0])))
         return Plan(index, weights, aligned, absent)
+
+    def _is_own_axis(self, waves: dict[int, float]) -> bool:
+        """But for a few points within it."""
+        within = {wave for wave in waves.values() if self.axis[0] <= wave <= self.axis[-1]}
+        return {self.axis[0], self.axis[-1]} <= within <= self.used and len(within) >= 0.8 * len(self.axis)
 
     def _interpolation(self, waves: dict[int, float]) -> tuple[Index, Array]:
         """Cubics through the four nearest points: a line would flatten peaks, and bias a derivative."""

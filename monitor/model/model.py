@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,13 +10,14 @@ import numpy as np
 
 from monitor.core.errors import InputError, listed
 from monitor.core.names import name_key
+from monitor.core.series import history_of, windows_of
 from monitor.core.smoothing import smoothed
-from monitor.core.types import Array
+from monitor.core.types import Array, Index
 from monitor.model import archive
 from monitor.model.causes import Causes
 from monitor.model.layout import Layout
 from monitor.model.manifest import Manifest
-from monitor.model.scorer import Scorer, windows_of
+from monitor.model.scorer import Scorer
 from monitor.model.scores import Scores
 
 MAX_MISSING = 0.2
@@ -37,6 +37,8 @@ class Model:
         self.scorer = Scorer(manifest, arrays)
         self.layout = Layout(self.scorer.chain, manifest.left_out)
         self.causes = Causes(manifest, self.layout, self.scorer)
+        self.group: str | None = manifest.recipe["data"].get("group") if self.scorer.depth else None
+        """The column at whose borders its lags stop."""
 
     @cached_property
     def version(self) -> str:
@@ -71,31 +73,42 @@ class Model:
         """Scores one row or many, in order, as one stream.
 
         Give an array or list in the order of `variables`, or a mapping or data frame keyed by name. NaN and
-        None are missing values. Rows that lack the predecessors that the model needs come out as NaN.
+        None are missing values. Rows that lack the predecessors that the model needs come out as NaN; a column
+        named batch, or as the recipe's group, tells where they start anew.
         """
-        rows = self._rows(samples)
-        scorer = self.scorer
-        result = scorer.evaluate(windows_of(rows, scorer.depth)).result
+        if type(samples) is not np.ndarray:
+            samples = _plain(samples)
+        rows, scorer = self._rows(samples), self.scorer
+        history = self._history(samples, len(rows)) if scorer.depth else None
+        result = scorer.evaluate(windows_of(rows, scorer.depth, history)).result
         if np.count_nonzero(result.missing) and result.missing.max() > MAX_MISSING * rows.shape[1]:
             row = int(result.missing.argmax())
             raise InputError(f"row {row + 1}: {too_many_missing(result.missing[row], rows.shape[1])}")
         if not math.isfinite(np.vdot(result.q, result.t2)):  # A quick look at all rows at once.
             for row in np.flatnonzero(~np.isfinite(np.maximum(result.q, result.t2))).tolist():
                 raise InputError(f"row {row + 1}: {NOT_COMPUTABLE}")
-        if lags := scorer.chain.lags:
+        if history is not None:
             for name in ("predictions", "low", "high", "y_related", "y_orthogonal", "scores", "t2", "q"):
-                getattr(result, name)[:lags] = np.nan
+                getattr(result, name)[history < scorer.chain.lags] = np.nan
+            if result.d2 is not None:
+                result.d2[history < scorer.depth] = np.nan
         if result.d2 is not None and self.manifest.d2:
-            result.d2[: scorer.depth] = np.nan
             result.d2 = smoothed(result.d2, self.manifest.d2.smoothing, self.manifest.limits["d2"].mean)
         return result
+
+    def _history(self, samples: Any, count: int) -> Index:
+        columns = {name_key(str(name)): c for name, c in samples.items()} if type(samples) is dict else {}
+        batches = np.asarray(columns.get(name_key(self.group or "batch"), ""), str).ravel()
+        return (
+            history_of(np.unique(batches, return_inverse=True)[1])
+            if len(batches) == count
+            else np.arange(count)
+        )
 
     def _rows(self, samples: Any) -> Array:
         names = None
         try:
-            if type(samples) is not np.ndarray and (
-                isinstance(samples, Mapping) or hasattr(samples, "items")
-            ):
+            if type(samples) is dict:
                 used = [
                     (str(name), column)
                     for name, column in samples.items()
@@ -113,6 +126,25 @@ class Model:
         if plan.absent:
             raise InputError(f"the samples lack {listed(plan.absent)}; give NaN for a value that is missing")
         return plan(values)
+
+
+def _plain(samples: Any) -> Any:
+    """Whatever has names as a dict of columns, and a masked value as NaN."""
+    if np.ma.isMaskedArray(samples) and not samples.dtype.names:
+        return np.ma.filled(samples.astype(float), np.nan)
+    if names := getattr(getattr(samples, "dtype", None), "names", None):
+        return {name: _plain(samples[name]) for name in names}
+    if isinstance(samples, list | tuple) and samples and all(hasattr(row, "items") for row in samples):
+        return {
+            name: [row.get(name) for row in samples]
+            for name in {n: 0 for row in samples for n, _ in row.items()}
+        }
+    if hasattr(samples, "items"):
+        pairs = list(samples.items())
+        if len(columns := dict(pairs)) < len(pairs):
+            raise InputError("the samples have two columns of one name")
+        return columns
+    return samples
 
 
 NOT_COMPUTABLE = "the model gives no finite numbers: a value is infinite or huge, or the spectrum is flat"

@@ -133,10 +133,3 @@ class Scorer:
                 added.append(self.d2.distance(self.d2.centre + joined[:, : len(self.d2.centre)]).sum())
             by_lag.append([*added, *((z @ latent.coefficients) ** 2).sum(axis=0)])
         return gap, np.array(by_lag)
-
-
-def windows_of(rows: Array, depth: int) -> Array:
-    """Consecutive rows as windows. The first row stands in for the predecessors that are not there."""
-    if not depth:
-        return rows[:, None]
-    return np.asarray(rows[np.maximum(np.arange(len(rows))[:, None] - np.arange(depth + 1), 0)])

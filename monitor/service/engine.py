@@ -93,20 +93,21 @@ class Engine:
                 batch.announce(channel, events, now)
                 batch.save(channel)
             elif channel.heard < oldest and not channel.source.table.name:
-                self._forget(batch, channel)
+                self._forget(batch, channel, now)
 
     def adopt(self, batch: Batch, plan: Plan, now: float) -> None:
         self.channels.plan = plan
         for channel in list(self.channels.values()):
             if not (source := self.channels.source_of(channel.name, channel.topic)):
-                self._forget(batch, channel)
+                self._forget(batch, channel, now)
             elif (events := channel.adopt(source, now)) is not None:
                 batch.announce(channel, events, now)
                 batch.save(channel)
         for channel in self.channels.add_named(now):
             channel.stream.started(now)
 
-    def _forget(self, batch: Batch, channel: Channel) -> None:
+    def _forget(self, batch: Batch, channel: Channel, now: float) -> None:
         log.info("%s: no longer served", channel.name)
+        batch.announce(channel, channel.stream.ended(now), now)
         del self.channels[channel.name]
         batch.forget(channel.name)

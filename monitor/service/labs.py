@@ -60,6 +60,7 @@ def _body(channel: Channel, value: LabValue, received: float) -> bytes:
     return encode(
         {
             "sample": value.sample,
+            "batch": value.batch,
             "time": None if value.time is None else format_time(value.time),
             "values": {name: number for name, number in value.values.items() if name_key(name) in responses},
             "received": format_time(received),

@@ -6,7 +6,6 @@ import secrets
 import time
 from collections.abc import Callable, Iterator, Sequence
 
-import numpy as np
 from aiomqtt import MqttError
 from paho.mqtt.reasoncodes import ReasonCode
 
@@ -18,7 +17,9 @@ from monitor.service.broker_settings import BrokerSettings
 from monitor.service.connection import Dialer, Outgoing
 from monitor.service.store.rows import encode
 from monitor.service.topics import topic
+from monitor.stream.playback import FileHistory
 from monitor.stream.records import LabValue
+from monitor.stream.settings import LabSettings
 from monitor.stream.tables import sample_ids
 
 _ROWS_AT_A_TIME = 100
@@ -41,7 +42,7 @@ async def replay(
     """
     sample_topic, lab_topic = sample_topic or topic(stream, "sample"), topic(stream, "lab")
     ids = sample_ids(table)
-    after = _labs_by_row(table, ids, labs)
+    after = FileHistory(table).due(labs, LabSettings()) if labs else {}
 
     def messages(rows: range) -> Iterator[Outgoing]:
         for row in rows:
@@ -70,11 +71,11 @@ async def replay(
 
 
 def _sample(table: Table, row: int, id_: str) -> Json:
-    """Values go by name, if they have any. JSON has no infinity: as text it is rejected, where null would pass for missing."""
+    """JSON has no infinity: as text it is rejected, where null would pass for missing."""
     values = [str(value) if math.isinf(value) else value for value in table.values[row].tolist()]
     seconds = time.time() if table.times is None else float(table.times[row])
     sample: Json = {"id": id_} if math.isnan(seconds) else {"id": id_, "time": format_time(seconds)}
-    if column := table.batch_column:
+    if (column := table.batch_column) and table.text[column][row]:
         sample["batch"] = table.text[column][row]
     named = dict(zip(table.names, values, strict=True))
     return sample | {"values": [named[name] for name in table.counted] or named}
@@ -82,16 +83,5 @@ def _sample(table: Table, row: int, id_: str) -> Json:
 
 def _lab(value: LabValue) -> Json:
     when = None if value.time is None else format_time(value.time)
-    return {"sample": value.sample, "time": when, "values": value.values}
-
-
-def _labs_by_row(table: Table, ids: Sequence[str], labs: Sequence[LabValue]) -> dict[int, list[LabValue]]:
-    """Those that fit no row go last, for the service to report."""
-    rows, last = {id_: row for row, id_ in enumerate(ids)}, len(table) - 1
-    after: dict[int, list[LabValue]] = {}
-    for value in labs:
-        row = None if value.sample is None else rows.get(str(value.sample))
-        if row is None and value.time is not None and table.times is not None:
-            row = int(np.nan_to_num(np.abs(table.times - value.time), nan=np.inf).argmin())
-        after.setdefault(last if row is None else row, []).append(value)
-    return after
+    found = {"sample": value.sample, "time": when, "batch": value.batch, "values": value.values}
+    return {key: one for key, one in found.items() if one is not None}

@@ -17,6 +17,8 @@ class Pair(NamedTuple):
     raw: float
     value: float
     covered: bool
+    surprise: float
+    """The raw error, in standard deviations of what was to be expected."""
 
 
 class Accuracy:
@@ -25,11 +27,16 @@ class Accuracy:
         self.pairs = [Pair(*pair) for pair in pairs]  # type: ignore[arg-type]
         self._refresh()
 
-    def add(self, key: int, lab: float, prediction: Json) -> None:
+    def add(self, key: int, lab: float, prediction: Json, surprise: float) -> None:
         """A second value for the same sample replaces the first."""
         value: float = prediction["value"]
         pair = Pair(
-            key, lab, prediction.get("raw", value), value, prediction["low"] <= lab <= prediction["high"]
+            key,
+            lab,
+            prediction.get("raw", value),
+            value,
+            prediction["low"] <= lab <= prediction["high"],
+            surprise,
         )
         self.pairs = sorted([*(old for old in self.pairs if old.key != key), pair])[-WINDOW:]
         self._refresh()

@@ -15,9 +15,16 @@ _LARGEST = 1e100
 
 
 def take_lab_value(
-    value: LabValue, history: History, monitors: Mapping[str, Monitor], settings: LabSettings
+    value: LabValue,
+    history: History,
+    monitors: Mapping[str, Monitor],
+    settings: LabSettings,
+    newest: float | None,
 ) -> tuple[Outcome, Scored | None]:
-    """The events have no stream or time yet. The sample is returned only if its lab values changed."""
+    """`newest` is the time of the stream's newest sample.
+
+    The events have no stream or time yet. The sample is returned only if its lab values changed.
+    """
     outcome = Outcome()
     responses = {name_key(name): name for monitor in monitors.values() for name in monitor.model.responses}
     values = {
@@ -25,7 +32,7 @@ def take_lab_value(
         for name, number in value.values.items()
         if (key := name_key(name)) in responses
     }
-    sample = _match(value, history, settings)
+    sample = _match(value, history, settings, newest)
     if not values:
         message = f"the lab value is for {listed(value.values)}, but the models predict {listed(responses.values())}"
         outcome.rejections.append(Rejection(value.sample, "lab_unknown_response", message))
@@ -61,7 +68,7 @@ def take_lab_value(
             if (
                 known in changed
                 and prediction["value"] is not None
-                and not result.keys() & {"failed_sensor", "frozen"}
+                and not result.keys() & {"failed_sensor", "frozen", "late"}
             ):
                 events = monitor.upkeep.lab(name, sample.key, changed[known], prediction, known in sample.lab)
                 outcome.events += [
@@ -70,17 +77,20 @@ def take_lab_value(
     return outcome, replace(sample, lab=sample.lab | changed) if changed else None
 
 
-def _match(value: LabValue, history: History, settings: LabSettings) -> Scored | None:
-    found = None if value.sample is None else history.by_id(value.sample)
-    if found is None and value.time is not None:
-        return history.nearest(value.time - settings.dead_time, settings.tolerance)
-    return found
+def _match(value: LabValue, history: History, settings: LabSettings, newest: float | None) -> Scored | None:
+    time = None if value.time is None else value.time - settings.dead_time
+    if value.sample is not None:
+        found = history.by_id(value.sample, value.batch, time, settings.tolerance)
+        # An unknown id may be the lab's own. But past the newest sample's time, it may be that of the next.
+        if found or time is None or newest is None or time > newest:
+            return found
+    return None if time is None else history.nearest(time, settings.tolerance, value.batch)
 
 
 def _unmatched(value: LabValue, settings: LabSettings) -> str:
-    ways = [] if value.sample is None else [f"has the id {value.sample!r}"]
-    if value.time is not None:
-        ways.append(f"lies within {settings.tolerance:g} s of {format_time(value.time - settings.dead_time)}")
-    return (
-        f"no stored sample {' or '.join(ways)}; if the sample is still to come, send the lab value again then"
-    )
+    if value.sample is None:
+        way = f"lies within {settings.tolerance:g} s of {format_time((value.time or 0) - settings.dead_time)}"
+    else:
+        way = f"has the id {value.sample!r}"
+    batch = f" of batch {value.batch!r}" if value.batch else ""
+    return f"no stored sample{batch} {way}; if the sample is still to come, send the lab value again then"

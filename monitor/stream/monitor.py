@@ -13,16 +13,16 @@ from monitor.stream.upkeep import Upkeep
 
 
 class Monitor:
-    """Alarms outlive a change of model, and clear by their rule. All else starts anew."""
+    """Alarms and frozen sensors outlive a change of model, and clear by their rule. All else starts anew."""
 
     def __init__(self, model: Model, settings: StreamSettings, shadow: bool, state: Json) -> None:
         self.model, self.shadow, self._settings = model, shadow, settings
         self.latest: Json | None = None
         self.latches = Alarms(model.responses, settings, {} if shadow else state.get("alarms", {}))
+        self._frozen = Frozen(model, settings.frozen, state.get("frozen", {}))
         if state.get("version") != model.version:
             state = {}
         self.upkeep = Upkeep(model, settings, state.get("upkeep", {}))
-        self._frozen = Frozen(model, settings.frozen, state.get("frozen", {}))
         self._past = [np.array(row, dtype=float) for row in state.get("past", [])]
         self._level: float | None = state.get("d2")
 
@@ -66,7 +66,7 @@ class Monitor:
             self.upkeep.correct(result["predictions"])
         if not late:
             self.latest = result
-            if frozen := self._frozen.update(reading.row, result["time"]):
+            if frozen := self._frozen.update(reading.row, result["time"], result["missing"]):
                 result.update(frozen=frozen, trusted=False)
             if reading.flags:
                 events = self.upkeep.sample(result)
@@ -86,6 +86,7 @@ class Monitor:
     def state(self) -> Json:
         return {
             "version": self.model.version,
+            "shadow": self.shadow,
             "alarms": self.latches.state(),
             "upkeep": self.upkeep.state(),
             "frozen": self._frozen.state(),

@@ -19,7 +19,7 @@ TWICE = object()
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}":tf'))
 _STEP = dict.fromkeys(b"[{", 1) | dict.fromkeys(b"]}", -1)
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)", re.I | re.A)
-_FINITE = re.compile(r"-?\d{1,30}(?:\.\d+)?(?:e[-+]?0?\d\d?)?|nan", re.I | re.A)
+_FINITE = re.compile(r"\s*(?:[-+]?\d{1,30}(?:\.\d+)?(?:e[-+]?0?\d\d?)?|nan)\s*", re.I | re.A)
 
 
 def utf8(payload: bytes) -> bytes:

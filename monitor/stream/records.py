@@ -63,6 +63,8 @@ class LabValue:
     sample: SampleId | None = None
     time: float | None = None
     received: float | None = None
+    batch: str | None = None
+    """Where ids or times start anew in each batch, it tells which one is meant."""
 
 
 @dataclass(slots=True)
@@ -78,10 +80,12 @@ class Scored:
 
 
 class History(Protocol):
-    """One stream's past samples, for matching lab values."""
+    """One stream's past samples, for matching lab values. With a `batch`, those of other batches do not count."""
 
-    def by_id(self, sample: SampleId) -> Scored | None:
-        """The newest sample with this id. Ids are compared as text."""
+    def by_id(
+        self, sample: SampleId, batch: str | None, time: float | None, tolerance: float
+    ) -> Scored | None:
+        """Ids are compared as text. Of several it gives the newest, or with a time the nearest that is not after it."""
 
-    def nearest(self, time: float, tolerance: float) -> Scored | None:
+    def nearest(self, time: float, tolerance: float, batch: str | None) -> Scored | None:
         """The sample nearest this time (its own, else that of its arrival), if within the tolerance."""

@@ -39,6 +39,8 @@ class Lab(_Message):
     """The sample's id."""
     time: Time | None = None
     """When the lab's sample was drawn."""
+    batch: Id | None = None
+    """Where ids or times start anew in each batch, which one is meant."""
 
 
 class Contribution(_Message):

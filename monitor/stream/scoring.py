@@ -55,6 +55,10 @@ def process(batch: Sequence[tuple[Stream, Sample]]) -> list[Outcome]:
             }
             try:
                 plan = model.layout.plan(len(sample.values), sample.names, sample.axis)
+                if model.name in stream.by_name_only and sample.names is None and sample.axis is None:
+                    owner = stream.by_name_only[model.name]
+                    cause = f"a plain list has the variables of {owner}, and these differ; send the values by name"
+                    raise Mismatch("unknown_variables", cause)
             except Mismatch as error:
                 outcome.rejections.append(Rejection(sample.id, error.reason, str(error), model.name))
                 # An unusable row takes its place, so that no later sample has the wrong one as its predecessor.

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from monitor.core.errors import InputError, listed
 from monitor.core.names import name_key
+from monitor.core.series import TIMEOUT
 from monitor.core.types import Strict
 from monitor.model import Model
 from monitor.model.model import MAX_MISSING
@@ -54,7 +55,7 @@ class StreamSettings(Strict):
     alarms: AlarmRule = AlarmRule()
     limits: dict[str, Bounds] = Field(default_factory=dict)
     """Low and high limits on the predictions, by response."""
-    timeout: float = Field(default=600, ge=0)
+    timeout: float = Field(default=TIMEOUT, ge=0)
     """Seconds without a sample until the stream is silent; 0 for never."""
     max_missing: float = Field(default=MAX_MISSING, ge=0, le=0.5)
     """The share of a model's variables that a sample may lack."""

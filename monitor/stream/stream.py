@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from monitor.core.names import name_key
+from monitor.core.series import is_pause
 from monitor.core.times import format_time
 from monitor.core.types import Json
 from monitor.model import Model
@@ -11,6 +13,7 @@ from monitor.stream.monitor import Monitor
 from monitor.stream.order import Order
 from monitor.stream.records import History, LabValue, Outcome, Sample, Scored
 from monitor.stream.settings import StreamSettings
+from monitor.stream.upkeep import unwatched
 
 
 class Stream:
@@ -30,6 +33,9 @@ class Stream:
         self._listening_since: float | None = None
         self._batch: str | None = state.get("batch")
         self._order = Order(state.get("order", {}))
+        self._when: float | None = state.get("when")
+        self._step: float | None = state.get("step")
+        """The time of the last sample that was in order, and the seconds from the one before it."""
         self._pending: list[Json] = state.get("pending", [])
         self._pending = self._pending + self._configure(models, settings, shadows, state.get("monitors", {}))
 
@@ -44,24 +50,30 @@ class Stream:
         self.width = models[0].layout.width
         """How many values a sample without names has."""
         self.used = _Used([*models, *shadows])
+        self.by_name_only = _by_name_only([*models, *shadows])
+        return self._changes(old, self.monitors)
+
+    def ended(self, now: float) -> list[Json]:
+        """The end of all that is active, when the stream is no longer served."""
+        return self._stamped(self._changes(self.state()["monitors"], {}), format_time(now))
+
+    @staticmethod
+    def _changes(old: Json, monitors: dict[str, Monitor]) -> list[Json]:
         events = []
         for name, state in old.items():
-            monitor = self.monitors.get(name)
+            monitor, own = monitors.get(name), []
             if monitor and state["version"] != monitor.model.version:
                 was, now = state["version"], monitor.model.version
                 message = f"The model {name} changed from version {was} to {now}; lab correction starts anew."
-                events.append(
-                    {
-                        "event": "model_changed",
-                        "model": name,
-                        "version": now,
-                        "previous": was,
-                        "message": message,
-                    }
-                )
+                own.append({"event": "model_changed", "version": now, "previous": was, "message": message})
             for key, alarm in state["alarms"].items():
                 if alarm["active"] and not (monitor and key in monitor.latches.state()):
-                    events.append({"model": name} | withdrawn(key, alarm["since"]))
+                    own.append(withdrawn(key, alarm["since"]))
+            for key, drift in state["upkeep"]["drift"].items():
+                goes_on = monitor and monitor.upkeep.state()["drift"].get(key, {}).get("active")
+                if drift["active"] and not goes_on and not state.get("shadow"):
+                    own.append(unwatched(key))
+            events += [{"model": name} | event for event in own]
         return events
 
     def reconfigure(
@@ -80,6 +92,8 @@ class Stream:
             "silent": self.silent,
             "batch": self._batch,
             "order": self._order.state(),
+            "when": self._when,
+            "step": self._step,
             "pending": self._pending,
             "monitors": {name: monitor.state() for name, monitor in self.monitors.items()},
         }
@@ -104,28 +118,49 @@ class Stream:
     def admit(self, sample: Sample, time: str | None, events: list[Json]) -> tuple[bool, bool]:
         """Whether the sample is late, and whether it starts a new series, with no predecessors."""
         new_batch = sample.batch != self._batch and sample.batch is not None
-        if new_batch and sample.received is None:  # In a file, each batch may count its own time.
+        # In a file each batch may have any time, and live it may count its own from zero.
+        if new_batch and (sample.received is None or (sample.time is not None and sample.time < _ELAPSED)):
             self._order = Order({})
         late, set_back = self._order.place(sample)
-        resumed, self.silent, self.last_seen = self.silent, False, sample.received
-        if new_batch and not late:
-            self._batch = sample.batch
+        resumed, since, self.silent, self.last_seen = self.silent, self.last_seen, False, sample.received
+        paused, when = False, sample.received if sample.time is None else sample.time
+        if not late:
+            step = None if when is None or self._when is None or when < self._when else when - self._when
+            if step is not None and step >= self.settings.timeout and self._step is not None:
+                paused = is_pause(step, self._step, self.settings.timeout)
+            self._when, self._step = when, None if new_batch else step
+            self._batch = sample.batch if new_batch else self._batch
         if resumed or set_back or self._pending:
-            news = [{"event": "resumed", "message": "Samples are coming again."}] * resumed
-            news += [{"event": "clock_reset", "message": _SET_BACK}] * set_back
+            news: list[Json] = [{"event": "clock_reset", "message": _SET_BACK}] * set_back
+            if resumed:
+                about = {"since": None if since is None else format_time(since)}
+                news.insert(0, {"event": "resumed", **about, "message": "Samples are coming again."})
             events += self._stamped(news, time)
-        return late, new_batch or resumed or set_back
+        return late, new_batch or paused or set_back
 
     def lab(self, value: LabValue, history: History) -> tuple[Outcome, Scored | None]:
-        outcome, sample = take_lab_value(value, history, self.monitors, self.settings.lab)
+        outcome, sample = take_lab_value(value, history, self.monitors, self.settings.lab, self._when)
         when = value.time if value.received is None else value.received
         outcome.events = self._stamped(outcome.events, None if when is None else format_time(when))
         return outcome, sample
 
 
-_SET_BACK = (
-    "Only late samples have come for five minutes, so they now count as new. Check the sender's clock."
-)
+_SET_BACK = "Only late samples have been coming, so they now count as new. Check the sender's clock."
+_ELAPSED = 366 * 86400
+"""A time before this is no date, but counts from a start."""
+
+
+def _by_name_only(models: Sequence[Model]) -> dict[str, str]:
+    """Models that would take another's plain list for their own, each with that other."""
+    owners: dict[int, Model] = {}
+    found = {}
+    for model in models:
+        owner = owners.setdefault(model.layout.width, model)
+        if owner.variables != model.variables and [*map(name_key, owner.variables)] != [
+            *map(name_key, model.variables)
+        ]:
+            found[model.name] = owner.name
+    return found
 
 
 class _Used:

@@ -1,20 +1,16 @@
-"""A file's rows as a stream's inputs, and the same stream run over them as the service would run it."""
+"""A file's rows as a stream's inputs."""
 
-import math
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from monitor.core.errors import InputError, listed
-from monitor.core.types import Array
+from monitor.core.names import name_key
+from monitor.core.series import is_pause
+from monitor.core.types import Array, Index
 from monitor.model.layout import Layout
 from monitor.readers import Table
-from monitor.stream.records import LabValue, Outcome, Rejection, Sample, SampleId, Scored
-from monitor.stream.scoring import process
-from monitor.stream.stream import Stream
-
-_ROWS_AT_A_TIME = 500
 
 
 def matched(table: Table, layout: Layout) -> Table:
@@ -47,90 +43,31 @@ def sample_ids(table: Table) -> list[str]:
     return table.ids or [str(row + 1) for row in range(len(table))]
 
 
-def lab_values(table: Table) -> list[LabValue]:
-    """Each row that has a number. Which of them are responses is for the stream to say."""
-    if table.ids is None and table.times is None:
-        raise InputError(
-            f"{table.source}: lab values need a column named sample or time, to find their samples"
-        )
-    for cause in table.faults.values():
-        raise InputError(f"{table.source}: {cause}")
-    found = []
-    for row, numbers in enumerate(table.values.tolist()):
-        values = {name: value for name, value in zip(table.names, numbers, strict=True) if value == value}
-        if not values:
-            continue
-        lab = LabValue(values, (table.ids[row] or None) if table.ids else None, _time(table, row))
-        if (lab.sample is None and lab.time is None) or not all(map(math.isfinite, values.values())):
-            raise InputError(
-                f"{table.source}: row {row + 1} has an infinite value, or neither sample nor time"
-            )
-        found.append(lab)
-    return found
-
-
-def _time(table: Table, row: int) -> float | None:
+def time_of(table: Table, row: int) -> float | None:
     return None if table.times is None or np.isnan(table.times[row]) else float(table.times[row])
 
 
-class _FileHistory:
-    """Knows every row's id and time beforehand, and keeps the results of those that lab values are for."""
-
-    def __init__(self, table: Table) -> None:
-        self._times, self._rows = table.times, {name: row for row, name in enumerate(sample_ids(table))}
-        self.scored: dict[int | None, Scored] = {}
-
-    def row_of(self, sample: SampleId) -> int | None:
-        return self._rows.get(str(sample))
-
-    def row_near(self, time: float, tolerance: float) -> int | None:
-        if self._times is None:
-            return None
-        distances = np.nan_to_num(np.abs(self._times - time), nan=np.inf)
-        return int(distances.argmin()) if distances.min() <= tolerance else None
-
-    def by_id(self, sample: SampleId) -> Scored | None:
-        return self.scored.get(self.row_of(sample))
-
-    def nearest(self, time: float, tolerance: float) -> Scored | None:
-        return self.scored.get(self.row_near(time, tolerance))
+def batches_of(table: Table, group: str | None = None) -> list[str] | None:
+    """From the column `group` if the table has it, else from one that is named as a batch."""
+    if group:
+        for name, cells in table.text.items():
+            if name_key(name) == name_key(group):
+                return cells
+        for j, name in enumerate(table.names):
+            if name_key(name) == name_key(group):
+                return [f"{value:.15g}" for value in table.values[:, j].tolist()]
+    return table.text.get(table.batch_column or "")
 
 
-def run(stream: Stream, table: Table, labs: Sequence[LabValue] = ()) -> Iterator[tuple[int | None, Outcome]]:
-    """Each row's outcome with its position, and each lab value's with None.
-
-    A lab value arrives just after its sample, so no row is corrected by its own value or by a later one.
-    """
-    history, settings = _FileHistory(table), stream.settings.lab
-    due: dict[int, list[LabValue]] = {}
-    for lab in labs:
-        row = None if lab.sample is None else history.row_of(lab.sample)
-        if row is None and lab.time is not None:
-            row = history.row_near(lab.time - settings.dead_time, settings.tolerance)
-        due.setdefault(len(table) - 1 if row is None else row, []).append(lab)
-
-    ids, names, batches = sample_ids(table), tuple(table.names), table.text.get(table.batch_column or "")
-    start = 0
-    for stop in sorted(
-        {*range(_ROWS_AT_A_TIME, len(table), _ROWS_AT_A_TIME), *(r + 1 for r in due), len(table)}
-    ):
-        samples = [
-            Sample(
-                table.values[row], names, None, ids[row], _time(table, row), batches[row] if batches else None
-            )
-            for row in range(start, stop)
-        ]
-        with np.errstate(invalid="ignore"):
-            outcomes = process([(stream, sample) for sample in samples])
-        for row, outcome in enumerate(outcomes, start):
-            if row in table.faults:
-                outcome.rejections = [Rejection(ids[row], "wrong_length", table.faults[row])]
-            yield row, outcome
-        start, last = stop, stop - 1
-        if last in due and outcomes[-1].results:
-            history.scored[last] = Scored(last, ids[last], _time(table, last), outcomes[-1].results, {})
-        for lab in due.get(last, ()):
-            outcome, changed = stream.lab(lab, history)
-            if changed:
-                history.scored[changed.key] = changed
-            yield None, outcome
+def stretches_of(table: Table, group: str | None) -> Index:
+    """Numbers the runs of rows that follow one another: within one batch, in order, and without a pause."""
+    starts = np.zeros(len(table), bool)
+    if batches := batches_of(table, group):
+        starts[1:] = [bool(new) and new != old for old, new in pairwise(batches)]
+    if table.times is not None:
+        steps = np.diff(table.times, prepend=np.nan)
+        steps[starts] = np.nan
+        if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):
+            raise InputError(f"{table.source}: the rows go back in time; lags and D² need the oldest first")
+        starts |= (steps < 0) | is_pause(steps, np.roll(np.where(steps < 0, np.nan, steps), 1))
+    return np.cumsum(starts)

@@ -52,19 +52,18 @@ class Upkeep:
         return events
 
     def lab(self, name: str, key: int, value: float, prediction: Json, amended: bool) -> list[Json]:
-        self.accuracy[name].add(key, value, prediction)
+        accuracy, at_centre, was = self.accuracy[name], self._intervals[name], self._lab[name].active
         # Away from the centre, or with gaps, errors grow as the interval does.
-        at_centre = self._intervals[name]
-        deviation = (
-            at_centre and self.accuracy[name].deviation * (prediction["high"] - prediction["low"]) / at_centre
-        )
+        deviation = at_centre and accuracy.deviation * (prediction["high"] - prediction["low"]) / at_centre
         error = prediction["raw" if "raw" in prediction else "value"] - value
-        if (
-            amended
-            or not self._settings.drift
-            or not deviation
-            or not self._lab[name].update(error / deviation)
-        ):
+        accuracy.add(key, value, prediction, surprise := deviation and error / deviation)
+        if not self._settings.drift:
+            return []
+        if amended:  # The test cannot forget one value, so it takes the recent ones anew.
+            self._lab[name] = Drift(LAB, {})
+        for one in [pair.surprise for pair in accuracy.pairs] if amended else [surprise]:
+            self._lab[name].update(one)
+        if self._lab[name].active == was:
             return []
         recent = sorted(pair.raw - pair.lab for pair in self.accuracy[name].pairs[-5:])
         return [_event("lab", name, self._lab[name], recent[len(recent) // 2], self._settings.lab.correct)]
@@ -88,6 +87,17 @@ class Upkeep:
             },
             "drift": {key: drift.state() for key, drift in drifts.items()},
         }
+
+
+def unwatched(key: str) -> Json:
+    """The end of the drift with this key in a saved state."""
+    signal, _, response = key.partition(" ")
+    event = {
+        "event": "drift_ended",
+        "signal": signal,
+        "message": "The drift ends, as its model no longer serves.",
+    }
+    return event | {"response": response} if response else event
 
 
 def _event(

@@ -1,31 +1,92 @@
 """Limits from normal running. The regression stays as it is, so no lab values are needed."""
 
 import hashlib
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from monitor.core.blocks import blocks
-from monitor.core.errors import InputError
+from monitor.core.diagnostics import robust_deviations
+from monitor.core.errors import InputError, listed
 from monitor.core.latent import Region, region_of
-from monitor.core.types import Array
+from monitor.core.types import Array, Index, Mask
 from monitor.model import Model
 from monitor.model.model import MAX_MISSING
 from monitor.trainer.carried import with_baseline_rows
 from monitor.trainer.checks import too_few_rows
-from monitor.trainer.entries import series_of
+from monitor.trainer.entries import Series, series_of
 from monitor.trainer.figures import strict
 from monitor.trainer.normal import false_alarms, limit_of, normal_of, q_floor
 
 _FOLDS = 10
+_MOST_ROUNDS = 4
 
 
-def with_baseline(model: Model, rows: Array, source: str) -> Model:
-    """`rows` are consecutive samples in the variables of the model's layout. A row of NaN is a break."""
+@dataclass(frozen=True)
+class _Measured:
+    series: Series
+    places: Index
+    """The rows that the statistics are of."""
+    region: Region
+    held_out: dict[str, Array]
+    q_floor: float
+
+    def gross_outliers(self) -> Index:
+        """Far beyond both the bulk and the upper tenth, so that a process's own heavy tail stays."""
+        far = [
+            # The cube root makes a chi-square nearly normal.
+            (robust_deviations(np.cbrt(values)) > 6) & (values > max(5 * np.quantile(values, 0.9), floor))
+            for values, floor in ((self.held_out["t2"], 0), (self.held_out["q"], self.q_floor))
+        ]
+        return np.asarray(self.places[far[0] | far[1]])
+
+
+def with_baseline(
+    model: Model, rows: Array, source: str, stretches: Index | None = None, first: int = 1
+) -> Model:
+    """`rows` are consecutive samples in the variables of the model's layout. A row of NaN is a break.
+
+    Gross outliers are left out: a single dropout would lift the limits beyond the reach of any fault.
+    """
     manifest, chain, latent = model.manifest, model.scorer.chain, model.scorer.latent
     usable = (np.isnan(rows).mean(axis=1) <= MAX_MISSING) & ~(np.abs(rows) > 1e100).any(axis=1)
     with np.errstate(all="ignore"):
         usable &= np.isfinite(chain(np.where(np.isnan(rows), model.scorer.gaps.centre, rows))).all(axis=1)
+    skipped, gross = int((~usable & ~np.isnan(rows).all(axis=1)).sum()), np.zeros(len(rows), bool)
+    found = _measured(model, rows, usable, stretches, source)
+    for _ in range(_MOST_ROUNDS):
+        if not len(more := found.gross_outliers()):
+            break
+        gross[more] = True
+        found = _measured(model, rows, usable & ~gross, stretches, source)
+
+    confidence, floors, held_out = manifest.confidence, {"q": found.q_floor}, found.held_out
+    limits = {name: limit_of(values, confidence, floors.get(name, 0)) for name, values in held_out.items()}
+    normal = normal_of(found.series, chain, latent, found.region, manifest.d2, confidence)
+    expected = {name: false_alarms(held_out[name], confidence, floors.get(name, 0)) for name in ("t2", "q")}
+    warnings = too_few_rows(len(found.places), confidence)
+    if skipped:
+        warnings.append(f"{skipped} of the rows left out for missing or unusable values")
+    if gross.any():
+        named = listed((f"row {row}" for row in np.flatnonzero(gross) + first), 10)
+        warnings.append(f"left out of the baseline, as far from all the others: {named}")
+    baseline = {
+        "source": Path(source).name,
+        "rows": len(found.places),
+        "data_hash": hashlib.sha256(rows.tobytes()).hexdigest(),
+        "expected_false_alarms": expected | normal.false_alarms,
+        "warnings": warnings,
+    }
+    update = {"limits": limits | normal.limits, "baseline": strict(baseline)}
+    kept = np.where(gross[:, None], np.nan, rows)
+    if stretches is not None:
+        kept = np.insert(kept, np.flatnonzero(np.diff(stretches)) + 1, np.nan, axis=0)
+    return with_baseline_rows(Model(manifest.model_copy(update=update), model.arrays | normal.arrays), kept)
+
+
+def _measured(model: Model, rows: Array, usable: Mask, stretches: Index | None, source: str) -> _Measured:
+    chain, latent = model.scorer.chain, model.scorer.latent
     least = max(20, 2 * latent.projection.shape[1] + 2) + chain.lags
     if usable.sum() < least:
         raise InputError(
@@ -35,7 +96,7 @@ def with_baseline(model: Model, rows: Array, source: str) -> Model:
         raise InputError(
             f"{source}: {model.layout.names[dead.argmax()]} has no values, so its normal is unknown"
         )
-    series = series_of(rows, usable)
+    series = series_of(rows, usable, stretches)
     which = np.flatnonzero(series.history >= chain.lags)
     if len(which) < least - chain.lags:
         raise InputError(
@@ -43,7 +104,7 @@ def with_baseline(model: Model, rows: Array, source: str) -> Model:
         )
     z = np.vstack(
         [
-            latent.scaled(chain.joined(series.windows(which[b], chain.lags)))
+            latent.scaled(chain.joined(series.windows(which[b], chain.lags, drawn=True)))
             for b in blocks(len(which), rows.shape[1])
         ]
     )
@@ -61,19 +122,5 @@ def with_baseline(model: Model, rows: Array, source: str) -> Model:
     edges = np.linspace(0, len(z), _FOLDS + 1).astype(int).tolist()
     parts = [region(held).statistics(latent, z[held]) for held in map(slice, edges, edges[1:])]
     held_out = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    confidence, floors = manifest.confidence, {"q": q_floor(latent, float(np.vecdot(z, z).mean()))}
-    limits = {name: limit_of(values, confidence, floors.get(name, 0)) for name, values in held_out.items()}
-    normal = normal_of(series, chain, latent, region(slice(0)), manifest.d2, confidence)
-    expected = {name: false_alarms(held_out[name], confidence, floors.get(name, 0)) for name in ("t2", "q")}
-    warnings = too_few_rows(len(z), confidence)
-    if skipped := int((~usable & ~np.isnan(rows).all(axis=1)).sum()):
-        warnings.append(f"{skipped} of the rows left out for missing or unusable values")
-    baseline = {
-        "source": Path(source).name,
-        "rows": len(z),
-        "data_hash": hashlib.sha256(rows.tobytes()).hexdigest(),
-        "expected_false_alarms": expected | normal.false_alarms,
-        "warnings": warnings,
-    }
-    update = {"limits": limits | normal.limits, "baseline": strict(baseline)}
-    return with_baseline_rows(Model(manifest.model_copy(update=update), model.arrays | normal.arrays), rows)
+    floor = q_floor(latent, float(np.vecdot(z, z).mean()))
+    return _Measured(series, series.places[which], region(slice(0)), held_out, floor)

@@ -30,8 +30,8 @@ def carried(model: Model, part: str) -> dict[str, Array]:
 def with_calibration(model: Model, data: Dataset) -> Model:
     """Unchanged if the data is too large."""
     arrays = {"x": data.x, "y": data.y, "excluded": data.excluded.astype(float)}
-    if data.groups is not None:
-        arrays["groups"] = data.groups.astype(float)
+    numbers = {"groups": data.groups, "stretches": data.stretches}
+    arrays |= {name: one.astype(float) for name, one in numbers.items() if one is not None}
     tables = list(data.tables.values())
     arrays |= {f"table.{i}": table.values for i, table in enumerate(tables)}
     texts = [data.ids, *(table.ids for table in tables), *(table.names for table in tables)]
@@ -62,6 +62,7 @@ def calibration_of(model: Model) -> Dataset | None:
         arrays["excluded"].astype(np.intp),
         manifest.left_out,
         tables,
+        stretches=arrays["stretches"].astype(np.intp) if "stretches" in arrays else None,
     )
 
 

@@ -54,9 +54,11 @@ def warnings(training: "Training", summary: Json, groups: Index) -> list[str]:
         elif (p := summary.get("permutation", {}).get("p_value", {}).get(name, 0)) > 0.05:
             found.append(f"the permutation test does not rule out chance for {name} (p = {p:.2g})")
     if suspects := summary["outliers"]:
+        rows = [(f"row {one['row']}", one["sample"]) for one in suspects]
+        named = listed((row if row == sample else f'"{sample}" ({row})' for row, sample in rows), 10)
         found.append(
-            f"suspected outliers: {listed((row['sample'] for row in suspects), 10)}. They were kept, and widen "
-            "the limits; if they are faulty, list them in exclude under [data]"
+            f"suspected outliers: {named}. They were kept, and widen the limits; "
+            "if they are faulty, list them in exclude under [data]"
         )
     if summary["scheme"] != "contiguous" and (correlation := _autocorrelation(training, groups)):
         found.append(

@@ -15,7 +15,11 @@ from monitor.core.names import name_key, spectral_columns
 from monitor.core.splits import numbered
 from monitor.core.types import Array, Index, Mask
 from monitor.readers import Table, read_table
+from monitor.stream.tables import stretches_of
 from monitor.trainer.recipe import Data, Recipe
+
+_LEAST_FILLED = 0.25
+"""A predictor with values in a smaller share of the rows would be mostly made up."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,13 @@ def read_dataset(recipe: Recipe, folder: Path, table: Table | None = None) -> Da
     plain = options.model_copy(update=dict.fromkeys(["references", "id_column", "time_column", "sheets"]))
     tables = {name: read_table(folder / name, plain) for c in recipe.choices() for name in c.files()}
     if data.test:
-        tables[data.test] = read_table(folder / data.test, options)
+        sheets = {"sheets": data.test_sheets or data.sheets}
+        tables[data.test] = test = read_table(folder / data.test, options.model_copy(update=sheets))
+        if np.array_equal(test.values, table.values, equal_nan=True):
+            test.warnings.append(
+                f"{test.source}: the test rows are the calibration's own, so RMSEP is no test; "
+                "name another file, or its sheets in test_sheets"
+            )
     warnings = table.warnings + [warning for other in tables.values() for warning in other.warnings]
 
     excluded = _excluded(table, data.exclude)
@@ -75,15 +85,17 @@ def read_dataset(recipe: Recipe, folder: Path, table: Table | None = None) -> Da
 
     responses = number_columns(table, data.y, "y")
     columns = _predictors(table, data, responses, warnings)
-    lowest, highest = _extremes(table, kept, columns + responses)
+    lowest, highest, counts = _extremes(table, kept, columns + responses)
     spectrum = {columns[i] for i in spectral_columns([table.names[j] for j in columns])}
     smoothed = any(step.step != "crop" for c in recipe.choices() for step in c.preprocess)
     empty = [j for j in columns if lowest[j] > highest[j]]
     constant = [j for j in columns if lowest[j] == highest[j] and not (smoothed and j in spectrum)]
-    for kind, found in (("empty", empty), ("constant", constant)):
+    fullest = max(counts[columns], default=0)
+    sparse = [j for j in columns if lowest[j] < highest[j] and counts[j] < _LEAST_FILLED * fullest]
+    for kind, found in (("empty", empty), ("nearly empty", sparse), ("constant", constant)):
         if found:
             warnings.append(f"left out as {kind}: {listed((table.names[j] for j in found), 20)}")
-    dropped = {*empty, *constant}
+    dropped = {*empty, *sparse, *constant}
     used = [j for j in columns if j not in dropped]
     if not used:
         raise InputError(
@@ -101,6 +113,7 @@ def read_dataset(recipe: Recipe, folder: Path, table: Table | None = None) -> Da
         {table.names[j]: place for place, j in enumerate(columns) if j in dropped},
         tables,
         warnings,
+        stretches_of(table, data.group) if recipe.in_time else None,
     )
 
 
@@ -136,14 +149,18 @@ def _predictors(table: Table, data: Data, responses: list[int], warnings: list[s
     if words:
         warnings.append(f"left out as text or labels: {listed(words, 20)}")
     spectrum = [others[i] for i in spectral_columns([table.names[j] for j in others])]
-    if spectrum and len(others) > 2 * len(spectrum):
+    # Beside a real spectrum, a few other columns are other lab values.
+    if spectrum and 10 * len(rest := sorted(set(others) - set(spectrum))) > len(spectrum):
         warnings.append(
-            f"only the {len(spectrum)} columns named by a number are predictors; list others in x under [data]"
+            f"only the {len(spectrum)} columns named by a number are predictors, and not "
+            f"{listed(table.names[j] for j in rest)}; to change that, list them all in x under [data]"
         )
     return spectrum or others
 
 
-def _extremes(table: Table, kept: Mask, columns: list[int]) -> tuple[Array, Array]:
+def _extremes(table: Table, kept: Mask, columns: list[int]) -> tuple[Array, Array, Index]:
+    """Of each column: the lowest value, the highest, and how many there are."""
+    counts = np.zeros(len(table.names), np.intp)
     lowest, highest = np.full(len(table.names), np.inf), np.full(len(table.names), -np.inf)
     for block in blocks(*table.values.shape):
         values = table.values[block]
@@ -155,7 +172,8 @@ def _extremes(table: Table, kept: Mask, columns: list[int]) -> tuple[Array, Arra
                 )
         lowest = np.fmin(lowest, np.fmin.reduce(values[kept[block]], initial=np.inf))
         highest = np.fmax(highest, np.fmax.reduce(values[kept[block]], initial=-np.inf))
-    return lowest, highest
+        counts += np.count_nonzero(~np.isnan(values[kept[block]]), axis=0)
+    return lowest, highest, counts
 
 
 def _excluded(table: Table, entries: Sequence[int | str]) -> Index:

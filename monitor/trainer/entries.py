@@ -1,5 +1,7 @@
 """The rows that can be used, and each candidate made ready on them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +12,10 @@ from monitor.core.errors import InputError, listed
 from monitor.core.gaussian import fill_gaps
 from monitor.core.problem import Problem
 from monitor.core.regression import Method
+from monitor.core.series import history_of
 from monitor.core.types import Array, Index, Mask
 from monitor.model.layout import Layout
+from monitor.model.model import MAX_MISSING
 from monitor.readers import Table
 from monitor.stream.tables import arranged
 from monitor.trainer.dataset import Dataset
@@ -26,28 +30,27 @@ class Series:
     """Raw rows in the order of their file, with gaps filled. Rows that may not be used are left out."""
 
     rows: Array
+    drawn: Array
+    """The same with the gaps filled at random, so that they vary as whole rows would. Limits rest on these."""
     places: Index
     """Each row's place in the file."""
     history: Index
     """How many rows run up to each one without a break."""
-    gaps: int
-    """How many values were filled in."""
 
-    def windows(self, which: Index, depth: int) -> Array:
-        if not depth and len(which) == len(self.rows):
-            return self.rows[:, None]
-        return self.rows.take(which[:, None] - np.arange(depth + 1), axis=0)
+    def windows(self, which: Index, depth: int, drawn: bool = False) -> Array:
+        rows = self.drawn if drawn else self.rows
+        if not depth and len(which) == len(rows):
+            return rows[:, None]
+        return rows.take(which[:, None] - np.arange(depth + 1), axis=0)
 
 
-def series_of(x: Array, usable: Mask, groups: Index | None = None) -> Series:
+def series_of(x: Array, usable: Mask, stretches: Index | None = None) -> Series:
     places = np.flatnonzero(usable)
     rows = x if usable.all() else x[places]
     starts = np.diff(places, prepend=-2) != 1
-    if groups is not None:
-        starts[1:] |= np.diff(groups[places]) != 0
-    order = np.arange(len(places))
-    history = order - np.maximum.accumulate(np.where(starts, order, 0))
-    return Series(fill_gaps(rows), places, history, int(np.isnan(rows).sum()))
+    if stretches is not None:
+        starts[1:] |= np.diff(stretches[places]) != 0
+    return Series(*fill_gaps(rows), places, history_of(np.cumsum(starts)))
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,10 @@ def entries_of(
     candidates: list[Candidate], data: Dataset, warnings: list[str]
 ) -> tuple[list[Entry], list[Series], Index]:
     """The entries, the series of each, and which rows of every series are calibrated on."""
-    chains = [Chain(data.variables, candidate.preprocess) for candidate in candidates]
+    chains = []
+    for i, candidate in enumerate(candidates):
+        with about_candidate(i, len(candidates)):
+            chains.append(Chain(data.variables, candidate.preprocess))
     taken = {chain.take.tobytes(): chain.take for chain in chains}
     whole = np.arange(len(data.variables))
     raw = {
@@ -84,8 +90,16 @@ def entries_of(
     stretches = data.groups if data.stretches is None else data.stretches
     by_take = {key: series_of(x, usable, stretches) for key, x in raw.items()}
     series = [by_take[chain.take.tobytes()] for chain in chains]
-    if gaps := max(one.gaps for one in series):
-        warnings.append(f"{gaps} missing predictor values were filled in by their conditional means")
+    gaps = np.zeros(len(data.variables), np.intp)
+    for key, take in taken.items():
+        gaps[take] = np.isnan(raw[key]).sum(axis=0, where=usable[:, None])
+    if gaps.any():
+        most = listed(data.variables[j] for j in np.argsort(-gaps, kind="stable") if gaps[j])
+        warnings.append(f"{gaps.sum()} missing values were filled in by their conditional means, in {most}")
+        if gaps.sum() > MAX_MISSING * max(one.rows.size for one in series):
+            warnings.append(
+                "with so many gaps the limits are uncertain; set them with plsmon baseline on whole rows"
+            )
 
     places, lags = series[0].places, max(chain.lags for chain in chains)
     unlabelled = np.isnan(data.y[places]).any(axis=1) & (series[0].history >= lags)
@@ -102,17 +116,29 @@ def entries_of(
             )
 
     entries = []
-    for candidate, chain, one in zip(candidates, chains, series, strict=True):
-        if chain.lags and candidate.files():
-            raise InputError(
-                "lags cannot be used with a net analyte signal or a metric, which have no history"
-            )
-        _check_computable(chain, one, data)
-        layout = Layout(chain, {})
-        method = method_of(candidate, len(data.responses), lambda name: _spectra(data.tables[name], layout))  # noqa: B023
-        problem = Problem(one.windows(which, chain.lags), method.targets(y), chain, candidate.scale)
+    for i, (candidate, chain, one) in enumerate(zip(candidates, chains, series, strict=True)):
+        with about_candidate(i, len(candidates)):
+            method = _method(candidate, chain, data)
+            _check_computable(chain, one, data)
+            problem = Problem(one.windows(which, chain.lags), method.targets(y), chain, candidate.scale)
         entries.append(Entry(candidate, method, problem))
     return entries, series, which
+
+
+@contextmanager
+def about_candidate(index: int, count: int) -> Iterator[None]:
+    """Where there are several, a fault says whose it is."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"candidate {index + 1}: " * (count > 1) + str(error)) from None
+
+
+def _method(candidate: Candidate, chain: Chain, data: Dataset) -> Method:
+    if chain.lags and candidate.files():
+        raise InputError("lags cannot be used with a net analyte signal or a metric, which have no history")
+    layout = Layout(chain, {})
+    return method_of(candidate, len(data.responses), lambda name: _spectra(data.tables[name], layout))
 
 
 def _enough(data: Dataset, rows: int, lags: int = 0) -> None:

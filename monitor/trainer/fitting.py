@@ -1,6 +1,6 @@
 """Fits one settled candidate, to all rows or without some, and measures the rows held out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -56,13 +56,20 @@ def fit(entry: Entry, responses: int, held: Index | None = None) -> Fit:
     return Fit(fold, basis, latent, region)
 
 
-def _without(entry: Entry, responses: int, held: Index) -> Measured:
-    return fit(entry, responses, held).measure(entry.problem, held)
+def _without(entry: Entry, responses: int, drawn: Problem | None, held: Index) -> Measured:
+    made = fit(entry, responses, held)
+    found = made.measure(entry.problem, held)
+    return replace(found, statistics=made.measure(drawn, held).statistics) if drawn else found
 
 
-def held_out(entry: Entry, responses: int, splits: list[Index], progress: Progress) -> Measured:
-    """Each split's rows as a model without them sees them, split after split."""
-    task = partial(_without, entry, responses)
+def held_out(
+    entry: Entry, responses: int, splits: list[Index], progress: Progress, drawn: Problem | None = None
+) -> Measured:
+    """Each split's rows as a model without them sees them, split after split.
+
+    Where the rows had gaps, the statistics are those of the `drawn` ones.
+    """
+    task = partial(_without, entry, responses, drawn)
     parts = each(task, splits, "Setting limits", progress, entry.problem.windows.nbytes)
     return Measured(
         np.concatenate(splits),

@@ -56,7 +56,7 @@ def normal_of(
     known = np.flatnonzero(series.history >= chain.lags)
     z = latent.scaled(chain.joined(series.windows(known[:: -(-len(known) // _CLOUD_POINTS)], chain.lags)))
     arrays = packed("normal", region) | packed(
-        "gaps", fit_gaussian(series.rows[:: -(-len(known) // _MOST_ROWS)])
+        "gaps", fit_gaussian(series.drawn[:: -(-len(known) // _MOST_ROWS)])
     )
     arrays["cloud"] = np.stack([z @ latent.related, z @ latent.orthogonal], axis=-1)
     arrays["runs"] = _longest_runs(series.rows)
@@ -72,9 +72,10 @@ def normal_of(
         )
     if len(which) < 2 * _D2_FOLDS:
         raise InputError(
-            f"D² needs {2 * _D2_FOLDS} rows that follow {d2.lags} others, and there are {len(which)}"
+            f"D² needs {2 * _D2_FOLDS} rows that follow {d2.lags} others within one batch and without a pause, "
+            f"and there are {len(which)}"
         )
-    windows = series.windows(which, d2.lags)
+    windows = series.windows(which, d2.lags, drawn=True)
     rows = chain(windows.reshape(-1, windows.shape[2])).reshape(len(which), -1)
     whole = fit_gaussian(rows)
     single = np.concatenate(

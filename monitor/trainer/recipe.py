@@ -34,6 +34,8 @@ class Data(ReadOptions):
     """A column. Rows with the same value in it never straddle a split."""
     test: str | None = None
     """Data that is only predicted, for RMSEP."""
+    test_sheets: Names | None = None
+    """The test data's sheets or arrays. Default: as `sheets`."""
     exclude: list[StrictInt | str] = Field(default_factory=list)
     """Rows to leave out: by number, counted from 1 below the header, or in quotes by sample id."""
 
@@ -114,6 +116,13 @@ class Recipe(Strict):
             for own in self.candidates
         ]
         return [c.model_copy(update=dict.fromkeys(c.misplaced())) for c in merged] or [self.model]
+
+    @property
+    def in_time(self) -> bool:
+        """Whether lags or D² take the rows for a time series."""
+        return bool(self.limits.d2) or any(
+            step.step == "lags" for c in self.choices() for step in c.preprocess
+        )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

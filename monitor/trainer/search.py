@@ -10,7 +10,7 @@ from monitor.core.errors import InputError
 from monitor.core.splits import Scheme, splits
 from monitor.core.steps import Filter
 from monitor.core.types import Array, Index
-from monitor.trainer.entries import Entry
+from monitor.trainer.entries import Entry, about_candidate
 from monitor.trainer.methods import powers
 from monitor.trainer.recipe import Validation
 from monitor.trainer.work import Progress, each, silent
@@ -84,6 +84,9 @@ def search(
     entries: list[Entry], held: list[Index], responses: int, progress: Progress = silent, strict: bool = True
 ) -> Search:
     """Unless `strict`, a fixed number of components is lowered to what the rows allow."""
+    for i, entry in enumerate(entries):
+        with about_candidate(i, len(entries)):
+            _most_components(entry, held, strict)
     size = max(entry.problem.windows.nbytes for entry in entries)
     sums = each(partial(_sums, held=held, strict=strict), entries, "Cross-validating", progress, size)
     sums = [one[..., :responses] for one in sums]

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.core.errors import InputError, listed
+from monitor.core.series import history_of, windows_of
 from monitor.core.types import Array
 from monitor.model import Model, Scores
 from monitor.model.model import MAX_MISSING
-from monitor.model.scorer import windows_of
 from monitor.readers import Table
-from monitor.stream.tables import arranged
+from monitor.stream.tables import arranged, stretches_of
 from monitor.trainer.dataset import number_columns
 
 
@@ -26,7 +26,10 @@ class TestSet:
 def test_set(model: Model, table: Table, warnings: list[str]) -> TestSet:
     y = table.values[:, number_columns(table, model.responses, "y")]
     rows = arranged(table, model.layout)
-    windows = windows_of(rows, model.scorer.depth)
+    history = (
+        history_of(stretches_of(table, model.group)) if model.scorer.depth else np.zeros(len(y), np.intp)
+    )
+    windows = windows_of(rows, model.scorer.depth, history)
     first = model.scorer.evaluate(windows).result
     usable = np.isfinite(y).all(axis=1) & np.isfinite(first.q + first.t2)
     usable &= np.isnan(windows).mean(axis=2).max(axis=1) <= MAX_MISSING
@@ -34,7 +37,7 @@ def test_set(model: Model, table: Table, warnings: list[str]) -> TestSet:
     if not usable.all():
         names = listed(labels[row] for row in np.flatnonzero(~usable))
         warnings.append(f"{table.source}: not tested, for a missing response or unusable predictors: {names}")
-    usable[: model.scorer.chain.lags] = False
+    usable &= history >= model.scorer.chain.lags
     if not usable.any():
         raise InputError(f"{table.source}: no row has both its predictors and its responses")
     found = model.scorer.evaluate(windows[usable])

@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.core.errors import InputError
 from monitor.core.limits import error_deviation, hotelling_limit, interval_width, jackson_mudholkar_limit
+from monitor.core.problem import Problem
 from monitor.core.splits import Scheme, numbered
 from monitor.core.steps import Filter
 from monitor.core.types import Index, Json
@@ -59,8 +60,7 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
     entries, series, which = entries_of(recipe.choices(), data, warnings)
     places = series[0].places[which]
     groups = np.arange(len(places)) if data.groups is None else numbered(data.groups[places])
-    in_time = recipe.limits.d2 or any(entry.problem.chain.lags for entry in entries)
-    scheme: Scheme = validation.scheme or ("contiguous" if in_time else "venetian")
+    scheme: Scheme = validation.scheme or ("contiguous" if recipe.in_time else "venetian")
     splits = splits_of(groups, validation, scheme)
 
     found = search(entries, splits, m, progress)
@@ -69,7 +69,10 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
     _check_rank(entry, whole)
     y = data.y[places]
     fitted = whole.measure(entry.problem, np.arange(len(y)))
-    held = held_out(entry, m, splits, progress)
+    own, problem, drawn = series[found.choice.entry], entry.problem, None
+    if own.drawn is not own.rows:
+        drawn = Problem(own.windows(which, problem.chain.lags, True), problem.y, problem.chain, problem.scale)
+    held = held_out(entry, m, splits, progress, drawn)
     summary = figures.of_calibration(data.responses, y, fitted, held)
 
     errors, leverage = held.predictions - y[held.rows], held.statistics["leverage"]
@@ -93,9 +96,7 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
 
     confidence, chain = recipe.limits.confidence, whole.fold.chain
     limits, expected = _limits(whole, held, recipe.limits)
-    normal = normal_of(
-        series[found.choice.entry], chain, whole.latent, whole.region, recipe.limits.d2, confidence
-    )
+    normal = normal_of(own, chain, whole.latent, whole.region, recipe.limits.d2, confidence)
     limits |= normal.limits
     arrays = normal.arrays | packed("latent", whole.latent) | packed("calibration", whole.region)
     arrays |= {"interval": interval, "error": deviation, "calibration_cloud": normal.arrays["cloud"]}

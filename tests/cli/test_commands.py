@@ -113,3 +113,16 @@ def test_help_imports_no_numerics():
         "import sys, monitor.cli; print(sorted({'numpy', 'scipy', 'pydantic', 'river'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_the_lab_file_has_read_options_of_its_own(small, tmp_path):
+    path, x = small
+    data = write_table(
+        tmp_path / "rows.csv", {"sample": ["a", "b"], "time": [1772352000, 1772362000]} | sensors(x[:2])
+    )
+    data.write_text(data.read_text().replace(",", ";").replace(".", ","))
+    (lab := tmp_path / "lab.csv").write_text('sample,time,y\na,1772362000,"1,234"\n')
+    command = "score", path, data, "--lab", lab, "--read", "decimal=,"
+    assert "pass --read lab.decimal=" in plsmon(*command, status=2).stderr
+    said = plsmon(*command, "--read", "lab.decimal=.").stderr
+    assert "last 1 lab values" in said and "1 lab values go by their id to a sample of another time" in said

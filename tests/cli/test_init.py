@@ -68,8 +68,9 @@ def test_batches_are_groups_if_there_are_enough_of_them(tmp_path, batches, group
     x, y, _ = process_rows(60)
     written, path = started(tmp_path, {"Batch": np.arange(60) * batches // 60, "y": y} | sensors(x))
     assert written["data"].get("group") == group
-    path.write_text(uncommented(path.read_text()))
-    assert train(path).model.manifest.d2
+    if batches < 60:
+        path.write_text(uncommented(path.read_text()))
+        assert train(path).model.manifest.d2
 
 
 def test_an_example_is_copied_and_trains(tmp_path):

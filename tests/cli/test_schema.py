@@ -12,8 +12,8 @@ from monitor.cli.schema import Subject, schema_of
 from monitor.readers import read_table
 from monitor.stream import Stream, StreamSettings, process, schemas
 from monitor.stream.messages import MessageFormat, MessageLimits, parse_lab, parse_samples
+from monitor.stream.playback import run
 from monitor.stream.records import LabValue, Rejection, Sample
-from monitor.stream.tables import run
 from monitor.trainer.training import train
 from tests.support.models import calibrate, events, feed, process_rows, results, stream_of
 from tests.support.tools import plsmon
@@ -89,7 +89,11 @@ def test_every_output_is_described_whole(tmp_path):
     rows[5:, 0] = 10
     outcomes += feed(other := stream_of(lagged), rows)
     outcomes += process(
-        [(other, Sample(rows[0], time=1, batch="b", received=31)), (other, Sample(np.ones(3)))]
+        [
+            (other, Sample(rows[0], time=1, batch=None, received=31)),
+            (other, Sample(rows[1], batch="b")),
+            (other, Sample(np.ones(3))),
+        ]
     )
     changes = other.tick(1e6) + stream.reconfigure([lagged], StreamSettings(), [], 1e6)
 

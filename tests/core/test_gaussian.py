@@ -30,6 +30,6 @@ def test_gaps_in_wide_calibration_rows_are_filled_nearly_to_the_noise():
     random = np.random.default_rng(0)
     rows = random.normal(size=(40, 3)) @ random.normal(size=(3, 120)) + 0.01 * random.normal(size=(40, 120))
     gaps = random.random(rows.shape) < 0.05
-    errors = fill_gaps(np.where(gaps, np.nan, rows)) - rows
+    errors = fill_gaps(np.where(gaps, np.nan, rows))[0] - rows
     assert not errors[~gaps].any()
     assert np.sqrt((errors[gaps] ** 2).mean()) < 0.05 * rows.std()

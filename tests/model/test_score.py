@@ -51,3 +51,24 @@ def test_limits_and_intervals_allow_for_what_is_missing(tmp_path):
         0.95, abs=0.015
     )
     assert 0.004 < found.q_flag.mean() < 0.013 and 0.004 < found.t2_flag.mean() < 0.016
+
+
+def test_masks_and_names_are_heeded_in_any_container(tmp_path):
+    x, y, _ = process_rows(60)
+    model, masked = calibrate(tmp_path, x, y).model, np.ma.masked_greater(x[:3] + 99 * np.eye(3, 12), 90)
+    np.testing.assert_array_equal(model.score(masked).q, model.score(masked.filled(np.nan)).q)
+    frame = pd.DataFrame(sensors(x[:3])).iloc[:, ::-1]
+    for samples in (
+        [row for _, row in frame.iterrows()],
+        frame.to_dict("records"),
+        frame.to_records(index=False),
+    ):
+        np.testing.assert_array_equal(model.score(samples).q, model.score(x[:3]).q)
+
+
+def test_an_absent_numbered_tag_is_missing_and_not_made_up_from_its_neighbours(tmp_path):
+    x, y, _ = process_rows(60)
+    names = [str(tag) for tag in range(101, 113)]
+    model = calibrate(tmp_path, dict(zip(names, x.T, strict=True)), y).model
+    plan = model.layout.plan(11, (*names[:5], *names[6:]))
+    assert (plan.absent, plan.aligned) == (("106",), False)

@@ -234,3 +234,50 @@ def test_an_old_result_is_not_current_while_all_newer_samples_are_rejected(bench
     assert channel.current("level", START + 59)["id"] == 0
     assert not channel.stream.tick(START + 61)
     assert channel.current("level", START + 61) is None
+
+
+def matched(service):
+    with StoreReader(service.store.path) as reader:
+        return [
+            (one.sample.batch, one.sample.id, one.lab["level"]) for one in reader.samples("a", with_lab=True)
+        ]
+
+
+def test_a_reused_id_is_told_apart_by_batch_or_time(bench):
+    service = bench()
+    service.send(
+        *[
+            s | {"id": i % 3, "batch": "AB"[i // 3], "time": START + 3600 * i}
+            for i, s in enumerate(samples(6))
+        ]
+    )
+    labs = [
+        {"sample": 0, "batch": "A"},
+        {"sample": 1, "time": START + 3 * 3600},
+        {"sample": 2},
+        {"sample": 2, "batch": "C"},
+    ]
+    published = service.send(
+        [lab | {"values": {"level": i}} for i, lab in enumerate(labs)], topic="plsmon/a/lab"
+    )
+    assert matched(service) == [("A", 0, 0), ("A", 1, 1), ("B", 2, 2)] and reasons(published) == [
+        "lab_unmatched"
+    ]
+
+
+def test_a_lab_value_ahead_of_its_sample_is_not_given_to_the_one_before(bench):
+    service = bench()
+    service.send(*samples(2))
+    early, foreign = (
+        {"sample": s, "time": START + t, "values": {"level": 5}} for s, t in ((2, 2), ("LIMS-7", 0))
+    )
+    assert reasons(service.send(early, foreign, topic="plsmon/a/lab")) == ["lab_unmatched"]
+    assert matched(service) == [(None, 0, 5)]
+
+
+def test_lab_values_for_backfilled_samples_do_not_steer_the_correction(bench):
+    service, run = bench(stream("a", "lab = { correct = true }")), samples(22)
+    service.send(run[20], *run[:10])
+    service.send([{"sample": i, "values": {"level": 7}} for i in range(10)], topic="plsmon/a/lab")
+    prediction = service.send(run[21])["a/result/level"][0]["predictions"]["level"]
+    assert len(matched(service)) == 10 and prediction["value"] == prediction["raw"]

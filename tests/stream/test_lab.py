@@ -5,10 +5,20 @@ import pytest
 
 from monitor.readers import Table, read_table
 from monitor.stream import StreamSettings
-from monitor.stream.records import LabValue
-from monitor.stream.tables import run
+from monitor.stream.playback import FileHistory, lab_values, run
+from monitor.stream.records import LabValue, Scored
 from monitor.trainer.training import train
-from tests.support.models import calibrate, events, feed, process_rows, recipe, results, sensors, stream_of
+from tests.support.models import (
+    calibrate,
+    events,
+    feed,
+    process_rows,
+    recipe,
+    results,
+    sensors,
+    stream_of,
+    write_table,
+)
 
 X, Y, LOADINGS = process_rows(300)
 NEW, TRUE, _ = process_rows(200, seed=1)
@@ -169,3 +179,55 @@ def test_tablets_on_another_instrument(data, tmp_path):
     assert found["test_2"][0][0] == pytest.approx(9.6, abs=0.05) and found["test_2"][0][1] <= 6.6
     assert found["test_1"][0][1] <= 1.05 * found["test_1"][0][0]
     assert found["test_2"][1] and not found["test_1"][1]
+
+
+def test_amending_the_wrong_values_ends_the_drift_that_they_caused(model):
+    typos = [LabValue({"y": TRUE[row] + 30}, row + 1) for row in range(20, 24)]
+    amendments = [LabValue({"y": TRUE[row]}, row + 1) for row in range(20, 24)]
+    stream, history = stream_of(model), FileHistory(Table("t", [], NEW))
+    for row, outcome in enumerate(feed(stream, NEW[:30])):
+        history.scored[row] = Scored(row, row + 1, None, outcome.results, {})
+    said = []
+    for value in typos + amendments:
+        outcome, changed = stream.lab(value, history)
+        history.scored[changed.key] = changed
+        said += [event["event"] for event in outcome.events if "signal" in event]
+    assert said == ["drift", "drift_ended"] and not stream.monitors["m"].drifting["lab"]
+
+
+def test_a_drift_is_ended_when_its_model_or_stream_is(model, tmp_path):
+    stream = stream_of(model, limits={"y": {"high": 0}})
+    played(stream, every(5, TRUE + 1))
+    assert [event["event"] for event in stream.ended(0)] == ["alarm_cleared", "drift_ended"]
+    assert stream.reconfigure([model], stream.settings, [], 0) == []
+    said = stream.reconfigure([calibrate(tmp_path, X[1:], Y[1:]).model], stream.settings, [], 0)
+    assert [event["event"] for event in said] == ["model_changed", "drift_ended"]
+
+
+@pytest.mark.parametrize(
+    ("own", "lab"),
+    [
+        (["time"], ["sample_count", "time"]),
+        (["sample_in_batch", "time"], ["sample_in_batch", "time"]),
+        (["batch", "sample_in_batch"], ["batch", "sample_in_batch"]),
+        (["batch", "time_h"], ["batch", "time_h"]),
+    ],
+)
+def test_a_lab_file_finds_its_rows_where_numbers_or_clocks_start_anew(model, tmp_path, own, lab):
+    rows = np.arange(200)
+    labels = {"time": 1_772_352_000 + 3600 * rows, "batch": rows // 50, "time_h": rows % 50}
+    labels |= {"sample_count": rows // 10 + 1, "sample_in_batch": rows % 50}
+
+    def table(keys, columns, step):
+        columns = {key.replace("_count", "").replace("_in_batch", ""): labels[key] for key in keys} | columns
+        return read_table(write_table(tmp_path / "t.csv", {name: c[::step] for name, c in columns.items()}))
+
+    samples, stream = table(own, sensors(NEW), 1), stream_of(model)
+    outcomes = [
+        outcome for _, outcome in run(stream, samples, lab_values(table(lab, {"y": TRUE}, 10), samples))
+    ]
+    found = stream.monitors["m"].accuracy()["y"]
+    assert (found["count"], found["rmsep"]) == (
+        20,
+        pytest.approx(rms((column(outcomes, "value") - TRUE)[::10])),
+    )

@@ -189,3 +189,21 @@ def test_lab_values_rejected(values):
 def test_settings_without_effect_are_refused(form):
     with pytest.raises(ValidationError, match=r"has no use|need value_key"):
         MessageFormat(**form)
+
+
+@pytest.mark.parametrize(
+    ("payload", "form"),
+    [
+        (b'{"ID": "007", "Timestamp": 1772352000, "T01": 1101.8}', {}),
+        (b"007,1772352000,1101.8", {"encoding": "csv", "columns": ["Id", "Time", "T01"]}),
+        (b'{"id": "007", "Time": 1772352000, "d": {"T01": " +1.1018E+03"}}', {"values": "d", "time": "Time"}),
+    ],
+)
+def test_keys_in_capitals_and_numbers_as_an_instrument_prints_them(payload, form):
+    (sample,) = parse_samples(payload, MessageFormat(**form), MessageLimits(), None).items
+    assert (sample.id, sample.time, sample.names, sample.values.tolist()) == (
+        "007",
+        1772352000,
+        ("T01",),
+        [1101.8],
+    )

@@ -142,3 +142,36 @@ def test_an_alarm_outlives_a_new_version_but_not_its_limit(plain, tmp_path):
         ["residual"],
         [],
     )
+
+
+def test_one_stray_time_in_a_backlog_does_not_blind_the_alarms(plain):
+    start = 1_772_352_000
+    times = [start + 60 * i + 36 * 3600 * (i == 2) for i in range(15)]
+    found = lateness(stream_of(plain), times, [start + 10**6] * 15)
+    assert found == ([False] * 3 + [True] * 9 + [False] * 3, ["clock_reset"])
+
+
+def test_a_batch_may_count_its_own_time_but_an_old_date_is_late(plain):
+    for start, late in (0, False), (1_772_352_000, True):
+        stream, order = stream_of(plain), [("A", 0), ("A", 600), ("B", 0)]
+        batch = [
+            (stream, Sample(NEW[i], time=start + t, batch=b, received=2e9)) for i, (b, t) in enumerate(order)
+        ]
+        assert ("late" in results(process(batch))[-1]) == late
+
+
+def test_a_frozen_sensor_stays_frozen_through_a_gap_and_a_new_version(plain, tmp_path):
+    stream, rows = stream_of(plain), NEW[:20].copy()
+    rows[:, 2], rows[14, 2] = 10, np.nan
+    found = feed(stream, rows[:17])
+    newer = calibrate(tmp_path, X[1:], Y[1:], "components = 3", name="plain").model
+    stream.reconfigure([newer], StreamSettings(), [], 17)
+    found += feed(stream, rows[17:], 17)
+    assert ["frozen" in result["alarms"] for result in results(found)] == [False] * 9 + [True] * 11
+
+
+def test_a_plain_list_is_not_taken_for_another_models_variables(plain, tmp_path):
+    other = calibrate(tmp_path, {f"W{j}": column for j, column in enumerate(X.T)}, Y, name="west").model
+    (outcome,) = feed(Stream("s", [plain, other], StreamSettings()), NEW[:1])
+    assert [result["model"] for result in outcome.results] == ["plain"]
+    assert [(one.model, one.reason) for one in outcome.rejections] == [("west", "unknown_variables")]

@@ -1,13 +1,24 @@
 import json
 
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from monitor import InputError
 from monitor.trainer.report import write_report
-from tests.support.models import calibrate, feed, peak_spectra, process_rows, sensors, spectra, stream_of
+from monitor.trainer.training import train
+from tests.support.models import (
+    calibrate,
+    feed,
+    peak_spectra,
+    process_rows,
+    recipe,
+    sensors,
+    spectra,
+    stream_of,
+)
 
 X, Y, _ = process_rows(30)
 SPECTRA = peak_spectra(30)[0]
@@ -116,3 +127,27 @@ def test_tiny_degenerate_tables_give_a_finite_model_or_a_message(
     for outcome in feed(stream_of(done.model), random.normal(size=(4, width))):
         assert len(outcome.results + outcome.rejections) == 1
         json.dumps([done.summary, outcome.results], allow_nan=False)
+
+
+def test_a_candidate_that_cannot_be_fitted_is_named(tmp_path):
+    for second in 'preprocess = [{ step = "savgol", window = 15 }]', "components = 13":
+        with pytest.raises(InputError, match=r"^candidate 2: "):
+            calibrate(tmp_path, X, Y, f"[[candidates]]\n[[candidates]]\n{second}")
+
+
+def test_an_outlier_with_a_number_for_an_id_is_named_as_exclude_takes_it(tmp_path):
+    columns, y = {"sample": np.arange(30)} | sensors(X), Y + 30 * (np.arange(30) == 20)
+    assert '"20" (row 21)' in " ".join(calibrate(tmp_path, columns, y, "components = 3").summary["warnings"])
+    for entry in '"20"', "21":
+        assert calibrate(tmp_path, columns, y, data=f"exclude = [{entry}]").summary["excluded"] == ["20"]
+
+
+def test_a_test_set_on_another_sheet_is_not_confused_with_the_calibration(tmp_path):
+    book = openpyxl.Workbook()
+    for sheet, (x, y, _) in (book.active, (X, Y, None)), (book.create_sheet("Val"), process_rows(9, 1)):
+        for row in [["y", *sensors(x)], *np.c_[y, x].tolist()]:
+            sheet.append(row)
+    book.save(tmp_path / "b.xlsx")
+    data = 'sheets = "Sheet"\ntest = "b.xlsx"\n'
+    assert "no test" in " ".join(train(recipe(tmp_path, "b.xlsx", ["y"], data=data)).summary["warnings"])
+    assert len(train(recipe(tmp_path, "b.xlsx", ["y"], data=data + 'test_sheets = "Val"')).test.y) == 9

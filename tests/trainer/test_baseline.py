@@ -42,3 +42,15 @@ def test_the_limits_move_and_the_predictions_stay(model):
 def test_rows_that_will_not_do_say_why(model, rows, cause):
     with pytest.raises(InputError, match=cause):
         with_baseline(model, rows, "normal.csv")
+
+
+def test_a_dropout_is_named_and_does_not_lift_the_limits(model):
+    rows = plant(300, 1)
+    clean, rows[[40, 200], [4, 7]] = with_baseline(model, rows.copy(), "normal.csv").manifest, 0
+    found = with_baseline(model, rows, "normal.csv", first=11).manifest
+    assert (
+        found.baseline["warnings"][-1].endswith("the others: row 51 and row 211")
+        and not clean.baseline["warnings"]
+    )
+    for check in "t2", "q", "d2":
+        assert found.limits[check].value == pytest.approx(clean.limits[check].value, rel=0.05)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from monitor.readers import read_table
-from monitor.stream.tables import run
+from monitor.stream.playback import run
 from monitor.trainer.training import train
 from tests.support.models import recipe, stream_of
 

@@ -9,6 +9,11 @@ from monitor.service.store.schema import microseconds
 from monitor.stream.records import SampleId, Scored
 
 _SELECT = "SELECT key, id, time, results, lab FROM samples WHERE"
+_OWN = "stream = ?1 AND coalesce(batch = ?2, 1)"
+
+
+def _reach(tolerance: float) -> int:
+    return microseconds(min(tolerance, 1e11))
 
 
 class StoredHistory:
@@ -17,18 +22,28 @@ class StoredHistory:
     def __init__(self, database: sqlite3.Connection, stream: str, matches: dict[int, bytes]) -> None:
         self._database, self._stream, self._matches = database, stream, matches
 
-    def by_id(self, sample: SampleId) -> Scored | None:
+    def by_id(
+        self, sample: SampleId, batch: str | None, time: float | None, tolerance: float
+    ) -> Scored | None:
         query = (
-            f"{_SELECT} key = (SELECT max(key) FROM samples WHERE stream = ? AND mark = ? AND time NOT NULL)"
+            f"{_SELECT} key = (SELECT key FROM samples INDEXED BY samples_by_mark WHERE {_OWN} AND mark = ?3 "
+            "AND time NOT NULL ORDER BY time - ?4 > ?5, abs(time - ?4), key DESC LIMIT 1)"
         )
-        return self._scored(self._database.execute(query, (self._stream, str(sample))).fetchone())
+        given = (
+            self._stream,
+            batch,
+            str(sample),
+            None if time is None else microseconds(time),
+            _reach(tolerance),
+        )
+        return self._scored(self._database.execute(query, given).fetchone())
 
-    def nearest(self, time: float, tolerance: float) -> Scored | None:
-        at, reach = microseconds(time), microseconds(min(tolerance, 1e11))
-        query = f"{_SELECT} stream = ? AND time BETWEEN ? AND ? ORDER BY time {{}} LIMIT 1"
+    def nearest(self, time: float, tolerance: float, batch: str | None) -> Scored | None:
+        at, reach = microseconds(time), _reach(tolerance)
+        query = f"{_SELECT} {_OWN} AND time BETWEEN ?3 AND ?4 ORDER BY time {{}} LIMIT 1"
         rows = [
-            *self._database.execute(query.format("DESC, key DESC"), (self._stream, at - reach, at)),
-            *self._database.execute(query.format("ASC"), (self._stream, at, at + reach)),
+            *self._database.execute(query.format("DESC, key DESC"), (self._stream, batch, at - reach, at)),
+            *self._database.execute(query.format("ASC"), (self._stream, batch, at, at + reach)),
         ]
         return self._scored(min(rows, key=lambda row: abs(row[2] - at), default=None))
 
