@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 
 from monitor.core.errors import InputError, listed
 from monitor.readers.table import setting
@@ -88,25 +89,46 @@ def is_status(cell: str) -> bool:
     return _STATUS.fullmatch(cell.strip()) is not None
 
 
-def decimal_mark(rows: Iterable[Row], usual: str, source: str) -> str:
+def mostly(test: Callable[[str], bool], cells: Iterable[str]) -> bool:
+    """Whether most of the first cells that hold a value pass."""
+    sample = list(islice((cell for cell in cells if cell and not is_status(cell)), 30))
+    return 2 * sum(map(test, sample)) > len(sample)
+
+
+def decimal_mark(rows: Sequence[Row], usual: str, source: str) -> str:
     """The mark that most numbers show. `1,234` shows nothing, and alone it may only have the `usual` mark."""
     votes: Counter[str] = Counter()
     doubt = None
-    for line, cells in rows:
-        if votes.total() > 200:
+    undecided: dict[int, tuple[int, str]] = {}
+    for count, (line, cells) in enumerate(rows):
+        if votes.total() > 200 or (count >= 200 and votes.total()):
             break
-        for cell in cells:
+        if not any(mark in "".join(cells) for mark in ".,"):
+            continue
+        for column, cell in enumerate(cells):
             if _EITHER_WAY.fullmatch(cell.strip()):
                 doubt = doubt or ((line, cell) if usual not in cell else None)
+                undecided.setdefault(column, (line, cell))
                 votes[usual] += 0  # It wins where nothing else is shown.
             else:
                 votes.update(m for m in ".," if m in cell and _is_decimal(m, cell))
-    if doubt and not votes.total():
+    if not votes.total() and (doubt := doubt or _among_whole_numbers(undecided, rows, usual)):
         raise InputError(
             f"{source}, line {doubt[0]}: the mark in {doubt[1].strip()!r} may be for decimals or thousands; "
             + setting("decimal", ".", ",")
         )
     return max(votes, key=votes.__getitem__, default=".")
+
+
+def _among_whole_numbers(
+    undecided: dict[int, tuple[int, str]], rows: Sequence[Row], usual: str
+) -> tuple[int, str] | None:
+    """A column of `1,197` and `976` looks like whole numbers. A point is doubted only beside hundreds."""
+    whole = re.compile(r"\s*[-+]?\d{1,3}\s*" if usual == "," else r"\s*[-+]?\d{3}\s*")
+    for column, example in undecided.items():
+        if any(whole.fullmatch(cells[column]) for _, cells in rows if column < len(cells)):
+            return example
+    return None
 
 
 def _is_decimal(mark: str, cell: str) -> bool:

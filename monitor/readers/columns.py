@@ -2,33 +2,31 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
-from itertools import islice
 
 import numpy as np
 
 from monitor.core.errors import InputError
 from monitor.core.names import name_key
 from monitor.core.types import Array
-from monitor.readers import headings
 from monitor.readers.cells import OTHER_MARK, grouped_number, is_status, quoted
-from monitor.readers.dates import is_clock, is_date, is_packed_date, read_clocks, read_counts, read_dates
 from monitor.readers.grid import Grid
+from monitor.readers.labels import find_id, label_columns
+from monitor.readers.summaries import drop_summaries
 from monitor.readers.table import ReadOptions, Table, setting
-
-_SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|mean|average|summe|gesamt|mittelwert):?", re.I)
+from monitor.readers.timing import epoch_columns, find_times
 
 
 def to_table(grid: Grid, options: ReadOptions) -> Table:
     columns = [i for i, name in enumerate(grid.names) if name or not _is_empty(grid, i)]
-    _drop_summary(grid, columns[:1])
-    time_columns, times = _times(grid, columns, options)
+    drop_summaries(grid, columns)
+    epochs = epoch_columns(grid, columns, options)
+    time_columns, times = find_times(grid, columns, epochs, options)
     columns = [i for i in columns if i not in time_columns]
-    id_column = _chosen(grid, columns, "id_column", options.id_column)
-    labels = [i for i in columns if i == id_column or _is_label(grid, i, columns[0], options)]
+    id_column = grid.column(columns, "id_column", options.id_column)
+    labels = {id_column, *epochs, *label_columns(grid, columns, options)}
     text = {i: grid.as_text(i) for i in columns if i in labels or _is_text(grid, i)}
     if options.id_column is None:
-        id_column = _id_column(grid, text)
+        id_column = find_id(grid, {i: cells for i, cells in text.items() if i not in epochs})
     columns = _named(grid, columns, text, id_column)
     measured = [i for i in columns if i not in text]
     _report_words(grid, measured)
@@ -57,124 +55,6 @@ def _is_empty(grid: Grid, column: int) -> bool:
     return column not in grid.cells.words and bool(np.isnan(grid.values[:, column]).all())
 
 
-def _drop_summary(grid: Grid, columns: list[int]) -> None:
-    """Leaves out the last rows where they are labelled as totals."""
-    labels = next((grid.as_text(i) for i in columns if i in grid.text or i in grid.cells.words), [])
-    end = len(labels)
-    while end > 1 and _SUMMARY.fullmatch(labels[end - 1]):
-        end -= 1
-    if end == len(labels) or any(map(_SUMMARY.fullmatch, labels[:end])):
-        return
-    grid.warnings.append(f"{grid.place(end)}: {quoted(labels[end:])} is left out, as a summary and no sample")
-    grid.values = grid.values[:end]
-    grid.text = {i: cells[:end] for i, cells in grid.text.items()}
-    grid.faults = {row: cause for row, cause in grid.faults.items() if row < end}
-    for words in grid.cells.words.values():
-        while words.rows and words.rows[-1] >= end:
-            del words.rows[-1], words.cells[-1]
-
-
-def _chosen(grid: Grid, columns: list[int], key: str, name: str | None) -> int | None:
-    if not name:
-        return None
-    found = next((i for i in columns if name_key(grid.names[i]) == name_key(name)), None)
-    if found is None:
-        known = quoted((grid.names[i] for i in columns), 10)
-        raise InputError(f"{grid.source}: {key} is {name!r}, but the columns are {known}")
-    return found
-
-
-def _mostly(test: Callable[[str], bool], cells: Sequence[str]) -> bool:
-    sample = list(islice((cell for cell in cells if cell and not is_status(cell)), 30))
-    return 2 * sum(map(test, sample)) > len(sample)
-
-
-def _times(grid: Grid, columns: list[int], options: ReadOptions) -> tuple[list[int], Array | None]:
-    """The columns that give the time, which are two where date and clock stand apart, and the times."""
-    if options.time_column == "":
-        return [], None
-    named = [i for i in columns if headings.names_time(grid.names[i])]
-    keys = {name_key(options.id_column or "\0")}
-    texts = [
-        i
-        for i in columns
-        if i in grid.text and name_key(grid.names[i]) not in keys and not headings.names_group(grid.names[i])
-    ]
-    # 1.2.10 may be a date, but is not taken for one in a column with the name of an id.
-    dated = [i for i in texts if not headings.names_sample(grid.names[i]) and _mostly(is_date, grid.text[i])]
-    clocks = [i for i in texts if _mostly(is_clock, grid.text[i])]
-    column = _chosen(grid, columns, "time_column", options.time_column)
-    if column is None:
-        column = next(iter([i for i in dated if i in named] + dated[:1] * (not named) + named + dated), None)
-    if column is None:
-        return [], None
-    cells, used = grid.as_text(column), [column]
-    if column in clocks and len(dated) == 1 and _lacks_clock(grid.text[dated[0]]):
-        cells, used = grid.text[dated[0]], dated
-    seconds: Array | None
-    if _mostly(is_date, cells) or (_mostly(is_packed_date, cells) and not _unit(grid, column, options)):
-        clock = next((i for i in clocks if i in (column, used[0] + 1) or i in named), None)
-        if clock is not None and _lacks_clock(cells):
-            # A row without its clock has no time: midnight would be a wrong one.
-            pairs = zip(cells, grid.text[clock], strict=True)
-            cells, used = (
-                [f"{day.removesuffix('T00:00:00')} {at or '?'}" for day, at in pairs],
-                [used[0], clock],
-            )
-        seconds = read_dates(cells, options, grid.place)
-    elif column in clocks:
-        seconds = read_clocks(cells)
-        if (np.diff(seconds[~np.isnan(seconds)]) < 0).any():
-            return _no_times(grid, column, options, "goes back, and has no date; add a column of dates")
-    else:
-        counts = grid.as_numbers(column)
-        if np.isnan(counts).all():
-            return _no_times(
-                grid, column, options, "holds no time in a known spelling; write 2026-03-01 08:00:00"
-            )
-        seconds = read_counts(counts, _unit(grid, column, options), options, grid.place)
-        if seconds is None:
-            mend = setting("time_unit", "s", "min", "h", "d", "excel")
-            return _no_times(grid, column, options, f"holds numbers of unknown unit; {mend}")
-    lost = [
-        row for row in np.flatnonzero(np.isnan(seconds)).tolist() if cells[row] and row not in grid.faults
-    ]
-    if lost:
-        grid.warnings.append(
-            f"{grid.place(lost[0])}: {cells[lost[0]][:60]!r} is not one certain time; "
-            f"rows left without a time: {len(lost)}"
-        )
-    return used, seconds
-
-
-def _lacks_clock(cells: Sequence[str]) -> bool:
-    return not any(":" in cell.removesuffix("T00:00:00") for cell in cells)
-
-
-def _unit(grid: Grid, column: int, options: ReadOptions) -> str | None:
-    below = grid.units[column] if column < len(grid.units) else ""
-    return options.time_unit or headings.time_unit(grid.names[column]) or headings.time_unit(below)
-
-
-def _no_times(grid: Grid, column: int, options: ReadOptions, cause: str) -> tuple[list[int], None]:
-    if options.time_column:
-        raise InputError(f"{grid.source}: column {grid.names[column]!r} {cause}")
-    grid.warnings.append(
-        f"{grid.source}: the samples have no times, as column {grid.names[column]!r} {cause}"
-    )
-    return [], None
-
-
-def _is_label(grid: Grid, column: int, first: int, options: ReadOptions) -> bool:
-    """Whether the name alone keeps the column from being a variable. Options set to "" lift that."""
-    name = grid.names[column]
-    if headings.names_time(name):
-        return options.time_column != ""
-    if headings.names_group(name):
-        return True
-    return options.id_column != "" and (headings.names_label(name) or (column == first and not name))
-
-
 def _is_text(grid: Grid, column: int) -> bool:
     if column not in grid.text and column not in grid.cells.words:
         return False
@@ -199,21 +79,6 @@ def _is_text(grid: Grid, column: int) -> bool:
             f"mend it, or {setting('decimal', decimal, OTHER_MARK[decimal])}"
         )
     return False
-
-
-def _id_column(grid: Grid, text: dict[int, list[str]]) -> int | None:
-    """The one named so; else the first label or text that differs from row to row, words before counts."""
-    if named := [i for i in text if headings.names_sample(grid.names[i]) and any(text[i])]:
-        return max(named, key=lambda i: len(set(text[i]))) if len(named) > 1 else named[0]
-    unique = [
-        i
-        for i, cells in text.items()
-        if not headings.names_group(name := grid.names[i])
-        and not headings.names_time(name)
-        and (headings.names_counter(name) or not name or i <= 1)
-        and len(set(cells) - {""}) >= len(cells) - len(grid.faults)
-    ]
-    return min(unique, key=lambda i: text[i][0].isdigit(), default=None)
 
 
 def _named(grid: Grid, columns: list[int], text: dict[int, list[str]], id_column: int | None) -> list[int]:

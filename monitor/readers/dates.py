@@ -9,9 +9,9 @@ from itertools import groupby
 import numpy as np
 
 from monitor.core.errors import InputError
-from monitor.core.times import EARLIEST, LATEST, from_epoch, instants, zone
-from monitor.core.types import Array
-from monitor.readers.table import ReadOptions, setting
+from monitor.core.times import EARLIEST, LATEST, from_epoch, instants
+from monitor.core.types import Array, Mask
+from monitor.readers.table import setting
 
 Place = Callable[[int], str]
 """Names the file and line of a row."""
@@ -65,24 +65,30 @@ def is_packed_date(cell: str) -> bool:
     return _PACKED.fullmatch(cell) is not None
 
 
-def read_dates(cells: Sequence[str], options: ReadOptions, place: Place) -> Array:
+def is_epoch(counts: Array) -> Mask:
+    """Which numbers are, as seconds or a thousandth, millionth or billionth of one, from 2001 to 2099."""
+    found: Mask = np.any([(counts >= low) & (counts < 4.1 * low) for low in (1e9, 1e12, 1e15, 1e18)], axis=0)
+    return found
+
+
+def read_dates(cells: Sequence[str], order: str | None, local: tzinfo, place: Place) -> Array:
     """Seconds since 1970, NaN where a cell is no time."""
     moments: Sequence[datetime | None] | None = None
     with suppress(ValueError):
-        if _all_plain_utc(cells, options.timezone):
+        if _all_plain_utc(cells, local):
             stamps = np.array([cell.removesuffix("Z") for cell in cells], "datetime64[us]")
             return _within_range(stamps.astype(np.int64) / 1e6)
         if _ISO.fullmatch(cells[0]):
             moments = list(map(datetime.fromisoformat, cells))
-    return _placed(moments or _ordered(cells, options.date_order, place), options.timezone, place)
+    return _placed(moments or _ordered(cells, order, place), local, place)
 
 
-def _all_plain_utc(cells: Sequence[str], zone_name: str) -> bool:
+def _all_plain_utc(cells: Sequence[str], local: tzinfo) -> bool:
     """Whether NumPy, which is quick but knows no zones, can read the column."""
     shape = cells[0].translate(_ZEROS)
     return (
         re.fullmatch(r"0000-00-00[T ]00:00:00(?:\.0{1,6})?Z?", shape) is not None
-        and (shape.endswith("Z") or zone_name == "UTC")
+        and (shape.endswith("Z") or local is UTC)
         and "\n".join(cells).translate(_ZEROS) == "\n".join([shape] * len(cells))
     )
 
@@ -93,14 +99,17 @@ def read_clocks(cells: Sequence[str]) -> Array:
     return np.array([int(m["days"] or 0) * 86400 + _clock_seconds(m) if m else np.nan for m in matches])
 
 
-def read_counts(counts: Array, unit: str | None, options: ReadOptions, place: Place) -> Array | None:
+def read_counts(counts: Array, unit: str | None, local: tzinfo, place: Place) -> Array | None:
     """Seconds, from plain numbers. None if they have no unit and are too small to be epoch times."""
+    if not unit:
+        # Epoch microseconds and nanoseconds, as milliseconds.
+        counts = counts / np.select([counts >= 1e18, counts >= 1e15], [1e6, 1e3], 1)
     counts = np.where(np.abs(counts) < 1e15, counts, np.nan)
     if unit == "excel":
         days = [
             _EXCEL_EPOCH + timedelta(milliseconds=round(c * 864e5)) if 61 <= c < 1e5 else None for c in counts
         ]
-        return _placed(days, options.timezone, place)
+        return _placed(days, local, place)
     if unit:
         return _within_range(counts * _SECONDS[unit])
     seconds = np.full(len(counts), np.nan)
@@ -188,8 +197,7 @@ def _ordered(cells: Sequence[str], given: str | None, place: Place) -> list[date
     ]
 
 
-def _placed(moments: Sequence[datetime | None], zone_name: str, place: Place) -> Array:
-    local = zone(zone_name)
+def _placed(moments: Sequence[datetime | None], local: tzinfo, place: Place) -> Array:
     since = [(m - (_UTC_EPOCH if m.tzinfo else _EPOCH)).total_seconds() if m else np.nan for m in moments]
     seconds = _within_range(np.array(since))
     if local is UTC:

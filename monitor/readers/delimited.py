@@ -53,7 +53,7 @@ def _read_blocks(blocks: Iterator[tuple[int, str]], options: ReadOptions, source
         else later_half(head, lambda r: len(r[1]))
     )
     usual = "," if delimiter == ";" else "."
-    cells = Cells(options.decimal or decimal_mark(data[:200], usual, source), certain=bool(options.decimal))
+    cells = Cells(options.decimal or decimal_mark(data, usual, source), certain=bool(options.decimal))
     if layout is None:
         rest = chain.from_iterable(split(text.split("\n")[:-1], first, delimiter) for first, text in blocks)
         return grid_of_columns(head, rest, cells, options, source)

@@ -25,7 +25,8 @@ def read_table(path: Path, options: ReadOptions = _DEFAULTS) -> Table:
     """The samples in a file, or in a folder of instrument files."""
     table, has_layout = _read(path, options)
     if options.references:
-        table = join(table, _references(Path(options.references), options, has_layout), by_position=False)
+        references = _references(Path(options.references), options, has_layout)
+        table = join(table, references, "refused", options.id_column)
     return replace(table, source=str(path))
 
 
@@ -33,11 +34,13 @@ def _references(path: Path, options: ReadOptions, taken: bool) -> Table:
     """The options on layout are the reference table's, unless the data file has `taken` them."""
     if not taken:
         return _read(path, options.model_copy(update={"sheets": None}))[0]
-    shared = ReadOptions(**options.model_dump(include={"timezone", "date_order", "time_unit", "encoding"}))
+    keys = {"timezone", "date_order", "time_unit", "encoding"}
+    shared = ReadOptions(**options.model_dump(include=keys, exclude_unset=True))
     table = _read(path, shared)[0]
-    if options.id_column and name_key(options.id_column) in map(name_key, [*table.names, *table.text]):
-        return _read(path, shared.model_copy(update={"id_column": options.id_column}))[0]
-    return table
+    columns = set(map(name_key, [*table.names, *table.text]))
+    chosen = {"id_column": options.id_column, "time_column": options.time_column}
+    present = {key: name for key, name in chosen.items() if name and name_key(name) in columns}
+    return _read(path, shared.model_copy(update=present))[0] if present else table
 
 
 def _read(path: Path, options: ReadOptions) -> tuple[Table, bool]:

@@ -6,6 +6,7 @@ import sys
 from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from statistics import mode
 
 import numpy as np
@@ -20,10 +21,11 @@ from monitor.readers.cells import (
     is_status,
     number,
     number_text,
+    quoted,
     tidy,
     tidy_all,
 )
-from monitor.readers.headings import names_label
+from monitor.readers.headings import hints_row, names_label
 from monitor.readers.layout import Layout, is_blank
 from monitor.readers.limits import check_size
 from monitor.readers.table import ReadOptions, setting
@@ -81,6 +83,28 @@ class Grid:
     def place(self, row: int) -> str:
         return f"{self.source}, {self.line(row)}"
 
+    def column(self, columns: list[int], key: str, name: str | None) -> int | None:
+        """The one among these columns that an option names."""
+        if not name:
+            return None
+        found = next((i for i in columns if name_key(self.names[i]) == name_key(name)), None)
+        if found is None:
+            known = quoted((self.names[i] for i in columns), 10)
+            raise InputError(f"{self.source}: {key} is {name!r}, but the columns are {known}")
+        return found
+
+    def drop(self, rows: list[int]) -> None:
+        kept = np.ones(len(self.values), bool)
+        kept[rows] = False
+        flags, places = kept.tolist(), (np.cumsum(kept) - 1).tolist()
+        self.lines = array("q", compress(self.lines or range(1, len(kept) + 1), flags))
+        self.values = self.values[: -len(rows)] if kept[: -len(rows)].all() else self.values[kept]
+        self.text = {i: list(compress(cells, flags)) for i, cells in self.text.items()}
+        self.faults = {places[row]: cause for row, cause in self.faults.items() if flags[row]}
+        for words in self.cells.words.values():
+            words.cells = [cell for row, cell in zip(words.rows, words.cells, strict=True) if flags[row]]
+            words.rows = array("q", (places[row] for row in words.rows if flags[row]))
+
     def as_text(self, column: int) -> list[str]:
         if column in self.text:
             return self.text[column]
@@ -125,7 +149,11 @@ class Collector:
         self.text: dict[int, list[str]] = {
             i: []
             for i, (name, column) in enumerate(zip(self.names, columns, strict=True))
-            if names_label(name) or name_key(name) in chosen or (column and not name) or _is_text(column)
+            if names_label(name)
+            or hints_row(name)
+            or name_key(name) in chosen
+            or (column and not name)
+            or _is_text(column)
         }
         others = [i for i in range(self.width) if i in self.text or not self.names[i]]
         self.span = max(map(range, [0, *(i + 1 for i in others)], [*others, self.width]), key=len)

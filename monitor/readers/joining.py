@@ -1,50 +1,43 @@
 """Two tables side by side: spectra, and the reference values of the same samples."""
 
-import re
-from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from monitor.core.errors import InputError
 from monitor.core.names import name_key
-from monitor.core.times import format_time
-from monitor.readers.cells import quoted
+from monitor.readers import pairing
+from monitor.readers.cells import number_text, quoted
+from monitor.readers.headings import names_quantity
 from monitor.readers.table import Table, setting
 
-_SUFFIX = re.compile(r"\.(?:spc|jdx|dx|jcm|jcamp|\d{1,3})$", re.I)
+Position = Literal["refused", "reported", "expected"]
+"""What holds for pairing row by row, where no column pairs the rows."""
 
 
-def shared_columns(table: Table, other: Table) -> list[str]:
-    keys = set(map(name_key, table.names))
-    return [name for name in other.names if name_key(name) in keys]
+class UnrelatedError(InputError):
+    """The tables may be separate sets of samples."""
 
 
-def join(table: Table, other: Table, by_position: bool) -> Table:
+def join(table: Table, other: Table, position: Position, id_column: str | None) -> Table:
     """Every row of `table`, with the columns of `other` before its own. Rows without a partner get NaN."""
-    if shared := shared_columns(table, other):
-        raise InputError(f"{other.source}: {quoted(shared)} is also in {table.source}; keep it in only one")
-    warnings = table.warnings + other.warnings
-    if table.ids and other.ids:
-        partners = _by_name(table.ids, other.ids, other)
-        warnings += _unmatched(partners, table, table.ids, other, other.ids)
-    elif table.times is not None and other.times is not None:
-        own, others = (
-            [format_time(t) if t == t else "" for t in each] for each in (table.times, other.times)
+    table, other = _with_keys_of(other, table), _with_keys_of(table, other)
+    names = set(map(name_key, table.names))
+    if shared := [name for name in other.names if name_key(name) in names]:
+        raise UnrelatedError(
+            f"{other.source}: {quoted(shared)} is also in {table.source}; keep it in only one, or, if it names "
+            f"the samples, {setting('id_column', shared[0])}"
         )
-        partners = _partners(own, others, other)
-        warnings += _unmatched(partners, table, own, other, others)
-    elif by_position and len(table) == len(other):
-        partners = list(range(len(table)))
-    else:
-        counts = f", and {len(table)} rows cannot be paired with {len(other)}" if by_position else ""
-        raise InputError(
-            f"{other.source if table.ids else table.source}: no column names the samples{counts}; "
-            f'call it "sample", or {setting("id_column", "NAME")}'
-        )
+    partners, warnings = _paired(table, other, position, id_column)
     # The partner -1 picks the empty row that is added at the end.
     values = np.vstack([other.values, np.full(len(other.names), np.nan)])[partners]
-    text = {name: [cells[row] if row >= 0 else "" for row in partners] for name, cells in other.text.items()}
+    labels = set(map(name_key, table.text))
+    text = {
+        name: [cells[row] if row >= 0 else "" for row in partners]
+        for name, cells in other.text.items()
+        if name_key(name) not in labels
+    }
     times = table.times
     if times is None and other.times is not None:
         times = np.append(other.times, np.nan)[partners]
@@ -53,54 +46,64 @@ def join(table: Table, other: Table, by_position: bool) -> Table:
         names=other.names + table.names,
         values=np.hstack([values, table.values]),
         text=text | table.text,
-        ids=table.ids or other.ids,
+        ids=table.ids or (text.get(pairing.id_name(other) or "") if min(partners) >= 0 else None),
         times=times,
-        warnings=warnings,
+        warnings=table.warnings + other.warnings + warnings,
     )
 
 
-def _by_name(ids: list[str], others: list[str], other: Table) -> list[int]:
-    """Letter case counts only where it alone tells samples apart. One side may have the file's suffix."""
-    if ids == others:
-        return list(range(len(ids)))
-    if all(len({name.casefold() for name in names}) == len(set(names)) for names in (ids, others)):
-        ids, others = [name.casefold() for name in ids], [name.casefold() for name in others]
-    partners = _partners(ids, others, other)
-    if max(partners) < 0:
-        partners = _partners([_SUFFIX.sub("", name) for name in ids], others, other)
-    if max(partners) < 0:
-        partners = _partners(ids, [_SUFFIX.sub("", name) for name in others], other)
-    return partners
-
-
-def _partners(keys: Sequence[Hashable], others: Sequence[Hashable], other: Table) -> list[int]:
-    rows: dict[Hashable, int] = {}
-    wanted = set(keys) - {""}
-    for row, key in enumerate(others):
-        if key in wanted:
-            first = rows.setdefault(key, row)
-            if not np.array_equal(other.values[first], other.values[row], equal_nan=True):
-                raise InputError(
-                    f"{other.source}: {key!r} is listed twice with different values; keep one row"
-                )
-    return [rows.get(key, -1) for key in keys]
-
-
-def _unmatched(
-    partners: list[int], table: Table, own: list[str], other: Table, others: list[str]
-) -> list[str]:
-    if max(partners) < 0:
-        raise InputError(
-            f"{other.source}: none of its samples ({quoted(others, 3)}) is among those of {table.source} "
-            f"({quoted(own, 3)}); name them alike"
+def _paired(
+    table: Table, other: Table, position: Position, id_column: str | None
+) -> tuple[list[int], list[str]]:
+    keys = pairing.find_keys(table, other, id_column)
+    if used := pairing.needed(keys):
+        partners = pairing.partners_by(used, table, other)
+        warnings = pairing.unmatched(partners, used, table, other)
+    elif position != "refused" and len(table) == len(other):
+        partners, warnings = list(range(len(table))), []
+    else:
+        counts = f", and {len(table)} rows cannot be paired with {len(other)}" * (position != "refused")
+        raise UnrelatedError(
+            f"{other.source if table.ids else table.source}: no column names the samples in both tables{counts}; "
+            f'call it "sample", or {setting("id_column", "NAME")}'
         )
-    used = {others[row] for row in partners if row >= 0}
-    lone = [name for name, row in zip(own, partners, strict=True) if row < 0]
-    spare = [name for name in others if name not in used]
-    reports = [(lone, other, table), (spare, table, other)]
-    return [
-        f"{lacking.source}: has nothing for {len(names)} of the samples in {having.source}: "
-        + quoted(names, 10)
-        for names, lacking, having in reports
-        if names
-    ]
+    # Labels on both sides that pair nothing may be keys that were not recognised.
+    doubted = position != "expected" or (not used and table.text and other.text)
+    if doubted and pairing.rest_on_order(used):
+        warnings.append(f"{table.source} and {other.source} are laid side by side, row by row")
+    return partners, [*warnings, *pairing.disagreements(partners, keys, table, other)]
+
+
+def _with_keys_of(known: Table, table: Table) -> Table:
+    """`table`, with the number columns as text that have the name of a label in `known`, or hold its ids."""
+    labels = set(map(name_key, known.text))
+    keys = [j for j, name in enumerate(table.names) if name_key(name) in labels]
+    ids, warnings = table.ids, table.warnings
+    text = {table.names[j]: list(map(number_text, table.values[:, j].tolist())) for j in keys}
+    if not keys and _holds_ids(known, table):
+        keys, ids = [0], list(map(number_text, table.values[:, 0].tolist()))
+        text = {table.names[0]: ids}
+        warnings = [
+            *warnings,
+            f"{table.source}: column {table.names[0]!r} holds the ids of {known.source}, so it is no variable; "
+            f"if it is one, {setting('id_column', '')}",
+        ]
+    if not keys:
+        return table
+    names = [name for j, name in enumerate(table.names) if j not in keys]
+    values = np.delete(table.values, keys, axis=1)
+    return replace(table, names=names, values=values, text=table.text | text, ids=ids, warnings=warnings)
+
+
+def _holds_ids(known: Table, table: Table) -> bool:
+    """Whether the first number column names the samples, under a name that does not tell."""
+    if not known.ids or not pairing.are_named(known) or pairing.are_named(table) or len(table.names) < 2:
+        return False
+    cells = set(map(number_text, table.values[:, 0].tolist()))
+    found = cells & {name.lstrip("0") for name in known.ids} - {""}
+    distinct = len(cells) == len(table) or len(known) == len(set(known.ids)) == len(cells)
+    return (
+        distinct
+        and len(found) >= max(0.8 * min(len(cells), len(known)), 3)
+        and not names_quantity(table.names[0])
+    )

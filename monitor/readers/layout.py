@@ -1,4 +1,4 @@
-"""Where a table starts among its first rows: titles, the header, units, and which way the samples lie."""
+"""Where a table starts among its first rows: titles, the header and units."""
 
 import re
 from collections import Counter
@@ -10,10 +10,9 @@ from typing import TypeVar
 import numpy as np
 
 from monitor.core.errors import InputError
-from monitor.core.names import wavelength
 from monitor.readers.cells import Row, any_number, is_status, tidy, tidy_all
 from monitor.readers.dates import is_clock, is_date
-from monitor.readers.headings import names_axis, names_label, names_sample, names_time
+from monitor.readers.headings import names_axis, names_label
 from monitor.readers.limits import check_size
 from monitor.readers.table import setting
 
@@ -58,21 +57,21 @@ def _is_time(cell: str) -> bool:
     return is_date(cell) or is_clock(cell)
 
 
-def _monotonic(numbers: Sequence[float]) -> bool:
+def is_monotonic(numbers: Sequence[float]) -> bool:
     return bool(np.isfinite(numbers).all()) and list(numbers) in (
         sorted(set(numbers)),
         sorted(set(numbers))[::-1],
     )
 
 
-def _even(numbers: Sequence[float]) -> bool:
-    if len(numbers) < 3 or not _monotonic(numbers) or max(map(abs, numbers)) > 1e9:
+def is_even(numbers: Sequence[float]) -> bool:
+    if len(numbers) < 3 or not is_monotonic(numbers) or max(map(abs, numbers)) > 1e9:
         return False
     steps = np.abs(np.diff(numbers))
     return bool(np.ptp(steps) <= 0.02 * steps.max())
 
 
-class _Head:
+class Head:
     """The first rows that are not blank, judged against the data among them."""
 
     def __init__(self, rows: Sequence[Row], source: str) -> None:
@@ -123,8 +122,8 @@ class _Head:
         """Names, units or descriptions, and surely not a sample."""
         if numbers := self.numbers(cells):
             axis = list(numbers.values())
-            long = len(axis) >= 8 and _monotonic(axis)
-            return (long or _even(axis)) and min(axis) >= 100 and self.is_far(cells)
+            long = len(axis) >= 8 and is_monotonic(axis)
+            return (long or is_even(axis)) and min(axis) >= 100 and self.is_far(cells)
         return bool(self.words(cells)) and not any(map(_is_time, cells[:5]))
 
     def is_far(self, cells: list[str]) -> bool:
@@ -146,20 +145,20 @@ class _Head:
             return False
         if any(map(names_label, cells[:5])):
             return True
-        ordered = _monotonic(axis)
+        ordered = is_monotonic(axis)
         if words := self.words(cells):
             return True if ordered or len(words) > len(axis) or self.is_far(cells) else None
         if not ordered or len(axis) < 2:
             return False
         if self.is_far(cells):
             return True
-        alike = _even if _even(axis) else _monotonic if len(axis) >= 8 else None
+        alike = is_even if is_even(axis) else is_monotonic if len(axis) >= 8 else None
         others = [list(other.values()) for other in self.others(cells)]
         return alike is not None and 2 * sum(map(alike, others)) <= len(others)
 
 
 def find_layout(rows: Sequence[Row], header_row: int | None, source: str) -> Layout:
-    head = _Head(rows, source)
+    head = Head(rows, source)
     if header_row is None:
         header = _find_header(head, source)
     else:
@@ -167,7 +166,7 @@ def find_layout(rows: Sequence[Row], header_row: int | None, source: str) -> Lay
         if header_row and header is None:
             raise InputError(f"{source}: header_row is {header_row}, but that line is empty or past the end")
     if header is None:
-        return _without_header(head, header_row is None, source)
+        return without_header(head, header_row is None, source)
     line, names = header
     names = [" ".join(name.split()) for name in (names[0].removeprefix("# "), *names[1:])]
     layout = Layout(names, next(row for row in rows if row[0] == line), line + 1)
@@ -182,7 +181,7 @@ def find_layout(rows: Sequence[Row], header_row: int | None, source: str) -> Lay
     return layout
 
 
-def _find_header(head: _Head, source: str) -> Row | None:
+def _find_header(head: Head, source: str) -> Row | None:
     full = [row for row in head.rows if head.is_full(row[1])] or head.rows
     if not head.numeric or (len(head.rows) == 1 and None in map(any_number, full[0][1])):
         return next((row for row in full if head.fits(row[1])), full[0])
@@ -224,7 +223,7 @@ def _ask(source: str, doubt: str, *lines: int) -> InputError:
     return InputError(f"{source}: {doubt}; {setting('header_row', *lines)}")
 
 
-def _without_header(head: _Head, found: bool, source: str) -> Layout:
+def without_header(head: Head, found: bool, source: str) -> Layout:
     start = next((i for i, (_, cells) in enumerate(head.rows) if head.fits(cells) and head.numbers(cells)), 0)
     line = head.rows[start][0]
     layout = Layout([f"X{i + 1}" if i <= head.used[-1] else "" for i in range(head.width)], None, line)
@@ -242,53 +241,3 @@ def _without_header(head: _Head, found: bool, source: str) -> Layout:
             f"if line {line} is one, {setting('header_row', line)}"
         )
     return layout
-
-
-def in_columns(rows: Sequence[Row], layout: Layout, source: str) -> bool:
-    """Whether the first column is an axis of wavelengths, and so each other column a spectrum."""
-    first = next((i for i, name in enumerate(layout.names) if name), 0)
-    data = [cells for line, cells in rows if line >= layout.first_line and not is_blank(cells)]
-    first = next((i for i in range(first) if any(cells[i : i + 1] != [""] for cells in data)), first)
-    labels = [tidy(cells[first]) for cells in data if len(cells) > first]
-    axis = [value for value in map(wavelength, labels) if value is not None]
-    if len(axis) < 2 or 2 * len(axis) < len(labels) or not _monotonic(axis):
-        return False
-    corner = layout.names[first]
-    if names_axis(corner) or all(label.endswith("nm") for label in labels[-2:]):
-        return True
-    spectral = sum(wavelength(name) is not None for name in layout.names) > len(layout.names) / 2
-    if len(axis) < 10 or names_time(corner) or not 100 <= min(axis) < max(axis) < 1e5:
-        return False
-    if layout.header and corner and (spectral or not names_sample(corner) or abs(axis[1] - axis[0]) == 1):
-        return False
-    if (corner == "" and not spectral) or _even(axis) or (len(axis) >= 100 and not layout.header):
-        raise InputError(
-            f"{source}: the first column ({labels[0]}, {labels[1]}, ...) may be wavelengths or may belong to "
-            f"the samples; {setting('samples_in', 'columns', 'rows')}"
-        )
-    return False
-
-
-def transposed(head: Sequence[Row], rest: Sequence[Row], header_row: int | None, source: str) -> list[Row]:
-    """The rows of a table whose samples are columns, header first. A row's number is that of its column."""
-    shape = _Head(head, source)
-    try:
-        layout = find_layout(head, header_row, source)
-    except InputError:
-        if header_row is not None:
-            raise
-        layout = _without_header(shape, False, source)
-    rows = [row for row in (*head, *rest) if row[0] >= layout.first_line and not is_blank(row[1])]
-    if layout.header:
-        corner = shape.used[0]
-        names = [*layout.names, *[""] * (shape.width - len(layout.names))]
-        if not names[corner] or names_axis(names[corner]):
-            names[corner] = "time" if is_date(names[shape.used[-1]]) else "sample"
-        rows.insert(0, (layout.header[0], names))
-    for line, cells in rows:
-        if not shape.fits([cell.strip() for cell in cells]):
-            raise InputError(
-                f"{source}, line {line}: {len(cells)} cells, where other lines have {shape.width}"
-            )
-    columns = zip(*(cells + [""] * (shape.width - len(cells)) for _, cells in rows), strict=False)
-    return [(i, list(cells)) for i, cells in enumerate(columns, 1) if not is_blank(cells[1:] or cells)]

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 
 from monitor.readers.cells import Row, tidy
 from monitor.readers.grid import Cells, Collector, Grid
-from monitor.readers.layout import Layout, find_layout, in_columns, transposed
+from monitor.readers.layout import Layout, find_layout
 from monitor.readers.limits import check_size
+from monitor.readers.orientation import in_columns, transposed
 from monitor.readers.table import ReadOptions
 
 

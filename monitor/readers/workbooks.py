@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitor.core.errors import InputError
+from monitor.core.names import name_key
 from monitor.readers.cells import decimal_mark, number_text, quoted
 from monitor.readers.columns import to_table
 from monitor.readers.foreign import parsing
-from monitor.readers.grid import Cells, Collector
-from monitor.readers.joining import join, shared_columns
+from monitor.readers.grid import Cells, Collector, Grid
+from monitor.readers.joining import UnrelatedError, join
 from monitor.readers.limits import check_size
 from monitor.readers.rows import grid_of_columns, layout_of_rows
 from monitor.readers.table import ReadOptions, Table, setting
@@ -48,22 +49,28 @@ def read_workbook(path: Path, options: ReadOptions) -> Table:
         raise ask
     if len(contents) == 1:
         ((name, rows),) = contents.items()
-        return _table(rows, options, f"{path}, sheet {name!r}" if len(sheets) > 1 else str(path))
-    tables = [_table(rows, options, f"{path}, sheet {name!r}") for name, rows in contents.items()]
+        source = f"{path}, sheet {name!r}" if len(sheets) > 1 else str(path)
+        return to_table(_grid(rows, options, source), options)
+    grids = [_grid(rows, options, f"{path}, sheet {name!r}") for name, rows in contents.items()]
+    tables = [to_table(grid, _options_of(grid, grids, options)) for grid in grids]
     table, *others = sorted(tables, key=lambda table: -len(table.names))
-    if not names and (
-        shared_columns(table, others[0]) or (not _keyed(tables) and len(table) != len(others[0]))
-    ):
-        raise ask
-    for other in others:
-        table = join(table, other, by_position=True)
-    if not names and not _keyed(tables) and {name.casefold() for name in contents} != {"x", "y"}:
-        table.warnings.append(f"{path}: the sheets {quoted(contents)} are laid side by side, row by row")
+    meant = names or {name.casefold() for name in contents} == {"x", "y"}
+    try:
+        for other in others:
+            table = join(table, other, "expected" if meant else "reported", options.id_column)
+    except UnrelatedError as error:
+        raise (error if names else InputError(f"{ask}. They do not pair as they are: {error}")) from None
     return table
 
 
-def _keyed(tables: list[Table]) -> bool:
-    return all(table.ids for table in tables) or all(table.times is not None for table in tables)
+def _options_of(grid: Grid, grids: list[Grid], options: ReadOptions) -> ReadOptions:
+    """A column that an option names need not be on every sheet."""
+    lacking = []
+    for key, name in (("id_column", options.id_column), ("time_column", options.time_column)):
+        having = [each for each in grids if name and name_key(name) in map(name_key, each.names)]
+        if having and not any(each is grid for each in having):
+            lacking.append(key)
+    return options.model_copy(update=dict.fromkeys(lacking))
 
 
 def _check_extent(path: Path) -> None:
@@ -108,20 +115,22 @@ def _has_numbers(rows: list[list[object]]) -> bool:
     )
 
 
-def _table(rows: list[list[object]], options: ReadOptions, source: str) -> Table:
+def _grid(rows: list[list[object]], options: ReadOptions, source: str) -> Grid:
     count = max(_HEAD_CELLS // len(rows[0] if rows else " "), 30) + (options.header_row or 0)
     count += next((i for i, row in enumerate(rows) if any(cell != "" for cell in row)), 0)
-    typed = [(i, [cell for cell in row if isinstance(cell, str)]) for i, row in enumerate(rows[1:count], 2)]
+    typed = [
+        (i, [cell if isinstance(cell, str) else "" for cell in row]) for i, row in enumerate(rows[1:count], 2)
+    ]
     cells = Cells(options.decimal or decimal_mark(typed, ".", source), certain=bool(options.decimal))
     lines = ((i, [_text(cell, cells.decimal) for cell in row]) for i, row in enumerate(rows, 1))
     head = [line for _, line in zip(range(count), lines, strict=False)]
     layout = layout_of_rows(head, options, source)
     if layout is None:
-        return to_table(grid_of_columns(head, lines, cells, options, source), options)
+        return grid_of_columns(head, lines, cells, options, source)
     collector = Collector(layout, head, cells, options, source)
     collector.add_rows(head)
     collector.add_rows(lines)
-    return to_table(collector.grid("row"), options)
+    return collector.grid("row")
 
 
 def _text(cell: object, decimal: str) -> str:

@@ -29,7 +29,7 @@ def test_constant_empty_and_failed_columns_stay(read):
 
 
 def test_mostly_text_is_judged_over_the_whole_column(read):
-    rows = [f"{i},{'1.5' if i < 20 else 'open'},{'warming' if i < 20 else 2}\n" for i in range(60)]
+    rows = [f"{i / 2},{'1.5' if i < 20 else 'open'},{'warming' if i < 20 else 2}\n" for i in range(60)]
     table = read("a,valve,b\n" + "".join(rows))
     assert table.names == ["a", "b"]
     assert table.text == {"valve": ["1.5"] * 20 + ["open"] * 40}
