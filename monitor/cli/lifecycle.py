@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from monitor.cli.output import AsJson, print_json, progress, say, warn
-from monitor.cli.train import refuse_overwriting
+from monitor.core.errors import InputError
 
 Config = Annotated[Path, typer.Argument(help="The service's configuration, a TOML file.")]
 ModelName = Annotated[
@@ -37,19 +37,22 @@ def retrain(
 
     Exit status: 0 the challenger is clearly better, 3 it is not, 4 too little new data, 5 busy, 2 bad input.
     """
-    from monitor.cli.served import served
+    from monitor.cli.served import refuse_clobbering, served
     from monitor.model import load
     from monitor.model.versions import Busy
     from monitor.trainer.retraining import challenge
 
     found = served(config, model, stream)
     versions = found.versions
-    refuse_overwriting([report], [config, versions.path, found.config.store.path, *filter(None, [recipe])])
+    refuse_clobbering(report, found.config, [config, *filter(None, [recipe])])
     serving = load(versions.path)
+    if model not in (None, serving.name):
+        raise InputError(f"{versions.path} now holds the model {serving.name!r}; plsmon rollback undoes that")
+    versions.keep()
     summary = {"model": serving.name, "file": str(versions.path), "serving": serving.version}
     try:
         with versions.lock("retrain"), found.streams() as streams, progress() as advance:
-            done = challenge(serving, streams, recipe, versions.withdrawn(), advance)
+            done = challenge(serving, streams, recipe, versions.withdrawn(serving), advance)
             summary |= done.summary
             warn(done.summary["warnings"])
             if done.training:
@@ -97,7 +100,13 @@ def history(
     """Show which version of a model served when, from what data, and why it changed."""
     from monitor.cli.served import served
 
-    for entry in served(config, model, stream).versions.record():
+    versions = served(config, model, stream).versions
+    try:
+        entries = versions.keep()
+    except OSError as error:
+        warn([f"cannot keep a copy of the version in service: {error}"])
+        entries = versions.record()
+    for entry in entries:
         if as_json:
             print_json(entry)
             continue

@@ -1,4 +1,4 @@
-"""Which model file a command means, among those that a configuration serves."""
+"""The files behind a configuration: its stores, and the model that a command means."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -21,15 +21,8 @@ class Served:
     @contextmanager
     def streams(self) -> Iterator[list[tuple[str, StoreReader]]]:
         """Each stream that the file serves, with each store that knows it: the plain one, or a shard's."""
-        store = self.config.store.path
-        shards = [
-            path
-            for path in sorted(store.parent.glob("*-*"))
-            if path.suffix == store.suffix and path.stem.removeprefix(f"{store.stem}-").isdecimal()
-        ]
         with ExitStack() as stack:
-            paths = shards if shards and not store.exists() else [store, *shards]
-            readers = [stack.enter_context(StoreReader(path)) for path in paths]
+            readers = [stack.enter_context(StoreReader(path)) for path in stores(self.config)]
             yield [
                 (name, reader)
                 for reader in readers
@@ -41,6 +34,43 @@ class Served:
             ]
 
 
+def stores(config: Config) -> list[Path]:
+    """The plain store and those of any shards."""
+    store = config.store.path
+    shards = [
+        path
+        for path in sorted(store.parent.glob("*-*"))
+        if path.suffix == store.suffix and path.stem.removeprefix(f"{store.stem}-").isdecimal()
+    ]
+    return shards if shards and not store.exists() else [store, *shards]
+
+
+def variables_read(config: Config, stream: str) -> set[str | float] | None:
+    """The keys of those that the stream's models read. None if the models cannot be had."""
+    files = {file for table in _tables(config, stream) for file in _files(table)}
+    try:
+        return {key for file in files for key in load(file).layout.used} or None
+    except InputError:
+        return None
+
+
+def refuse_clobbering(output: Path | None, config: Config | None, inputs: list[Path]) -> None:
+    """For an output that is text. Models and stores are known by their content too, whatever names them."""
+    if output is None:
+        return
+    if config:
+        secrets = (value for _, value in config.mqtt if isinstance(value, Path))
+        inputs = [*inputs, config.store.path, *secrets, *(f for t in config.streams for f in _files(t))]
+    taken = output.resolve() in {path.resolve() for path in inputs} or output.suffix in (".plsm", ".toml")
+    if not taken and output.is_file():
+        with output.open("rb") as file:
+            taken = b"\0" in file.read(1024)
+    if taken:
+        raise InputError(
+            f"{output}: this would overwrite a model, a store, settings or other data; choose another name"
+        )
+
+
 def served(path: Path, model: str | None, stream: str | None) -> Served:
     config = load_config(path)
     tables = config.streams if stream is None else _tables(config, stream)
@@ -49,7 +79,12 @@ def served(path: Path, model: str | None, stream: str | None) -> Served:
         raise InputError(f"{path}: no stream is named {stream!r}; it has {known}")
     files = dict.fromkeys(file for table in tables for file in _files(table))
     names = {file: _name(file) for file in files}
-    chosen = [file for file, name in names.items() if model in (None, name)]
+    chosen = [file for file, name in names.items() if model in (None, name)] or [
+        # The wrong model may have been copied over the file.
+        file
+        for file in files
+        if any(entry["model"] == model for entry in Versions(file).record())
+    ]
     if not chosen:
         raise InputError(
             f"{path}: no model named {model!r} is served{f' on {stream}' if stream else ''}, "

@@ -39,10 +39,16 @@ class Versions:
         entries = self._written()
         return entries + self._unwritten(entries, _readable(self.path))
 
-    def withdrawn(self) -> list[Model]:
-        """The versions that were rolled back since the last other change."""
+    def keep(self) -> list[Json]:
+        """Keeps the version that is in place, so that it outlives a replacement by hand. Gives the record."""
+        with self._changing() as entries:
+            return entries
+
+    def withdrawn(self, serving: Model) -> list[Model]:
+        """The versions like `serving` that were rolled back since the last other change."""
         undone = takewhile(lambda entry: entry["action"] == "rollback", reversed(self.record()))
-        return [model for entry in undone if (model := _readable(self.kept(entry["previous"])))]
+        models = (_readable(self.kept(entry["previous"])) for entry in undone)
+        return [model for model in models if model and not _misfit(model, serving)]
 
     def promote(self, source: Path, reason: str, instead_of: str | None = None) -> Json:
         """Gives the record's last entry. `instead_of` is the version that must still be in place."""
@@ -60,22 +66,25 @@ class Versions:
     def roll_back(self, reason: str) -> Json:
         """Each call goes one step further back."""
         with self._changing() as entries:
-            line: list[str] = []
-            for entry in entries:
-                if entry["action"] == "rollback":
-                    del line[len(line) - line[::-1].index(entry["version"]) :]
-                elif entry["version"] and line[-1:] != [entry["version"]]:
-                    line.append(entry["version"])
-            serving = entries[-1]["version"]
-            if not (earlier := line[:-1] if serving else line):
-                raise InputError(f"{self.path}: the record has no earlier version to go back to")
-            model = load(source := self.kept(earlier[-1]))
-            self._check_fit(model, source, entries)
-            return self._swap(model, "rollback", reason, serving)
+            line, serving = _line(entries), entries[-1]["version"]
+            # A promotion over a model of another kind mended a mistake, which is not brought back.
+            like = load(self.kept(serving)) if serving and line[-1]["action"] == "promote" else None
+            for entry in reversed(line[:-1] if serving else line):
+                model = load(self.kept(entry["version"]))
+                if not (like and _misfit(model, like)):
+                    return self._swap(model, "rollback", reason, serving)
+            raise InputError(f"{self.path}: the record has no earlier version to go back to")
 
     def _check_fit(self, model: Model, source: Path, entries: list[Json]) -> None:
-        if known := [entry["version"] for entry in entries if entry["version"]]:
-            check_replaces(model, load(self.kept(known[-1])), str(source))
+        """What was put in place by hand may be the wrong model, so it is enough to fit one that it displaced."""
+        line = _line(entries)
+        for entry in reversed(line):
+            if (former := _readable(self.kept(entry["version"]))) and not _misfit(model, former):
+                return
+            if entry["action"] == "promote":
+                break
+        if line:
+            check_replaces(model, load(self.kept(line[-1]["version"])), str(source))
 
     def _swap(self, model: Model, action: str, reason: str, previous: str | None) -> Json:
         entry = _entry(time.time(), action, model, previous, reason)
@@ -131,24 +140,39 @@ class Versions:
         return [_entry(since, "found", serving, last, reason if serving else "the file cannot be read")]
 
 
+def _line(entries: list[Json]) -> list[Json]:
+    """The entries that brought a version which has not been rolled back."""
+    line: list[Json] = []
+    for entry in entries:
+        if entry["action"] == "rollback":
+            while line and line[-1]["version"] != entry["version"]:
+                line.pop()
+        if entry["version"] and not (line and line[-1]["version"] == entry["version"]):
+            line.append(entry)
+    return line
+
+
 def check_replaces(model: Model, serving: Model, source: str) -> None:
     """Topics, senders and subscribers must be able to stay as they are."""
+    if fault := _misfit(model, serving):
+        raise InputError(
+            f"{source} cannot take the place of the model {serving.name!r}: {fault}; "
+            "to serve it, name it in the configuration"
+        )
+
+
+def _misfit(model: Model, serving: Model) -> str | None:
     ours, theirs = ([name_key(name) for name in one.variables] for one in (model, serving))
     if model.name != serving.name:
-        fault = f"it is named {model.name!r}"
-    elif set(model.responses) != set(serving.responses):
-        fault = f"it predicts {listed(model.responses)}, not {listed(serving.responses)}"
-    elif odd := set(ours) ^ set(theirs):
+        return f"it is named {model.name!r}"
+    if set(model.responses) != set(serving.responses):
+        return f"it predicts {listed(model.responses)}, not {listed(serving.responses)}"
+    if odd := set(ours) ^ set(theirs):
         names = (name for name in (*model.variables, *serving.variables) if name_key(name) in odd)
-        fault = f"only one of the two has the variable{'s' * (len(odd) > 1)} {listed(names)}"
-    elif ours != theirs or model.manifest.left_out != serving.manifest.left_out:
-        fault = "its calibration file has other columns, or has them in another order"
-    else:
-        return
-    raise InputError(
-        f"{source} cannot take the place of the model {serving.name!r}: {fault}; "
-        "to serve it, name it in the configuration"
-    )
+        return f"only one of the two has the variable{'s' * (len(odd) > 1)} {listed(names)}"
+    if ours != theirs or model.manifest.left_out != serving.manifest.left_out:
+        return "its calibration file has other columns, or has them in another order"
+    return None
 
 
 def _readable(path: Path) -> Model | None:

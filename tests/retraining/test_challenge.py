@@ -38,6 +38,19 @@ def test_the_challenger_equals_training_on_the_calibration_and_the_older_lab_val
         )
 
 
+@pytest.mark.parametrize(("correct", "outcome"), [("false", "better"), ("true", "not_better")])
+def test_a_challenger_must_not_be_worse_than_the_corrected_values(tmp_path, model, correct, outcome):
+    """The spectra do not show this offset, so a refit learns only a part of it, and correction all."""
+    site = Site(tmp_path, model, stream(more=f"lab = {{ correct = {correct} }}", models=["m"]))
+    for seed in range(1, 16):
+        x, y, _ = process_rows(20, seed)
+        site.run(x, y + 0.5, every=2)
+    summary = site.challenge()[0]
+    assert summary["outcome"] == outcome
+    assert ("than the corrected values" in summary["reason"]) == (correct == "true")
+    assert any("below the newest lab values" in warning for warning in summary["warnings"])
+
+
 def test_the_same_data_gives_the_same_version_in_another_place(drifted, model, tmp_path_factory):
     other = Site(tmp_path_factory.mktemp("other"), model)
     other.run(*new_instrument(300, 1))

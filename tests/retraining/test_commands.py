@@ -124,6 +124,15 @@ def test_a_file_replaced_by_hand_is_noticed_and_kept(site, run, others):
     assert site.file.read_bytes() == others[1].read_bytes()
 
 
+def test_history_keeps_the_version_so_that_a_wrong_model_copied_over_it_is_undone(site, run, trained):
+    right = site.file.read_bytes()
+    run("history", site.config, "--json")
+    trained(name="other").save(site.file)
+    assert "now holds the model 'other'" in run("retrain", site.config, "--model", "m", status=2)
+    run("rollback", site.config, "--model", "m")
+    assert site.file.read_bytes() == right
+
+
 def test_a_damaged_file_is_rolled_back_to_the_last_good_one(site, run, others):
     run("promote", site.config, others[0])
     site.file.write_bytes(site.file.read_bytes()[:500])

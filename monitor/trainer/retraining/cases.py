@@ -29,6 +29,8 @@ class Case:
     window: Array
     """The row, then its predecessors, newest first."""
     y: Array
+    corrected: Array | None = None
+    """The values that were published for it, if lab correction was on. A model does not carry them."""
 
     @property
     def label(self) -> str:
@@ -101,7 +103,9 @@ def gathered(model: Model, streams: Streams, lags: int, left_out: Counter[str]) 
         else:
             sample = stored.sample
             name = None if sample.id is None else str(sample.id)
-            cases[key] = Case(stream, name, sample.batch, sample.time or 0, window, y)
+            cases[key] = Case(
+                stream, name, sample.batch, sample.time or 0, window, y, reading.corrected(stored)
+            )
     return dict(sorted(cases.items(), key=lambda item: item[1].time)[-most:])
 
 
@@ -112,6 +116,7 @@ def extended(data: Dataset, cases: Iterable[Case]) -> Dataset:
     y = np.full((len(cases), depth, len(data.responses)), np.nan)
     y[:, -1] = [case.y for case in cases]
     own = np.zeros(count, np.intp) if data.groups is None else data.groups
+    stretches = own if data.stretches is None else data.stretches
     numbers: dict[object, int] = {}
     groups = [numbers.setdefault((c.stream, c.batch or i), len(numbers)) for i, c in enumerate(cases)]
     ids = [case.label + f" (lag {lag})" * bool(lag) for case in cases for lag in reversed(range(depth))]
@@ -120,6 +125,6 @@ def extended(data: Dataset, cases: Iterable[Case]) -> Dataset:
         x=np.vstack([data.x, *(case.window[::-1] for case in cases)]),
         y=np.vstack([data.y, *y]),
         groups=None if data.groups is None else np.append(own, np.repeat(groups, depth) + own.max() + 1),
-        stretches=np.append(own, np.arange(len(cases)).repeat(depth) + own.max() + 1),
+        stretches=np.append(stretches, np.arange(len(cases)).repeat(depth) + stretches.max() + 1),
         ids=(data.ids or [""] * count) + ids,
     )

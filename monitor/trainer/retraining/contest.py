@@ -1,6 +1,6 @@
-"""Compares two models' raw predictions with lab values that neither was fitted to."""
+"""Compares a challenger with the serving model and what was published, on lab values that neither was fitted to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import stats
@@ -14,6 +14,9 @@ from monitor.trainer.retraining.screening import FAR, spread
 
 _CHANCE = 0.05
 _LEAST_GAIN = 0.1
+_MOST_LOSS = 0.5
+"""Against the published values. So much is refused even if the few lab values leave room for chance."""
+_CHANCE_OF_BIAS = 0.01
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Verdict:
     reason: str
     outliers: list[Case]
     figures: Json
+    warnings: list[str] = field(default_factory=list)
 
 
 def judged(serving: Model, challenger: Model, cases: list[Case]) -> Verdict:
@@ -36,32 +40,70 @@ def judged(serving: Model, challenger: Model, cases: list[Case]) -> Verdict:
     outliers = [case for case, out in zip(cases, wrong, strict=True) if out]
     if wrong.all():
         return Verdict(False, "every one of the newest lab values is far from both models", outliers, {})
-    errors, streams = errors[:, ~wrong], np.array([case.stream for case in cases])[~wrong]
+    errors, cases = errors[:, ~wrong], [case for case, out in zip(cases, wrong, strict=True) if not out]
+    rivals = {"serving": errors[0], "challenger": errors[1]}
+    if any(case.corrected is not None for case in cases):
+        pairs = zip(cases, errors[0], strict=True)
+        rivals["published"] = np.array(
+            [raw if c.corrected is None else c.corrected - c.y for c, raw in pairs]
+        )
+    rmsep = {name: np.sqrt((own**2).mean(axis=0)) for name, own in rivals.items()}
+    streams = np.array([case.stream for case in cases])
 
-    losses = np.abs(errors) / scale
-    total = losses.sum(axis=2)
+    def losses(rival: str) -> dict[str, Array]:
+        """The rival's and the challenger's: in all, and for each response and stream."""
+        both = np.abs([rivals[rival], rivals["challenger"]]) / scale
+        total = both.sum(axis=2)
+        parts = {"": total} | {f" for {name}": both[:, :, j] for j, name in enumerate(serving.responses)}
+        return parts | {f" on the stream {name}": total[:, streams == name] for name in sorted(set(streams))}
+
+    def worse(rival: str) -> list[str]:
+        return [where for where, part in losses(rival).items() if _chance(part[::-1]) <= _CHANCE]
+
+    total = losses("serving")[""]
     chance, (before, after) = _chance(total), total.mean(axis=1)
-    parts = {f"for {name}": losses[:, :, j] for j, name in enumerate(serving.responses)}
-    parts |= {f"on the stream {name}": total[:, streams == name] for name in sorted(set(streams))}
-    worse = [where for where, part in parts.items() if _chance(part[::-1]) <= _CHANCE]
-    better = bool(chance <= _CHANCE and after <= (1 - _LEAST_GAIN) * before)
-    rmsep = np.sqrt((errors**2).mean(axis=1))
+    better, rival = False, "serving"
+    if chance > _CHANCE or after > (1 - _LEAST_GAIN) * before:
+        found = "is not clearly better"
+    elif where := worse("serving"):
+        found = f"is worse{where[0]}"
+    elif "published" in rivals and (
+        where := worse("published")
+        or [""] * int(after > (1 + _MOST_LOSS) * losses("published")[""][0].mean())
+    ):
+        found = f"beats the raw model, but is worse{where[0]} than the corrected values that were published"
+        rival = "published"
+    else:
+        better, found = True, "is clearly better"
     said = ", ".join(
-        f"{n} {new:.3g} against {old:.3g}" for n, old, new in zip(serving.responses, *rmsep, strict=True)
+        f"{name} {new:.3g} against {old:.3g}"
+        for name, old, new in zip(serving.responses, rmsep[rival], rmsep["challenger"], strict=True)
     )
-    found = (
-        "is not clearly better" if not better else f"is worse {worse[0]}" if worse else "is clearly better"
-    )
-    figures: Json = {"p_value": chance}
-    for name, own, root in zip(("serving", "challenger"), errors, rmsep, strict=True):
-        figures[name] = {
-            "rmsep": keyed(serving.responses, root),
+    said += f"; p = {chance:.2g}" * (rival == "serving")
+    figures: Json = {"p_value": chance} | {
+        name: {
+            "rmsep": keyed(serving.responses, rmsep[name]),
             "bias": keyed(serving.responses, own.mean(axis=0)),
         }
-    reason = (
-        f"on the newest {len(streams)} lab values the challenger {found} (RMSEP of {said}; p = {chance:.2g})"
-    )
-    return Verdict(better and not worse, reason, outliers, strict(figures))
+        for name, own in rivals.items()
+    }
+    reason = f"on the newest {len(cases)} lab values the challenger {found} (RMSEP of {said})"
+    return Verdict(better, reason, outliers, strict(figures), _biases(serving.responses, errors[1], scale))
+
+
+def _biases(responses: list[str], errors: Array, scale: Array) -> list[str]:
+    """Those that are beyond chance, and over half the calibration's usual error."""
+    if (count := len(errors)) < 2:
+        return []
+    doubt = stats.t.isf(_CHANCE_OF_BIAS / 2, count - 1) * errors.std(axis=0, ddof=1) / np.sqrt(count)
+    return [
+        f"the challenger's {name} reads about {abs(bias):.3g} {'above' if bias > 0 else 'below'} the newest lab "
+        "values, so its intervals will miss too often until lab correction or more lab values make up for it"
+        for name, bias, least in zip(
+            responses, errors.mean(axis=0), np.maximum(doubt, scale / 2), strict=True
+        )
+        if abs(bias) > least
+    ]
 
 
 def _chance(losses: Array) -> float:

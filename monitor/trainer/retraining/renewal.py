@@ -6,10 +6,10 @@ import numpy as np
 
 from monitor.core.diagnostics import robust_deviations
 from monitor.core.errors import listed
+from monitor.core.series import windows_of
 from monitor.core.types import Array, Json, Mask
 from monitor.model import Model
 from monitor.model.model import MAX_MISSING
-from monitor.model.scorer import windows_of
 from monitor.trainer.baseline import with_baseline
 from monitor.trainer.carried import carried
 from monitor.trainer.retraining.cases import Case

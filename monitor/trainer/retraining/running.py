@@ -51,6 +51,14 @@ class Reading:
     def result(self, stored: Stored) -> Json | None:
         return next((result for result in stored.results if result["model"] == self._model.name), None)
 
+    def corrected(self, stored: Stored) -> Array | None:
+        """The published predictions, if they went through lab correction."""
+        published = (self.result(stored) or {}).get("predictions", {})
+        found = [published.get(name, {}) for name in self._model.responses]
+        if any(one.get("raw") is None for one in found):
+            return None
+        return np.array([one["value"] for one in found])
+
     def row(self, stored: Stored) -> Array:
         """NaN where the model did not score the sample."""
         row, sample = np.full(len(self._model.variables), np.nan), stored.sample
