@@ -33,9 +33,12 @@ class Gaussian:
         return np.asarray((z - np.matvec(self.axes, along)) / self.ridge)
 
     def distance(self, rows: Array) -> Array:
-        """Squared Mahalanobis distances."""
+        """Squared Mahalanobis distances, as sums of squares: in `pull` a small ridge magnifies rounding."""
         z = self.standard(rows)
-        return np.asarray(np.vecdot(z, self.pull(z)))
+        along = np.vecmat(z, self.axes)
+        outside = z - np.matvec(self.axes, along)
+        inside = np.vecdot(along, along / (self.variances + self.ridge))
+        return np.asarray(inside + np.vecdot(outside, outside) / self.ridge)
 
     def surprise(self, rows: Array) -> Array:
         """How far each value lies from what the others predict, in standard deviations of that prediction."""

@@ -26,6 +26,17 @@ def test_distance_and_conditional_mean_equal_the_dense_formulas(seed, count, wid
     np.testing.assert_allclose(errors.T @ errors, covariance[:2, :2] - covariance[:2, 2:] @ slopes, rtol=1e-5)
 
 
+@given(st.integers(0, 999))
+def test_the_distance_keeps_its_digits_where_the_covariance_is_singular(seed):
+    random = np.random.default_rng(seed)
+    free = random.normal(size=(205, 4))
+    rows, new = np.split(free @ random.normal(size=(4, 9)), [200])
+    # Within the rows' span, the distance is that of the four free coordinates, but for the ridge.
+    away = free[200:] - free[:200].mean(axis=0)
+    expected = np.vecdot(away @ np.linalg.inv(np.cov(free[:200].T)), away)
+    np.testing.assert_allclose(fit_gaussian(rows, 1e-14).distance(new), expected, rtol=1e-9)
+
+
 def test_gaps_in_wide_calibration_rows_are_filled_nearly_to_the_noise():
     random = np.random.default_rng(0)
     rows = random.normal(size=(40, 3)) @ random.normal(size=(3, 120)) + 0.01 * random.normal(size=(40, 120))
