@@ -1,13 +1,14 @@
 """plsmon export"""
 
 import sys
-from contextlib import nullcontext
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from monitor.cli.output import warn
 from monitor.core.errors import InputError, listed
 
 
@@ -23,27 +24,33 @@ def export(
     ] = False,
 ) -> None:
     """Write a stream's samples and lab values as CSV for the trainer. The service may be running."""
+    from monitor.cli.served import refuse_clobbering, stores, variables_read
     from monitor.core.times import EARLIEST, LATEST
     from monitor.service.config import load_config
-    from monitor.service.export import write_samples
+    from monitor.service.export import History, merged
     from monitor.service.store.reader import StoreReader
     from monitor.service.store.rows import encode
 
-    path = load_config(store).store.path if store.suffix == ".toml" else store
+    config = load_config(store) if store.suffix == ".toml" else None
+    paths = stores(config) if config else [store]
     start, end = _time("--since", since, EARLIEST), _time("--until", until, LATEST)
-    if output and output.resolve() in (path.resolve(), store.resolve()):
-        raise InputError(f"{output}: this is the file to read from; give -o another")
-    with StoreReader(path) as reader:
-        samples = partial(
-            reader.samples, _chosen(path, stream, reader.streams()), since=start, until=end, with_lab=with_lab
-        )
-        if next(samples(newest=1), None) is None:
-            raise InputError(f"{path}: the stream has no {'such ' * bool(since or until or with_lab)}samples")
-        with output.open("w", encoding="utf-8", newline="") if output else nullcontext(sys.stdout) as file:
-            if results:
-                file.writelines(f"{encode(result).decode()}\n" for one in samples() for result in one.results)
-            else:
-                write_samples(file, samples)
+    refuse_clobbering(output, config, [store, *paths])
+    with ExitStack() as stack:
+        readers = [stack.enter_context(StoreReader(path)) for path in paths]
+        name = _chosen(store, stream, sorted({name for reader in readers for name in reader.streams()}))
+        parts = [partial(one.samples, name, since=start, until=end, with_lab=with_lab) for one in readers]
+        if not (parts := [part for part in parts if next(part(newest=1), None)]):
+            raise InputError(
+                f"{store}: the stream has no {'such ' * bool(since or until or with_lab)}samples"
+            )
+        samples = merged(parts)
+        history = None if results else History(samples, variables_read(config, name) if config else None)
+        file = stack.enter_context(output.open("w", encoding="utf-8", newline="")) if output else sys.stdout
+        if history:
+            warn(history.warnings)
+            history.write(file)
+        else:
+            file.writelines(f"{encode(result).decode()}\n" for one in samples() for result in one.results)
 
 
 def _chosen(path: Path, stream: str | None, names: list[str]) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from monitor.service.batch import Batch
 from monitor.service.channels import Channel, Channels
 from monitor.service.connection import Incoming
-from monitor.service.labs import take_lab
+from monitor.service.labs import release_labs, take_lab
 from monitor.service.plan import Plan, Route
 from monitor.service.samples import Samples
 from monitor.service.status import log
@@ -87,8 +87,11 @@ class Engine:
             channel.stream.started(now)
 
     def tick(self, batch: Batch, now: float) -> None:
+        """Like `adopt`, it comes before `read`: lab values find only samples that are committed."""
         oldest = now - self.channels.plan.config.store.days * 86400
         for channel in list(self.channels.values()):
+            if channel.stream.held:
+                release_labs(channel, self._store, batch, now)
             if events := channel.stream.tick(now):
                 batch.announce(channel, events, now)
                 batch.save(channel)
@@ -108,6 +111,7 @@ class Engine:
 
     def _forget(self, batch: Batch, channel: Channel, now: float) -> None:
         log.info("%s: no longer served", channel.name)
+        release_labs(channel, self._store, batch, now, keep=0)
         batch.announce(channel, channel.stream.ended(now), now)
         del self.channels[channel.name]
         batch.forget(channel.name)

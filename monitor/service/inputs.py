@@ -11,6 +11,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from monitor.service.connection import WINDOW, Connection, Dialer, Incoming
 from monitor.service.link import keep_up, pauses
+from monitor.service.plan import clash_message, clashes
 from monitor.service.status import Status, log
 
 T = TypeVar("T")
@@ -21,13 +22,16 @@ _RETAINED_ONCE = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_
 
 
 class Inputs:
-    """`known` are the filters that the broker's session may hold from an earlier run."""
+    """`known` are the filters that the broker's session may hold, also from an earlier run.
+
+    Where a wanted filter clashes with one of them, the old one stays for as long as the session does.
+    """
 
     def __init__(
         self, dialer: Dialer, status: Status, wanted: set[str], known: set[str], wake: Callable[[], None]
     ) -> None:
         self.waiting: deque[Incoming] = deque()
-        self.known = known | wanted
+        self.known = _admitted(known, wanted)
         self.sessions_lost = 0
         self._dialer, self._status, self._wanted, self._wake = dialer, status, wanted, wake
         self.was_subscribed = bool(known) and not dialer.embedded
@@ -39,7 +43,7 @@ class Inputs:
 
     def want(self, filters: set[str]) -> None:
         if filters != self._wanted:
-            self._wanted, self.known = filters, self.known | filters
+            self._wanted, self.known = filters, _admitted(self.known, filters)
             if not self._changed.done():
                 self._changed.set_result(None)
 
@@ -76,6 +80,8 @@ class Inputs:
             if self.was_subscribed and not connection.session_present:
                 self.sessions_lost += 1
                 log.warning("the broker has forgotten the session: samples sent while it had none are lost")
+            if not connection.session_present:
+                self.known = self.known | self._wanted
             self._status.faults.setdefault("subscription", "not yet subscribed")
             self._status.mend("inputs")
             await self._stay_subscribed(connection)
@@ -85,13 +91,17 @@ class Inputs:
         granted: set[str] = set()
         waits = pauses()
         while True:
-            self._changed, wanted = asyncio.Future(), self._wanted
+            self._changed, wanted = asyncio.Future(), self._wanted & self.known
             refused = await _subscribe(connection, sorted(wanted - granted))
             granted, self.was_subscribed = wanted - refused.keys(), True
-            for stale in _packets(sorted(self.known - self._wanted)):
+            blocked = clashes(self.known, self._wanted)
+            for stale in _packets(sorted(self.known - self._wanted - {old for _, old in blocked})):
                 await _answer(connection, connection.unsubscribe(stale, timeout=math.inf))
-                self.known = self.known - set(stale) | self._wanted
-            if refused:
+                self.known = _admitted(self.known - set(stale), self._wanted)
+                granted -= set(stale)
+            if blocked:
+                self._status.fail("subscription", clash_message(*blocked[0]))
+            elif refused:
                 first, reason = next(iter(refused.items()))
                 others = f" and {len(refused) - 1} more" if len(refused) > 1 else ""
                 self._status.fail("subscription", f"the broker refused {first}{others} at QoS 1: {reason}")
@@ -100,6 +110,10 @@ class Inputs:
                 self._status.mend("subscription")
             self._wake()
             await connection.unless_lost(self._changed, next(waits) if refused else None)
+
+
+def _admitted(known: set[str], wanted: set[str]) -> set[str]:
+    return known | (wanted - {new for new, _ in clashes(known, wanted)})
 
 
 async def _subscribe(connection: Connection, filters: list[str]) -> dict[str, str]:

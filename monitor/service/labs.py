@@ -1,6 +1,8 @@
 """Taking in a message of lab values."""
 
 import sqlite3
+from dataclasses import replace
+from itertools import islice
 
 from monitor.core.names import name_key
 from monitor.core.times import format_time
@@ -12,6 +14,8 @@ from monitor.service.store.rows import digest, encode
 from monitor.service.store.writer import Store
 from monitor.stream.messages import MessageLimits, parse_lab
 from monitor.stream.records import LabValue, Rejection
+
+_MOST_HELD = 100
 
 
 def take_lab(channel: Channel, message: Incoming, limits: MessageLimits, store: Store, batch: Batch) -> None:
@@ -33,36 +37,61 @@ def take_lab(channel: Channel, message: Incoming, limits: MessageLimits, store: 
         if isinstance(value, Rejection):
             batch.reject(channel, value)
             continue
-        batch.changes.labs.append(
-            (channel.name, message.received, identity, _body(channel, value, message.received))
-        )
-        try:
-            outcome, scored = channel.stream.lab(value, history)
+        value = _trimmed(channel, value)
+        batch.changes.labs.append((channel.name, message.received, identity, _body(value, message.received)))
+        stream = channel.stream
+        if stream.held or stream.must_hold(value, history, message.received):
+            stream.held.append(value)
             batch.save(channel)
-        except sqlite3.Error:
-            raise
-        except Exception:
-            batch.reject(channel, internal_error(channel, value.sample))
-            channel.restore()
-            continue
-        if scored:
-            batch.changes.matches[scored.key] = encode(scored.lab)
-            channel.counts.lab_values += 1
-        for rejection in outcome.rejections:
-            batch.reject(channel, rejection)
-        batch.announce(channel, outcome.events, message.received)
+            release_labs(channel, store, batch, message.received)
+        else:
+            _match(channel, value, history, batch, message.received)
 
 
-def _body(channel: Channel, value: LabValue, received: float) -> bytes:
-    """With only the stream's own responses, so that a sender cannot make it large."""
+def release_labs(channel: Channel, store: Store, batch: Batch, now: float, keep: int = _MOST_HELD) -> None:
+    """Matches the held values that need wait no longer. All samples so far must have been committed."""
+    history = StoredHistory(store.database, channel.name, batch.changes.matches)
+    while held := channel.stream.held:
+        if len(held) <= keep and channel.stream.must_hold(held[0], history, now):
+            return
+        value = held.popleft()
+        batch.save(channel)  # So that a failure does not bring it back.
+        _match(channel, value, history, batch, now)
+
+
+def _match(channel: Channel, value: LabValue, history: StoredHistory, batch: Batch, now: float) -> None:
+    try:
+        outcome, scored = channel.stream.lab(value, history)
+        batch.save(channel)
+    except sqlite3.Error:
+        raise
+    except Exception:
+        batch.reject(channel, internal_error(channel, value.sample))
+        channel.restore()
+        return
+    if scored:
+        batch.changes.matches[scored.key] = encode(scored.lab)
+        channel.counts.lab_values += 1
+    for rejection in outcome.rejections:
+        batch.reject(channel, rejection)
+    batch.announce(channel, outcome.events, now)
+
+
+def _trimmed(channel: Channel, value: LabValue) -> LabValue:
+    """With only the stream's own responses, so that a sender cannot make it large; else a few to name."""
     models = *channel.source.models, *channel.source.shadows
     responses = {name_key(response) for model in models for response in model.responses}
+    own = {name: number for name, number in value.values.items() if name_key(name) in responses}
+    return replace(value, values=own or {name[:100]: x for name, x in islice(value.values.items(), 10)})
+
+
+def _body(value: LabValue, received: float) -> bytes:
     return encode(
         {
             "sample": value.sample,
             "batch": value.batch,
             "time": None if value.time is None else format_time(value.time),
-            "values": {name: number for name, number in value.values.items() if name_key(name) in responses},
+            "values": value.values,
             "received": format_time(received),
         }
     )

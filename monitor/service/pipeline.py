@@ -105,11 +105,11 @@ class Pipeline:
         if self._status.ready and self._recoveries != self._status.recoveries:
             self._recoveries = self._status.recoveries
             self.engine.listening(now)
-        self.engine.read(batch, self.inputs.waiting, self.inputs.take)
         if self._status.ready and time.monotonic() - self._ticked >= _TICK:
             self._ticked = time.monotonic()
             # A stream whose samples are waiting their turn is not silent.
             self.engine.tick(batch, self.inputs.waiting[0].received if self.inputs.waiting else now)
+        self.engine.read(batch, self.inputs.waiting, self.inputs.take)
         return batch
 
     async def _turn(self, batch: Batch) -> None:

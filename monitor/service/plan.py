@@ -127,6 +127,34 @@ class Plan:
         return bool(self.config.mqtt.share) or self._owns(stream)
 
 
+def clashes(held: set[str], wanted: set[str]) -> list[tuple[str, str]]:
+    """Each new filter with each outgoing one that brings some of the same samples.
+
+    MQTT cannot swap the two in one step: with both, a sample may come twice, and with neither it is lost.
+    Lab values are exempt, as one that comes twice counts once.
+    """
+
+    def plain(filters: set[str]) -> list[tuple[str, str]]:
+        pairs = ((one, one.split("/", 2)[2] if one.startswith("$share/") else one) for one in filters)
+        return [(one, bare) for one, bare in pairs if not overlap(bare, as_filter(_LAB))]
+
+    coming = plain(wanted - held)
+    wide = [pair for pair in coming if "+" in pair[1]]
+    return sorted(
+        (new, old)
+        for old, old_topics in plain(held - wanted)
+        for new, new_topics in (coming if "+" in old_topics else wide)
+        if overlap(new_topics, old_topics)
+    )
+
+
+def clash_message(new: str, old: str) -> str:
+    return (
+        f"{new} cannot take over from the subscription {old} without doubling or losing samples; undo the "
+        "change, or stop the senders and then the service, end its session in the broker, and start it again"
+    )
+
+
 def _stream_in(incoming: str, pattern: str) -> str | None:
     before, _, after = pattern.partition(PLACEHOLDER)
     if (

@@ -7,7 +7,7 @@ from typing import Literal, NoReturn
 
 from monitor.core.errors import InputError
 from monitor.service.config import Config
-from monitor.service.plan import Plan, stamps
+from monitor.service.plan import Plan, clash_message, clashes, stamps
 from monitor.service.status import log
 
 _POLL = 0.5
@@ -47,9 +47,15 @@ class Reloader:
                 raise InputError(f"[{table}] has changed, which needs a restart")
         return config
 
+    def _new_plan(self, config: Callable[[], Config]) -> Plan:
+        plan = Plan(config(), self._plan.shard, self._plan)
+        if found := clashes(self._plan.filters, plan.filters):
+            raise InputError(clash_message(*found[0]))
+        return plan
+
     async def _reload(self, what: What, config: Callable[[], Config]) -> bool:
         try:
-            self._plan = await asyncio.to_thread(lambda: Plan(config(), self._plan.shard, self._plan))
+            self._plan = await asyncio.to_thread(self._new_plan, config)
         except Exception as error:
             self.failed[what] = str(error)
             self.failures += 1

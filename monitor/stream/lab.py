@@ -77,6 +77,14 @@ def take_lab_value(
     return outcome, replace(sample, lab=sample.lab | changed) if changed else None
 
 
+def is_ahead(value: LabValue, history: History, settings: LabSettings, newest: float | None) -> bool:
+    """Whether the value's own sample may be one that has not come yet."""
+    time = None if value.time is None else value.time - settings.dead_time
+    if value.sample is not None and history.by_id(value.sample, value.batch, time, settings.tolerance):
+        return False
+    return time is None or newest is None or time > newest
+
+
 def _match(value: LabValue, history: History, settings: LabSettings, newest: float | None) -> Scored | None:
     time = None if value.time is None else value.time - settings.dead_time
     if value.sample is not None:

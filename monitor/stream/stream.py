@@ -1,6 +1,8 @@
 """One stream: its models, the order of its samples, and whether it is still heard from."""
 
+from collections import deque
 from collections.abc import Sequence
+from dataclasses import asdict
 
 from monitor.core.names import name_key
 from monitor.core.series import is_pause
@@ -8,7 +10,7 @@ from monitor.core.times import format_time
 from monitor.core.types import Json
 from monitor.model import Model
 from monitor.stream.alarms import withdrawn
-from monitor.stream.lab import take_lab_value
+from monitor.stream.lab import is_ahead, take_lab_value
 from monitor.stream.monitor import Monitor
 from monitor.stream.order import Order
 from monitor.stream.records import History, LabValue, Outcome, Sample, Scored
@@ -36,6 +38,8 @@ class Stream:
         self._when: float | None = state.get("when")
         self._step: float | None = state.get("step")
         """The time of the last sample that was in order, and the seconds from the one before it."""
+        self.held = deque(LabValue(**value) for value in state.get("held", []))
+        """Lab values that wait for their sample, and those behind them: MQTT keeps no order across topics."""
         self._pending: list[Json] = state.get("pending", [])
         self._pending = self._pending + self._configure(models, settings, shadows, state.get("monitors", {}))
 
@@ -94,6 +98,7 @@ class Stream:
             "order": self._order.state(),
             "when": self._when,
             "step": self._step,
+            "held": [asdict(value) for value in self.held],
             "pending": self._pending,
             "monitors": {name: monitor.state() for name, monitor in self.monitors.items()},
         }
@@ -138,6 +143,15 @@ class Stream:
             events += self._stamped(news, time)
         return late, new_batch or paused or set_back
 
+    def must_hold(self, value: LabValue, history: History, now: float) -> bool:
+        """A value that is ahead of the samples waits for as long as they keep coming, within bounds."""
+        since = max(value.received or 0, self._listening_since or 0)
+        return (
+            now - max(since, self.last_seen or 0) < _QUIET
+            and now - since < _LONGEST_HOLD
+            and is_ahead(value, history, self.settings.lab, self._when)
+        )
+
     def lab(self, value: LabValue, history: History) -> tuple[Outcome, Scored | None]:
         outcome, sample = take_lab_value(value, history, self.monitors, self.settings.lab, self._when)
         when = value.time if value.received is None else value.received
@@ -146,6 +160,8 @@ class Stream:
 
 
 _SET_BACK = "Only late samples have been coming, so they now count as new. Check the sender's clock."
+_QUIET = 2.0
+_LONGEST_HOLD = 60.0
 _ELAPSED = 366 * 86400
 """A time before this is no date, but counts from a start."""
 

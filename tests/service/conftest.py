@@ -92,6 +92,9 @@ class Bench:
             Incoming(topic, payload, received or time.time(), **flags) for payload in payloads
         )
 
+    def tick(self, now):
+        return self.turn(lambda batch: self.engine.tick(batch, now))
+
     def stored_labs(self):
         return [
             json.loads(body) for (body,) in self.store.database.execute("SELECT body FROM labs ORDER BY key")

@@ -174,10 +174,8 @@ def test_lab_values_find_their_sample_by_id_or_time_even_right_behind_it(bench):
         ("lab", {"time": START + 2.6, "values": {"level": 5.1}}),
         ("lab", {"sample": "none", "values": {"level": 5.2}}),
     ]
-    published = service.deliver(
-        Incoming(f"plsmon/a/{kind}", json.dumps(body).encode(), START) for kind, body in bodies
-    )
-    assert [rejection["id"] for rejection in published["a/rejected"]] == ["none"]
+    service.deliver(Incoming(f"plsmon/a/{kind}", json.dumps(body).encode(), START) for kind, body in bodies)
+    assert [rejection["id"] for rejection in service.tick(START + 2)["a/rejected"]] == ["none"]
     with StoreReader(service.store.path) as reader:
         matched = [(s.sample.id, s.lab, list(s.names)) for s in reader.samples("a", with_lab=True)]
         assert matched == [(1, {"level": 5.0}, SENSORS), (3, {"level": 5.1}, SENSORS)]
@@ -257,12 +255,9 @@ def test_a_reused_id_is_told_apart_by_batch_or_time(bench):
         {"sample": 2},
         {"sample": 2, "batch": "C"},
     ]
-    published = service.send(
-        [lab | {"values": {"level": i}} for i, lab in enumerate(labs)], topic="plsmon/a/lab"
-    )
-    assert matched(service) == [("A", 0, 0), ("A", 1, 1), ("B", 2, 2)] and reasons(published) == [
-        "lab_unmatched"
-    ]
+    service.send([lab | {"values": {"level": i}} for i, lab in enumerate(labs)], topic="plsmon/a/lab")
+    assert reasons(service.tick(time.time() + 2)) == ["lab_unmatched"]
+    assert matched(service) == [("A", 0, 0), ("A", 1, 1), ("B", 2, 2)]
 
 
 def test_a_lab_value_ahead_of_its_sample_is_not_given_to_the_one_before(bench):
@@ -271,8 +266,33 @@ def test_a_lab_value_ahead_of_its_sample_is_not_given_to_the_one_before(bench):
     early, foreign = (
         {"sample": s, "time": START + t, "values": {"level": 5}} for s, t in ((2, 2), ("LIMS-7", 0))
     )
-    assert reasons(service.send(early, foreign, topic="plsmon/a/lab")) == ["lab_unmatched"]
+    service.send(early, foreign, topic="plsmon/a/lab")
+    assert reasons(service.tick(time.time() + 2)) == ["lab_unmatched"]
     assert matched(service) == [(None, 0, 5)]
+
+
+@pytest.mark.parametrize("key", [{"sample": 7}, {"time": START + 7.2}])
+@pytest.mark.parametrize("before", [0, 3])
+def test_a_lab_value_that_overtakes_its_sample_waits_for_it_even_across_a_restart(bench, key, before):
+    service, run = bench(), samples(10)
+    service.send(*run[:before], received=START)
+    labs = [key | {"values": {"level": level}} for level in (5.0, 5.2)]
+    assert service.send(*labs, topic="plsmon/a/lab", received=START) == {}
+    service.restart()
+    for step, sample in enumerate(run[before:], 1):
+        assert not reasons(service.tick(START + step))
+        service.send(sample, received=START + step)
+    service.tick(START + 10)
+    assert matched(service) == [(None, 7, 5.2)]
+
+
+def test_lab_values_wait_for_a_bounded_time_and_in_bounded_number(bench):
+    service, run = bench(), samples(61)
+    labs = [{"sample": f"none-{i}", "values": {"level": 5}} for i in range(103)]
+    assert len(reasons(service.send(labs, topic="plsmon/a/lab", received=START))) == 3
+    for second, rejected in (59, 0), (60, 100):
+        service.send(run[second], received=START + second)
+        assert len(reasons(service.tick(START + second))) == rejected
 
 
 def test_lab_values_for_backfilled_samples_do_not_steer_the_correction(bench):

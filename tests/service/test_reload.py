@@ -1,6 +1,7 @@
 """Models and streams change under a running service."""
 
 import signal
+import subprocess
 from itertools import groupby
 
 from tests.support.plant import samples, stream, write_config
@@ -64,3 +65,21 @@ def test_sighup_swaps_streams_and_a_bad_configuration_changes_nothing(folder, br
     assert service.metric("plsmon_samples_total", stream="gone") is None
     assert not client.heard("plsmon/+/rejected")
     assert service.metric("plsmon_last_reload_successful") == 1
+
+
+def test_a_pattern_does_not_take_over_a_subscription_until_the_session_is_ended(folder, broker, client, keep):
+    service = keep(Served(write_config(folder, broker.url)))
+    write_config(folder, broker.url, stream("plsmon/{stream}/sample"))
+    service.process.send_signal(signal.SIGHUP)
+    service.wait_log("reload failed.*cannot take over from the subscription plsmon/a/sample")
+    service.stop()
+    service.start(ready=False)
+    service.wait_metric("plsmon_fault", 1, part="subscription")
+    service.wait_log("subscription: .*cannot take over")
+    service.stop()
+    subprocess.run(["mosquitto_sub", "-p", str(broker.port), "-i", "plsmon", "-t", "x", "-E"], check=True)
+    service.start()
+    client.publish("plsmon/a/sample", *({"values": sample["values"]} for sample in samples(5)))
+    client.publish("plsmon/a/sample", *samples(1, first=5))
+    service.until(lambda: any(r["id"] == 5 for r in client.heard("plsmon/a/result/level")), "the last result")
+    assert len(client.heard("plsmon/a/result/level")) == 6

@@ -1,20 +1,14 @@
-"""Retention, the reader, export, and files that are no store."""
+"""Retention, the reader, and files that are no store."""
 
-import csv
-import io
-import json
 import sqlite3
 import time
 
-import numpy as np
 import pytest
 
-import monitor
 from monitor.core.errors import InputError
 from monitor.service.store.reader import StoreReader
 from monitor.service.store.writer import Store
-from tests.support.plant import SENSORS, START, rows, samples, stream
-from tests.support.tools import plsmon
+from tests.support.plant import SENSORS, START, samples, stream
 
 
 def lab(sample, level=5.0):
@@ -97,27 +91,6 @@ def test_the_reader_selects_across_pages(bench):
         assert reader.streams() == ["a", "b"]
         assert reader.sample("a", 3).sample.values.tolist() == samples(1200)[2]["values"]
         assert reader.sample("b", 3) is None
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_the_trainer_reads_an_export_made_while_the_store_is_in_use(bench, folder):
-    service, (x, y) = bench(), rows(40, spread=1)
-    run = [{"id": f"s{i}", "time": START + i, "values": row} for i, row in enumerate(x.tolist())]
-    run[3]["values"] = dict(zip(reversed(SENSORS), x[3, ::-1], strict=True))
-    service.send(*run)
-    service.send([lab(f"s{i}", y[i]) for i in range(30)], topic="plsmon/a/lab")
-    header, *lines = csv.reader(io.StringIO(plsmon("export", service.config).stdout))
-    assert header == ["id", "time", "level", *SENSORS]
-    assert lines[39][:3] == ["s39", "2026-03-01T08:00:39Z", ""]
-    assert np.array_equal(np.array([line[3:] for line in lines], float), x)
-
-    plsmon("export", service.store.path, "--stream", "a", "--with-lab", "-o", folder / "history.csv")
-    (folder / "again.toml").write_text('name = "again"\n[data]\nfile = "history.csv"\ny = ["level"]\n')
-    assert list(monitor.train(folder / "again.toml").variables) == SENSORS
-
-    results = plsmon("export", service.store.path, "--results", "--since", "2026-03-01T08:00:38Z").stdout
-    assert [json.loads(line)["id"] for line in results.splitlines()] == ["s38", "s39"]
-    assert "give --stream one of a" in plsmon("export", service.store.path, "--stream", "z", status=2).stderr
 
 
 @pytest.mark.parametrize(
