@@ -53,12 +53,18 @@ def warnings(training: "Training", summary: Json, groups: Index) -> list[str]:
             )
         elif (p := summary.get("permutation", {}).get("p_value", {}).get(name, 0)) > 0.05:
             found.append(f"the permutation test does not rule out chance for {name} (p = {p:.2g})")
-    if suspects := summary["outliers"]:
+    in_file = len(training.data.x) - training.data.lab_rows
+    if suspects := [one for one in summary["outliers"] if one["row"] <= in_file]:
         rows = [(f"row {one['row']}", one["sample"]) for one in suspects]
         named = listed((row if row == sample else f'"{sample}" ({row})' for row, sample in rows), 10)
         found.append(
             f"suspected outliers: {named}. They were kept, and widen the limits; "
             "if they are faulty, list them in exclude under [data]"
+        )
+    if added := [one["sample"] for one in summary["outliers"] if one["row"] > in_file]:
+        found.append(
+            f"suspected outliers among the lab samples: {listed(added, 10)}. They were kept; if a lab value is "
+            "wrong, amend it by sending the right one"
         )
     if summary["scheme"] != "contiguous" and (correlation := _autocorrelation(training, groups)):
         found.append(

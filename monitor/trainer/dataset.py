@@ -41,6 +41,8 @@ class Dataset:
     warnings: list[str] = field(default_factory=list)
     stretches: Index | None = None
     """Numbers the runs of consecutive rows, where the groups do not."""
+    lab_rows: int = 0
+    """How many of the last rows a retraining added. They are in no file, so a recipe cannot exclude them."""
 
     def label(self, row: int) -> str:
         return self.ids[row] if self.ids and self.ids[row] else f"row {row + 1}"

@@ -12,7 +12,10 @@ from monitor.readers import read_table
 from monitor.service.config import load_config
 from monitor.service.plan import Plan
 from monitor.service.shards import Shard, owner
-from monitor.trainer import carried
+from monitor.trainer import carried, training
+from monitor.trainer.dataset import read_dataset
+from monitor.trainer.recipe import load_recipe
+from monitor.trainer.retraining.cases import Case, extended
 from monitor.trainer.training import train
 from tests.support.models import calibrate, process_rows, recipe, sensors, write_table
 from tests.support.plant import stream
@@ -49,6 +52,18 @@ def test_a_challenger_must_not_be_worse_than_the_corrected_values(tmp_path, mode
     assert summary["outcome"] == outcome
     assert ("than the corrected values" in summary["reason"]) == (correct == "true")
     assert any("below the newest lab values" in warning for warning in summary["warnings"])
+
+
+def test_only_outliers_of_the_calibration_file_are_advised_to_be_excluded(tmp_path):
+    x, y, _ = process_rows(200)
+    y[7] += 30
+    calibrate(tmp_path, x, y, "components = 3")
+    plan = load_recipe(tmp_path / "recipe.toml")
+    cases = [Case("a", f"s{i}", None, i, x[i : i + 1], y[i : i + 1] + 30) for i in (1, 2)]
+    done = training.calibrate(plan, extended(read_dataset(plan, tmp_path), cases))
+    own, added = (warning for warning in done.summary["warnings"] if "suspected outliers" in warning)
+    assert own.startswith("suspected outliers: row 8. ") and "exclude" in own
+    assert "a/s1" in added and "a/s2" in added and "amend" in added and "exclude" not in added
 
 
 def test_the_same_data_gives_the_same_version_in_another_place(drifted, model, tmp_path_factory):

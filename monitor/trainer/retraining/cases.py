@@ -127,4 +127,5 @@ def extended(data: Dataset, cases: Iterable[Case]) -> Dataset:
         groups=None if data.groups is None else np.append(own, np.repeat(groups, depth) + own.max() + 1),
         stretches=np.append(stretches, np.arange(len(cases)).repeat(depth) + stretches.max() + 1),
         ids=(data.ids or [""] * count) + ids,
+        lab_rows=len(ids),
     )

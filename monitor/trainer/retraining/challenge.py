@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from monitor.core.chain import Chain
-from monitor.core.errors import InputError, listed
+from monitor.core.errors import InputError
 from monitor.core.types import Json
 from monitor.model import Model
 from monitor.model.versions import check_replaces
@@ -68,7 +68,7 @@ def challenge(
             f"there are {len(tested)} and {len(fitted)}",
         )
     fitted, outliers = screened(recipe, data, fitted)
-    training = _advised(calibrate(recipe, extended(data, fitted), progress), len(data.x))
+    training = calibrate(recipe, extended(data, fitted), progress)
     check_replaces(training.model, serving, str(recipe_file))
     verdict = judged(serving, training.model, tested)
     outliers += verdict.outliers
@@ -115,28 +115,6 @@ def _calibration(serving: Model, recipe_file: Path | None) -> tuple[Recipe, Data
             f"{MOST_BYTES >> 20} MB; give its recipe with --recipe"
         )
     return Recipe.model_validate(serving.manifest.recipe), carried
-
-
-def _advised(training: Training, calibration_rows: int) -> Training:
-    """The trainer's advice to exclude an outlier holds only for the rows of the recipe's own file."""
-    suspects = training.summary["outliers"]
-    own = [one["sample"] for one in suspects if one["row"] <= calibration_rows]
-    if not (added := [one["sample"] for one in suspects if one["row"] > calibration_rows]):
-        return training
-    named = listed((one["sample"] for one in suspects), 10)
-    warnings = [
-        warning.replace(named, listed(own, 10)) if named in warning else warning
-        for warning in training.summary["warnings"]
-        if own or named not in warning
-    ]
-    warnings.append(
-        f"suspected outliers among the lab samples: {listed(added, 10)}. They were kept; if a lab value is "
-        "wrong, amend it by sending the right one"
-    )
-    manifest = training.model.manifest
-    manifest = manifest.model_copy(update={"validation": manifest.validation | {"warnings": warnings}})
-    model = Model(manifest, training.model.arrays)
-    return replace(training, model=model, summary=training.summary | {"warnings": warnings})
 
 
 def _newest(new: list[Case], by_batch: bool) -> list[Case]:
