@@ -27,7 +27,7 @@ def export(
     from monitor.cli.served import refuse_clobbering, stores, variables_read
     from monitor.core.times import EARLIEST, LATEST
     from monitor.service.config import load_config
-    from monitor.service.export import History, merged
+    from monitor.service.export import Export, merged
     from monitor.service.store.reader import StoreReader
     from monitor.service.store.rows import encode
 
@@ -44,7 +44,7 @@ def export(
                 f"{store}: the stream has no {'such ' * bool(since or until or with_lab)}samples"
             )
         samples = merged(parts)
-        history = None if results else History(samples, variables_read(config, name) if config else None)
+        history = None if results else Export(samples, variables_read(config, name) if config else None)
         file = stack.enter_context(output.open("w", encoding="utf-8", newline="")) if output else sys.stdout
         if history:
             warn(history.warnings)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -60,7 +60,7 @@ def find_keys(table: Table, other: Table, id_column: str | None) -> list[Key]:
         rank = Rank.COUNTER if Rank.COUNTER in ranks else min(ranks)
         key = Key(rank, a, *_alike(own, others, rank), (own, others))
         if rank == Rank.TEXT and not (all(others) and set(key.own) & set(key.others)):
-            key = Key(Rank.REMARK, a, key.own, key.others, key.shown)
+            key = replace(key, rank=Rank.REMARK)
         if (
             any(own)
             and any(others)

@@ -56,7 +56,7 @@ def merged(stores: Sequence[Samples]) -> Samples:
     )
 
 
-class History:
+class Export:
     """Id, time, batch, lab values and variables. No predictions, since a recipe would take them for variables.
 
     `used` are the keys of the variables that the stream's models read, if those are known.

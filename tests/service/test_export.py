@@ -10,12 +10,8 @@ import pytest
 import monitor
 from monitor.service.shards import Shard
 from tests.support.models import calibrate, peak_spectra, spectra
-from tests.support.plant import SENSORS, START, rows, samples, stream
+from tests.support.plant import SENSORS, START, lab, rows, samples, stream
 from tests.support.tools import plsmon
-
-
-def lab(sample, level=5.0):
-    return {"sample": sample, "values": {"level": level}}
 
 
 def exported(*arguments):

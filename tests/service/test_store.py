@@ -8,11 +8,7 @@ import pytest
 from monitor.core.errors import InputError
 from monitor.service.store.reader import StoreReader
 from monitor.service.store.writer import Store
-from tests.support.plant import SENSORS, START, samples, stream
-
-
-def lab(sample, level=5.0):
-    return {"sample": sample, "values": {"level": level}}
+from tests.support.plant import SENSORS, START, lab, samples, stream
 
 
 def prune(service):

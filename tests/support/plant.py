@@ -23,6 +23,10 @@ def samples(count, faulty=(), first=0):
     return [{"id": i, "time": START + i, "values": x[i].tolist()} for i in range(first, first + count)]
 
 
+def lab(sample, level=5.0):
+    return {"sample": sample, "values": {"level": level}}
+
+
 def train_model(folder, name="level", seed=0):
     x, y = rows(120, seed, spread=1)
     header = ",".join([*SENSORS, "level"])

@@ -68,10 +68,10 @@ def judged(serving: Model, challenger: Model, cases: list[Case]) -> Verdict:
     elif where := worse("serving"):
         found = f"is worse{where[0]}"
     elif "published" in rivals and (
-        where := worse("published")
-        or [""] * int(after > (1 + _MOST_LOSS) * losses("published")[""][0].mean())
+        (where := worse("published")) or after > (1 + _MOST_LOSS) * losses("published")[""][0].mean()
     ):
-        found = f"beats the raw model, but is worse{where[0]} than the corrected values that were published"
+        place = where[0] if where else ""
+        found = f"beats the raw model, but is worse{place} than the corrected values that were published"
         rival = "published"
     else:
         better, found = True, "is clearly better"
