@@ -11,7 +11,7 @@ from monitor.stream import Stream, StreamSettings
 from monitor.stream.playback import run
 from monitor.stream.tables import arranged
 from monitor.trainer.baseline import with_baseline
-from monitor.trainer.dataset import read_dataset
+from monitor.trainer.data.dataset import read_dataset
 from monitor.trainer.recipe import Recipe
 from monitor.trainer.training import calibrate, train
 

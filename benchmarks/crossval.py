@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import best_seconds
-from monitor.core.chain import Chain
-from monitor.core.continuum import Continuum
-from monitor.core.crossval import press
-from monitor.core.pls import Nipals
-from monitor.core.problem import Problem
-from monitor.core.splits import splits
-from monitor.trainer.methods import AUTO_POWERS
+from monitor.core.preprocessing.chain import Chain
+from monitor.core.regression.continuum import Continuum
+from monitor.core.regression.pls import Nipals
+from monitor.core.regression.problem import Problem
+from monitor.core.validation.crossval import press
+from monitor.core.validation.splits import splits
+from monitor.trainer.fitting.methods import AUTO_POWERS
 
 COMPONENTS = 20
 

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import signal
 
 from benchmarks.alarms import DATA, MODELS, fitted, recipe
+from monitor.messages.records import LabValue
 from monitor.readers import read_table
 from monitor.stream import Stream, StreamSettings
-from monitor.stream.drift import LAB, SIGNAL, Drift
+from monitor.stream.lab.drift import LAB, SIGNAL, Drift
 from monitor.stream.playback import lab_values, run
-from monitor.stream.records import LabValue
 from monitor.trainer.training import train
 
 

@@ -16,8 +16,8 @@ from jsonschema import validate
 
 from monitor.cli.app import app
 from monitor.cli.schema import Subject, schema_of
-from monitor.service.config import Config
-from monitor.stream.records import REASONS
+from monitor.messages.records import REASONS
+from monitor.service.configuration.settings import Config
 from monitor.trainer.recipe import Recipe
 from tests.support.service import Served
 from tests.support.tools import PLSMON, free_port, plsmon

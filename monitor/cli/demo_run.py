@@ -10,14 +10,14 @@ from pathlib import Path
 
 import aiomqtt
 
+from monitor.broker.replay import replay
 from monitor.cli.examples import Example
 from monitor.cli.output import say
 from monitor.core.types import Json
+from monitor.messages.records import LabValue
 from monitor.readers import Table, read_table
-from monitor.service.replay import replay
 from monitor.service.service import Service, ServiceFailed
 from monitor.stream.playback import lab_values
-from monitor.stream.records import LabValue
 from monitor.stream.tables import arranged
 from monitor.trainer import training
 from monitor.trainer.baseline import with_baseline

@@ -26,10 +26,10 @@ def export(
     """Write a stream's samples and lab values as CSV for the trainer. The service may be running."""
     from monitor.cli.served import refuse_clobbering, stores, variables_read
     from monitor.core.times import EARLIEST, LATEST
-    from monitor.service.config import load_config
-    from monitor.service.export import Export, merged
-    from monitor.service.store.reader import StoreReader
-    from monitor.service.store.rows import encode
+    from monitor.messages.encoding import encode
+    from monitor.service.configuration.settings import load_config
+    from monitor.store.export import Export, merged
+    from monitor.store.reader import StoreReader
 
     config = load_config(store) if store.suffix == ".toml" else None
     paths = stores(config) if config else [store]
@@ -65,8 +65,8 @@ def _chosen(path: Path, stream: str | None, names: list[str]) -> str:
 
 
 def _time(option: str, text: str | None, default: float) -> float:
-    from monitor.stream.fields import instant
-    from monitor.stream.formats import Refusal
+    from monitor.messages.fields import instant
+    from monitor.messages.settings import Refusal
 
     try:
         seconds = instant(text, "UTC", None)

@@ -10,8 +10,8 @@ from monitor.cli.output import warn
 from monitor.core.errors import InputError
 
 if TYPE_CHECKING:
+    from monitor.messages.records import LabValue
     from monitor.readers import ReadOptions, Table
-    from monitor.stream.records import LabValue
     from monitor.stream.settings import LabSettings
 
 _LAB = "lab."

@@ -30,11 +30,11 @@ def replay(
     from rich.console import Console
     from rich.progress import Progress
 
+    from monitor.broker.replay import replay
+    from monitor.broker.settings import BrokerSettings
+    from monitor.messages.topics import NAME_RULE, is_name
     from monitor.readers import validate_settings
-    from monitor.service.broker_settings import BrokerSettings
-    from monitor.service.config import environment
-    from monitor.service.replay import replay
-    from monitor.service.topics import NAME_RULE, is_name
+    from monitor.service.configuration.settings import environment
     from monitor.stream.settings import LabSettings
 
     if not is_name(stream):

@@ -26,8 +26,8 @@ def schema_of(name: Subject) -> dict[str, Any]:
     from pydantic import TypeAdapter
     from pydantic.json_schema import GenerateJsonSchema
 
-    from monitor.service.config import Config
-    from monitor.stream.schemas import Event, Lab, Rejection, Result, Sample
+    from monitor.messages.schemas import Event, Lab, Rejection, Result, Sample
+    from monitor.service.configuration.settings import Config
     from monitor.trainer.recipe import Recipe
 
     class Untitled(GenerateJsonSchema):

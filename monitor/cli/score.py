@@ -12,8 +12,8 @@ from monitor.cli.output import AsJson, say, warn
 from monitor.cli.reading import Read, read_data, read_labs
 
 if TYPE_CHECKING:
+    from monitor.messages.records import Outcome
     from monitor.stream import Stream
-    from monitor.stream.records import Outcome
 
 
 def score(
@@ -32,10 +32,10 @@ def score(
     """Score a file's rows in order, as one stream. Each row gets a line: its result, or its rejection."""
     import orjson
 
+    from monitor.messages.csv_columns import Columns
     from monitor.model import load
     from monitor.readers import load_settings, write_csv
     from monitor.stream import Stream, StreamSettings
-    from monitor.stream.columns import Columns
     from monitor.stream.playback import run
     from monitor.stream.tables import matched
 

@@ -29,8 +29,8 @@ def serve(
     import time
 
     from monitor.service import service
-    from monitor.service.shards import Shard
-    from monitor.service.store.schema import check_store
+    from monitor.service.configuration.shards import Shard
+    from monitor.store.schema import check_store
 
     logging.Formatter.converter = time.gmtime
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%SZ")

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from monitor.core.errors import InputError, listed
+from monitor.messages.topics import PLACEHOLDER
 from monitor.model import load
 from monitor.model.versions import Versions
-from monitor.service.config import Config, StreamTable, load_config
-from monitor.service.store.reader import StoreReader
-from monitor.service.topics import PLACEHOLDER
+from monitor.service.configuration.settings import Config, StreamTable, load_config
+from monitor.store.reader import StoreReader
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 
 from monitor.core.errors import InputError
 from monitor.core.types import Array, Json
-from monitor.model.files import write_atomically
+from monitor.model.atomic import write_atomically
 from monitor.model.manifest import FORMAT_VERSION
 
 T = TypeVar("T")

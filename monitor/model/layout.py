@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from monitor.core.chain import Chain
 from monitor.core.errors import InputError, listed
 from monitor.core.names import name_key, spectral_columns, wavelength
+from monitor.core.preprocessing.chain import Chain
 from monitor.core.types import Array, Index
 
 _LEAST_SPECTRUM = 10

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from monitor.core.steps import MOST_LAGS, Step
+from monitor.core.preprocessing.steps import MOST_LAGS, Step
 from monitor.core.types import Json, Strict
 
 FORMAT_VERSION = 1

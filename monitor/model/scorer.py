@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from monitor.core.chain import Chain
-from monitor.core.gaussian import Gap, Gaussian, patterns
-from monitor.core.latent import Latent, Region
+from monitor.core.limits.gaussian import Gap, Gaussian, patterns
+from monitor.core.preprocessing.chain import Chain
 from monitor.core.products import times
+from monitor.core.regression.latent import Latent, Region
 from monitor.core.types import Array, Index
 from monitor.model.archive import unpacked
 from monitor.model.manifest import Manifest

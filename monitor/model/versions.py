@@ -16,7 +16,7 @@ from monitor.core.errors import InputError, listed
 from monitor.core.names import name_key
 from monitor.core.times import format_time
 from monitor.core.types import Json
-from monitor.model.files import write_atomically
+from monitor.model.atomic import write_atomically
 from monitor.model.model import Model, load
 
 

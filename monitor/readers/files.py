@@ -7,16 +7,16 @@ from pathlib import Path
 
 from monitor.core.errors import InputError
 from monitor.core.names import name_key
-from monitor.readers.arrays import read_matlab, read_numpy
-from monitor.readers.columns import to_table
-from monitor.readers.delimited import read_delimited
-from monitor.readers.instruments import instrument_kind
-from monitor.readers.joining import join
+from monitor.readers.formats.arrays import read_matlab, read_numpy
+from monitor.readers.formats.compression import DAMAGE, only_member, unpacked
+from monitor.readers.formats.delimited import read_delimited
+from monitor.readers.formats.folders import read_folder, read_instrument_files
+from monitor.readers.formats.instruments import instrument_kind
+from monitor.readers.formats.workbooks import read_workbook
+from monitor.readers.joining.join import join
 from monitor.readers.limits import check_size
-from monitor.readers.packing import DAMAGE, only_member, unpacked
-from monitor.readers.spectra import read_folder, read_instrument_files
 from monitor.readers.table import ReadOptions, Table
-from monitor.readers.workbooks import read_workbook
+from monitor.readers.tables.columns import to_table
 
 _DEFAULTS = ReadOptions()
 

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 
 from monitor.core.times import ZoneName
 from monitor.core.types import Array, Strict
-from monitor.readers.headings import names_group
+from monitor.readers.tables.column_names import names_group
 
 
 class ReadOptions(Strict):

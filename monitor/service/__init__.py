@@ -1,1 +1,1 @@
-"""The asyncio shell around the streams: MQTT, the store, HTTP and metrics."""
+"""The asyncio shell around the streams: its configuration, the pipeline and HTTP."""

@@ -11,19 +11,19 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from monitor.broker.connection import Dialer
+from monitor.broker.embedded import start_broker, watch_broker
+from monitor.broker.settings import BrokerSettings
 from monitor.core.types import Json
-from monitor.service.broker_settings import BrokerSettings
-from monitor.service.config import load_config
-from monitor.service.connection import Dialer
-from monitor.service.embedded import start_broker, watch_broker
-from monitor.service.metrics import Metrics
-from monitor.service.pipeline import Pipeline
-from monitor.service.plan import Plan
-from monitor.service.reloading import Reloader
-from monitor.service.shards import Shard
+from monitor.service.configuration.plan import Plan
+from monitor.service.configuration.reloading import Reloader
+from monitor.service.configuration.settings import load_config
+from monitor.service.configuration.shards import Shard
+from monitor.service.pipeline.loop import Pipeline
 from monitor.service.status import Status, log
-from monitor.service.store.writer import Store
-from monitor.service.web import View, listening, warn_if_open
+from monitor.service.web.app import View, listening, warn_if_open
+from monitor.service.web.metrics import Metrics
+from monitor.store.writer import Store
 
 _SECONDS_TO_FINISH = 5
 Job = Callable[[], Awaitable[None]]

@@ -5,11 +5,11 @@ import numpy as np
 from monitor.core.smoothing import smooth
 from monitor.core.types import Array, Json
 from monitor.model import Model
-from monitor.stream.alarms import KINDS, Alarms, best_value
-from monitor.stream.frozen import Frozen
+from monitor.stream.alarms.frozen import Frozen
+from monitor.stream.alarms.watch import KINDS, Alarms, best_value
+from monitor.stream.lab.upkeep import Upkeep
 from monitor.stream.results import Reading
 from monitor.stream.settings import StreamSettings
-from monitor.stream.upkeep import Upkeep
 
 
 class Monitor:

@@ -1,7 +1,7 @@
 """Tells late samples from new ones, without letting a wrong clock blind the alarms for good."""
 
 from monitor.core.types import Json
-from monitor.stream.records import Sample
+from monitor.messages.records import Sample
 
 _DAY = 86400.0
 _LEAP = 1800.0

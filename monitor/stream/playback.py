@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.core.errors import InputError
+from monitor.messages.records import LabValue, Outcome, Rejection, Sample, SampleId, Scored
 from monitor.readers import Table
-from monitor.stream.records import LabValue, Outcome, Rejection, Sample, SampleId, Scored
 from monitor.stream.scoring import process
 from monitor.stream.settings import LabSettings
 from monitor.stream.stream import Stream

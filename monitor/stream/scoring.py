@@ -8,11 +8,11 @@ import numpy as np
 
 from monitor.core.times import format_time
 from monitor.core.types import Array, Json
+from monitor.messages.records import Outcome, Rejection, Sample
 from monitor.model import Model
 from monitor.model.layout import Mismatch
 from monitor.model.model import NOT_COMPUTABLE, too_many_missing
 from monitor.stream.monitor import Monitor
-from monitor.stream.records import Outcome, Rejection, Sample
 from monitor.stream.results import Reading, blank, readings
 from monitor.stream.stream import Stream
 

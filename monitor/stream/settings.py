@@ -9,9 +9,9 @@ from monitor.core.errors import InputError, listed
 from monitor.core.names import name_key
 from monitor.core.series import TIMEOUT
 from monitor.core.types import Strict
+from monitor.messages.settings import MessageFormat
 from monitor.model import Model
 from monitor.model.model import MAX_MISSING
-from monitor.stream.formats import MessageFormat
 
 
 def _k_of_n(rule: tuple[int, int]) -> tuple[int, int]:

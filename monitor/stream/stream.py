@@ -8,14 +8,14 @@ from monitor.core.names import name_key
 from monitor.core.series import is_pause
 from monitor.core.times import format_time
 from monitor.core.types import Json
+from monitor.messages.records import History, LabValue, Outcome, Sample, Scored
 from monitor.model import Model
-from monitor.stream.alarms import withdrawn
-from monitor.stream.lab import is_ahead, take_lab_value
+from monitor.stream.alarms.watch import withdrawn
+from monitor.stream.lab.matching import is_ahead, take_lab_value
+from monitor.stream.lab.upkeep import unwatched
 from monitor.stream.monitor import Monitor
 from monitor.stream.order import Order
-from monitor.stream.records import History, LabValue, Outcome, Sample, Scored
 from monitor.stream.settings import StreamSettings
-from monitor.stream.upkeep import unwatched
 
 
 class Stream:

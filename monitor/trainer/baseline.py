@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from monitor.core.blocks import blocks
-from monitor.core.diagnostics import robust_deviations
 from monitor.core.errors import InputError, listed
-from monitor.core.latent import Region, region_of
+from monitor.core.regression.latent import Region, region_of
 from monitor.core.types import Array, Index, Mask
+from monitor.core.validation.diagnostics import robust_deviations
 from monitor.model import Model
 from monitor.model.model import MAX_MISSING
 from monitor.trainer.carried import with_baseline_rows
-from monitor.trainer.checks import too_few_rows
-from monitor.trainer.entries import Series, series_of
-from monitor.trainer.figures import strict
-from monitor.trainer.normal import false_alarms, limit_of, normal_of, q_floor
+from monitor.trainer.fitting.entries import Series, series_of
+from monitor.trainer.fitting.normal import false_alarms, limit_of, normal_of, q_floor
+from monitor.trainer.summary.checks import too_few_rows
+from monitor.trainer.summary.figures import strict
 
 _FOLDS = 10
 _MOST_ROUNDS = 4

@@ -8,7 +8,7 @@ from monitor.core.types import Array, Json
 from monitor.model import Model
 from monitor.model.model import CARRIED
 from monitor.readers import Table
-from monitor.trainer.dataset import Dataset
+from monitor.trainer.data.dataset import Dataset
 
 MOST_BYTES = 16 * 2**20
 """For each of the calibration, the baseline and the lab samples."""

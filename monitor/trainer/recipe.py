@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
 
-from monitor.core.problem import Scale
-from monitor.core.splits import Scheme
-from monitor.core.steps import Step, in_order
+from monitor.core.preprocessing.steps import Step, in_order
+from monitor.core.regression.problem import Scale
 from monitor.core.types import Strict
+from monitor.core.validation.splits import Scheme
 from monitor.model.manifest import D2, ModelName
 from monitor.readers import ReadOptions, load_settings
 

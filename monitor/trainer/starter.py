@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor.core.names import spectral_columns
 from monitor.readers import ReadOptions, Table, read_table, validate_settings
-from monitor.trainer.dataset import Dataset, read_dataset
+from monitor.trainer.data.dataset import Dataset, read_dataset
 from monitor.trainer.recipe import Recipe
 
 _LEAST_SPECTRUM = 10

@@ -7,24 +7,29 @@ from pathlib import Path
 import numpy as np
 
 from monitor.core.errors import InputError
-from monitor.core.limits import error_deviation, hotelling_limit, interval_width, jackson_mudholkar_limit
-from monitor.core.problem import Problem
-from monitor.core.splits import Scheme, numbered
-from monitor.core.steps import Filter
+from monitor.core.limits.thresholds import (
+    error_deviation,
+    hotelling_limit,
+    interval_width,
+    jackson_mudholkar_limit,
+)
+from monitor.core.preprocessing.steps import Filter
+from monitor.core.regression.problem import Problem
 from monitor.core.types import Index, Json
+from monitor.core.validation.splits import Scheme, numbered
 from monitor.model import Model
 from monitor.model.archive import packed
 from monitor.model.manifest import Limit, Manifest
-from monitor.trainer import checks, figures
 from monitor.trainer.carried import with_calibration
-from monitor.trainer.dataset import Dataset, read_dataset
-from monitor.trainer.entries import Entry, entries_of
-from monitor.trainer.fitting import Fit, Measured, fit, held_out
-from monitor.trainer.normal import false_alarms, limit_of, normal_of, q_floor
+from monitor.trainer.data.dataset import Dataset, read_dataset
+from monitor.trainer.data.testset import TestSet, test_set
+from monitor.trainer.fitting.entries import Entry, entries_of
+from monitor.trainer.fitting.fit import Fit, Measured, fit, held_out
+from monitor.trainer.fitting.normal import false_alarms, limit_of, normal_of, q_floor
+from monitor.trainer.fitting.resampling import Resampling
+from monitor.trainer.fitting.search import Search, search, splits_of
 from monitor.trainer.recipe import Limits, Recipe, load_recipe
-from monitor.trainer.resampling import Resampling
-from monitor.trainer.search import Search, search, splits_of
-from monitor.trainer.testset import TestSet, test_set
+from monitor.trainer.summary import checks, figures
 from monitor.trainer.work import Progress, silent
 
 

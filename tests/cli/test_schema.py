@@ -9,11 +9,12 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from monitor.cli.schema import Subject, schema_of
+from monitor.messages import schemas
+from monitor.messages.parsing import MessageFormat, MessageLimits, parse_lab, parse_samples
+from monitor.messages.records import LabValue, Rejection, Sample
 from monitor.readers import read_table
-from monitor.stream import Stream, StreamSettings, process, schemas
-from monitor.stream.messages import MessageFormat, MessageLimits, parse_lab, parse_samples
+from monitor.stream import Stream, StreamSettings, process
 from monitor.stream.playback import run
-from monitor.stream.records import LabValue, Rejection, Sample
 from monitor.trainer.training import train
 from tests.support.models import calibrate, events, feed, process_rows, results, stream_of
 from tests.support.tools import plsmon

@@ -4,12 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.cross_decomposition import PLSRegression
 
-from monitor.core.chain import Chain
-from monitor.core.crossval import as_good_as_best, press
-from monitor.core.pls import Nipals, Simpls
-from monitor.core.problem import Problem
-from monitor.core.splits import bootstrap, numbered, permutation, splits
-from monitor.core.steps import Msc
+from monitor.core.preprocessing.chain import Chain
+from monitor.core.preprocessing.steps import Msc
+from monitor.core.regression.pls import Nipals, Simpls
+from monitor.core.regression.problem import Problem
+from monitor.core.validation.crossval import as_good_as_best, press
+from monitor.core.validation.splits import bootstrap, numbered, permutation, splits
 
 GROUPS = st.lists(st.integers(0, 9), min_size=4, max_size=40).filter(lambda g: len(set(g)) > 1)
 

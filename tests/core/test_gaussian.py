@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.core.gaussian import fill_gaps, fit_gaussian
+from monitor.core.limits.gaussian import fill_gaps, fit_gaussian
 
 
 @given(st.integers(0, 999), st.integers(6, 40), st.integers(4, 30))

@@ -2,7 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from monitor.core.limits import held_out_limit, hotelling_limit, interval_width, jackson_mudholkar_limit
+from monitor.core.limits.thresholds import (
+    held_out_limit,
+    hotelling_limit,
+    interval_width,
+    jackson_mudholkar_limit,
+)
 
 
 def test_hotelling_limit_holds_for_new_rows():

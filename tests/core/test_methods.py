@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
 
-from monitor.core.continuum import Continuum, Pcr
-from monitor.core.filters import Filtered, Opls, orthogonal_part, principal_part
-from monitor.core.pls import Nipals, Simpls
-from monitor.core.steps import Filter
-from monitor.core.twopls import factorised, plane
-from monitor.core.vodka import Vodka
+from monitor.core.preprocessing.steps import Filter
+from monitor.core.regression.continuum import Continuum, Pcr
+from monitor.core.regression.orthogonal import Filtered, Opls, orthogonal_part, principal_part
+from monitor.core.regression.pls import Nipals, Simpls
+from monitor.core.regression.twopls import factorised, plane
+from monitor.core.regression.vodka import Vodka
 
 FILTERS = ["opls", "posc", "osc", "fearn"]
 

@@ -8,9 +8,9 @@ from pydantic import TypeAdapter
 from scipy import signal, stats
 from sklearn.preprocessing import normalize
 
-from monitor.core.chain import Chain
 from monitor.core.errors import InputError
-from monitor.core.steps import Step
+from monitor.core.preprocessing.chain import Chain
+from monitor.core.preprocessing.steps import Step
 
 ROWS = np.random.default_rng(0).normal(size=(7, 40)).cumsum(axis=1) + 5 * np.sin(np.arange(40) / 4)
 AXIS = 1000 + 2 * np.arange(40)

@@ -11,8 +11,8 @@ import pytest
 
 import monitor
 from monitor.model.manifest import FORMAT_VERSION
-from monitor.service.store.reader import StoreReader
-from monitor.service.store.schema import FORMAT
+from monitor.store.reader import StoreReader
+from monitor.store.schema import FORMAT
 from tests.support.site import Site, messages
 
 HERE = Path(__file__).parent

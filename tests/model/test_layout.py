@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from monitor.messages.records import Sample
 from monitor.stream import process
-from monitor.stream.records import Sample
 from tests.support.models import calibrate, peak_spectra, spectra, stream_of
 
 AXIS = 1000 + 2.0 * np.arange(100)

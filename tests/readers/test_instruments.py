@@ -171,5 +171,5 @@ def test_without_the_extra(read, monkeypatch):
 def test_the_libraries_load_only_in_use():
     code = "import sys, monitor.readers; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.split()
-    assert "monitor.readers.instruments" in loaded
+    assert "monitor.readers.formats.instruments" in loaded
     assert not {"scipy", "pandas", "jcamp", "spc_io", "brukeropus", "python_calamine"} & set(loaded)

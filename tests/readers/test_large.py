@@ -10,7 +10,7 @@ from numpy import nan
 from numpy.testing import assert_array_equal
 
 from monitor.core.errors import InputError
-from monitor.readers import decoding, delimited
+from monitor.readers.formats import delimited, encodings
 from monitor.readers.limits import LIMITS
 
 
@@ -20,7 +20,7 @@ def quick(monkeypatch, request):
     if request.param == "orjson":
         monkeypatch.setattr(delimited, "Parser", None)
     taken, add = [], delimited._QuickReader.add
-    monkeypatch.setattr(decoding, "_BLOCK", 100)
+    monkeypatch.setattr(encodings, "_BLOCK", 100)
     monkeypatch.setattr(delimited._QuickReader, "add", lambda *a: taken.append(add(*a)) or taken[-1])
     return taken
 

@@ -11,11 +11,11 @@ import pytest
 from aiohttp.test_utils import TestClient, TestServer
 from yarl import URL
 
-from monitor.service.config import HttpSettings
-from monitor.service.connection import Incoming
-from monitor.service.page import history
+from monitor.broker.connection import Incoming
+from monitor.service.configuration.settings import HttpSettings
 from monitor.service.status import Status
-from monitor.service.web import View, make_app
+from monitor.service.web import history
+from monitor.service.web.app import View, make_app
 from tests.support.models import calibrate, peak_spectra, process_rows, spectra
 from tests.support.plant import SENSORS, rows, samples, stream
 

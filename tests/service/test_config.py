@@ -5,10 +5,10 @@ from collections import Counter
 import pytest
 
 from monitor.core.errors import InputError
-from monitor.service.config import load_config
-from monitor.service.plan import Plan
+from monitor.service.configuration.plan import Plan
+from monitor.service.configuration.settings import load_config
+from monitor.service.configuration.shards import Shard, owner
 from monitor.service.service import Service
-from monitor.service.shards import Shard, owner
 from tests.support.plant import stream, write_config
 
 URL = "mqtt://127.0.0.1:1"

@@ -5,9 +5,9 @@ import json
 
 import pytest
 
-from monitor.service.broker_settings import BrokerSettings
-from monitor.service.connection import WINDOW, Dialer
-from monitor.service.inputs import Inputs
+from monitor.broker.connection import WINDOW, Dialer
+from monitor.broker.settings import BrokerSettings
+from monitor.service.pipeline.inputs import Inputs
 from monitor.service.status import Status
 from tests.support.plant import samples, stream, write_config
 from tests.support.service import Served, assert_same

@@ -6,9 +6,9 @@ import time
 import numpy as np
 import pytest
 
-from monitor.service import samples as samples_module
-from monitor.service.connection import Incoming
-from monitor.service.store.reader import StoreReader
+from monitor.broker.connection import Incoming
+from monitor.service.pipeline import samples as samples_module
+from monitor.store.reader import StoreReader
 from tests.support.plant import SENSORS, START, samples, stream
 
 ANY = stream("plant/{stream}/t")

@@ -129,7 +129,7 @@ def test_results_too_large_for_the_broker_are_split(folder, keep):
 
 def test_a_task_dies(folder, broker, client, keep):
     sabotage = (
-        "from monitor.cli import main; from monitor.service.outputs import Outputs\n"
+        "from monitor.cli import main; from monitor.service.pipeline.outputs import Outputs\n"
         "async def publish(self, messages): assert not messages, 'sabotaged'\n"
         "Outputs.publish = publish; main()"
     )

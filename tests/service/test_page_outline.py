@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from monitor.service.page.outline import t2_shadow
+from monitor.service.web.outline import t2_shadow
 from monitor.trainer.baseline import with_baseline
 from tests.support.models import calibrate, process_rows
 

@@ -6,8 +6,8 @@ import subprocess
 import pytest
 from aiomqtt import MqttError
 
-from monitor.service.broker_settings import BrokerSettings
-from monitor.service.connection import Dialer
+from monitor.broker.connection import Dialer
+from monitor.broker.settings import BrokerSettings
 from tests.support.broker import Client, Mosquitto
 from tests.support.network import certificate
 from tests.support.plant import samples, write_config

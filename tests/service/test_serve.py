@@ -7,10 +7,10 @@ import subprocess
 
 import pytest
 
+from monitor.broker.replay import replay
 from monitor.readers import read_table
-from monitor.service.replay import replay
+from monitor.service.configuration.shards import owner
 from monitor.service.service import Service
-from monitor.service.shards import owner
 from tests.support.broker import Client, accepts
 from tests.support.plant import SENSORS, samples, stream, write_config
 from tests.support.service import Served, get, series

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitor.readers import read_table
-from monitor.stream import drift, latch
+from monitor.stream.alarms import latch
+from monitor.stream.lab import drift
 from monitor.stream.settings import AlarmRule
 from monitor.trainer.training import train
 from tests.support.models import (

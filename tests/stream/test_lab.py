@@ -3,10 +3,10 @@ import json
 import numpy as np
 import pytest
 
+from monitor.messages.records import LabValue, Scored
 from monitor.readers import Table, read_table
 from monitor.stream import StreamSettings
 from monitor.stream.playback import FileHistory, lab_values, run
-from monitor.stream.records import LabValue, Scored
 from monitor.trainer.training import train
 from tests.support.models import (
     calibrate,

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from monitor.messages.records import Sample
 from monitor.stream import Stream, StreamSettings, process
-from monitor.stream.records import Sample
 from tests.support.models import calibrate, events, feed, process_rows, results, stream_of
 
 X, Y, LOADINGS = process_rows(300)

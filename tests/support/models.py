@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
+from monitor.messages.records import Sample
 from monitor.stream import Stream, StreamSettings, process
-from monitor.stream.records import Sample
 from monitor.trainer import training
 
 

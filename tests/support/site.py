@@ -7,13 +7,13 @@ from contextlib import closing
 
 import numpy as np
 
+from monitor.broker.connection import Incoming
 from monitor.cli.served import served
 from monitor.model import load
-from monitor.service.config import load_config
-from monitor.service.connection import Incoming
-from monitor.service.engine import Engine
-from monitor.service.plan import Plan
-from monitor.service.store.writer import Store
+from monitor.service.configuration.plan import Plan
+from monitor.service.configuration.settings import load_config
+from monitor.service.pipeline.engine import Engine
+from monitor.store.writer import Store
 from monitor.trainer.retraining import challenge
 from tests.support.models import process_rows
 from tests.support.plant import START, stream, write_config

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from monitor import InputError, load
+from monitor.messages.records import Sample
 from monitor.stream import process
-from monitor.stream.records import Sample
 from tests.support.models import calibrate, events, process_rows, results, sensors, stream_of, write_table
 from tests.support.tools import plsmon
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from monitor.model.files import write_atomically
+from monitor.model.atomic import write_atomically
 from monitor.trainer.report import errors, importance, inputs, orthogonal, scores, tables
 from monitor.trainer.report.page import page
 from monitor.trainer.report.verdict import verdict

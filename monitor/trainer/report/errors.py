@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.core.types import Json
-from monitor.trainer.methods import powers
+from monitor.trainer.fitting.methods import powers
 from monitor.trainer.report.charts import (
     BLUE,
     GREY,

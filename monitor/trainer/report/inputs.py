@@ -3,7 +3,7 @@
 import numpy as np
 from plotly.colors import sample_colorscale
 
-from monitor.core.chain import Chain
+from monitor.core.preprocessing.chain import Chain
 from monitor.core.types import Array, Index
 from monitor.trainer.report.charts import BLUE, chart, colour_bar, curve, numbers, points, ticks
 from monitor.trainer.report.page import Chart, Row, Section, Text

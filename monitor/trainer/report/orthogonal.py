@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from monitor.core.filters import orthogonal_part, principal_part
-from monitor.core.regression import dominant, span, without
-from monitor.core.steps import Filter
+from monitor.core.preprocessing.steps import Filter
+from monitor.core.regression.method import dominant, span, without
+from monitor.core.regression.orthogonal import orthogonal_part, principal_part
 from monitor.core.types import Array
 from monitor.trainer.report.charts import BLUE, GREY, chart, trace
 from monitor.trainer.report.errors import counts

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.core.twopls import Profiles, factorised, plane, profiles
+from monitor.core.regression.twopls import Profiles, factorised, plane, profiles
 from monitor.core.types import Array
 from monitor.trainer.report.charts import BLUE, RED, chart, guide, points
 from monitor.trainer.report.errors import kinds

@@ -14,7 +14,7 @@ from monitor.core.types import Array
 from monitor.model import Model
 from monitor.model.model import MAX_MISSING
 from monitor.trainer.carried import MOST_BYTES, carried, carrying
-from monitor.trainer.dataset import Dataset
+from monitor.trainer.data.dataset import Dataset
 from monitor.trainer.retraining.running import LOOK_BACK, Reading, Streams
 
 _MOST_CASES = 5000

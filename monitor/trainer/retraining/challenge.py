@@ -5,20 +5,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from monitor.core.chain import Chain
 from monitor.core.errors import InputError
+from monitor.core.preprocessing.chain import Chain
 from monitor.core.types import Json
 from monitor.model import Model
 from monitor.model.versions import check_replaces
 from monitor.trainer.carried import MOST_BYTES, calibration_of, with_calibration
-from monitor.trainer.dataset import Dataset, read_dataset
-from monitor.trainer.figures import strict
+from monitor.trainer.data.dataset import Dataset, read_dataset
 from monitor.trainer.recipe import Recipe, load_recipe
 from monitor.trainer.retraining.cases import Case, cases_of, extended, gathered, mark, with_cases
 from monitor.trainer.retraining.contest import judged
 from monitor.trainer.retraining.renewal import renewed
 from monitor.trainer.retraining.running import Streams
 from monitor.trainer.retraining.screening import screened
+from monitor.trainer.summary.figures import strict
 from monitor.trainer.training import Training, calibrate
 from monitor.trainer.work import Progress, silent
 

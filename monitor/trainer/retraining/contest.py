@@ -8,9 +8,9 @@ from scipy import stats
 from monitor.core.types import Array, Json
 from monitor.model import Model
 from monitor.model.model import MAX_MISSING
-from monitor.trainer.figures import keyed, strict
 from monitor.trainer.retraining.cases import Case
 from monitor.trainer.retraining.screening import FAR, spread
+from monitor.trainer.summary.figures import keyed, strict
 
 _CHANCE = 0.05
 _LEAST_GAIN = 0.1

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.core.diagnostics import robust_deviations
 from monitor.core.errors import listed
 from monitor.core.series import windows_of
 from monitor.core.types import Array, Json, Mask
+from monitor.core.validation.diagnostics import robust_deviations
 from monitor.model import Model
 from monitor.model.model import MAX_MISSING
 from monitor.trainer.baseline import with_baseline

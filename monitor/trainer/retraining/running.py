@@ -7,11 +7,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from monitor.core.chain import Chain
+from monitor.core.preprocessing.chain import Chain
 from monitor.core.types import Array, Json, Mask
+from monitor.messages.records import Sample
 from monitor.model import Model
 from monitor.model.layout import Layout, Mismatch
-from monitor.stream.records import Sample
 
 LOOK_BACK = 10
 """A failed sensor is not named on every sample, so this many before one are looked at as well."""

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from monitor.core.splits import splits
 from monitor.core.types import Array
-from monitor.trainer.dataset import Dataset
-from monitor.trainer.entries import entries_of
-from monitor.trainer.fitting import held_out
+from monitor.core.validation.splits import splits
+from monitor.trainer.data.dataset import Dataset
+from monitor.trainer.fitting.entries import entries_of
+from monitor.trainer.fitting.fit import held_out
+from monitor.trainer.fitting.search import search
 from monitor.trainer.recipe import Recipe
 from monitor.trainer.retraining.cases import Case, extended
-from monitor.trainer.search import search
 from monitor.trainer.work import silent
 
 FAR = 4.0

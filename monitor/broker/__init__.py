@@ -1,0 +1,1 @@
+"""The connection to MQTT, and its settings."""

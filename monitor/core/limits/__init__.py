@@ -1,0 +1,1 @@
+"""What is normal: its distribution, and the limits of the statistics."""

@@ -1,0 +1,1 @@
+"""Splitting rows, cross-validating on the splits, and the figures of merit."""

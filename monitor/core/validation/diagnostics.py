@@ -1,0 +1,50 @@
+"""Figures of merit and variable importance, after Cocchi's lecture on PLS."""
+
+import numpy as np
+
+from monitor.core.regression.method import Basis
+from monitor.core.types import Array
+
+
+def error_figures(predicted: Array, measured: Array) -> dict[str, Array]:
+    """By response. The bias is predicted less measured, and SEP is the errors' deviation about it (n - 1)."""
+    errors = predicted - measured
+    total = ((measured - measured.mean(axis=0)) ** 2).sum(axis=0)
+    unknown = np.full(errors.shape[1], np.nan)
+    return {
+        "rmse": np.sqrt((errors**2).mean(axis=0)),
+        "bias": errors.mean(axis=0),
+        "sep": errors.std(axis=0, ddof=1) if len(errors) > 1 else unknown,
+        "r2": 1 - np.divide((errors**2).sum(axis=0), total, out=unknown.copy(), where=total > 0),
+    }
+
+
+def vip(x: Array, y: Array, basis: Basis) -> Array:
+    """Variables by responses. The squares of a column sum to the number of variables."""
+    count = basis.weights.shape[1]
+    projection = basis.projection if basis.projection.shape[1] >= count else basis.weights
+    explained = (np.linalg.qr(x @ projection[:, :count])[0].T @ y) ** 2
+    total = explained.sum(axis=0)
+    return np.asarray(np.sqrt(len(basis.weights) * basis.weights**2 @ explained / np.where(total, total, 1)))
+
+
+def selectivity_ratio(x: Array, coefficients: Array) -> Array:
+    """Each variable's variance along the fitted values, over the rest of its variance. NaN without a rest."""
+    fitted = x @ coefficients
+    length = np.linalg.norm(fitted, axis=0)
+    explained = (x.T @ (fitted / np.where(length, length, 1))) ** 2
+    total = (x**2).sum(axis=0)[:, None]
+    rest = total - explained
+    return np.asarray(np.divide(explained, rest, out=np.full_like(rest, np.nan), where=rest > 1e-12 * total))
+
+
+def explained_x(x: Array, projection: Array) -> Array:
+    """The share of X's sum of squares that each score adds."""
+    return np.asarray(((np.linalg.qr(x @ projection)[0].T @ x) ** 2).sum(axis=1) / (x**2).sum())
+
+
+def robust_deviations(values: Array) -> Array:
+    """Distances from the median, in standard deviations that are estimated from the median distance."""
+    distances = values - np.median(values, axis=0)
+    spread = 1.4826 * np.median(np.abs(distances), axis=0)
+    return np.asarray(distances / np.where(spread > 0, spread, np.inf))

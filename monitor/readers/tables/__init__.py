@@ -1,0 +1,1 @@
+"""Cells to columns with roles: the header, times, ids, text and numbers."""

@@ -1,0 +1,126 @@
+"""The service's configuration: one TOML file, with the environment laid over it."""
+
+import os
+import re
+from collections import Counter
+from itertools import combinations
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+
+from monitor.broker.settings import BrokerSettings, Name
+from monitor.core.types import Json, Strict
+from monitor.messages.parsing import MessageLimits
+from monitor.messages.topics import PLACEHOLDER, as_filter, checked_pattern, overlap, topic
+from monitor.readers import load_settings
+from monitor.service.configuration.shards import Shard
+from monitor.stream import StreamSettings
+
+
+class HttpSettings(Strict):
+    listen: str = "127.0.0.1:9741"
+    token: SecretStr | None = Field(default=None, min_length=1)
+    """Guards everything but the health routes."""
+
+    @field_validator("listen")
+    @classmethod
+    def _host_and_port(cls, listen: str) -> str:
+        found = re.fullmatch(r"(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})", listen, re.A)
+        if not found or int(found[1]) >= 2**16:
+            raise ValueError('write it as "HOST:PORT", such as "127.0.0.1:9741" or "0.0.0.0:9741"')
+        return listen
+
+    @property
+    def address(self) -> tuple[str, int]:
+        host, _, port = self.listen.rpartition(":")
+        return host.strip("[]"), int(port)
+
+
+class StoreSettings(Strict):
+    path: Path = Path("plsmon.db")
+    days: float = Field(default=30, gt=0)
+    """How long history is kept. Samples with a lab value stay longer."""
+    megabytes: float = Field(default=2000, ge=1)
+    """The size beyond which the oldest history goes."""
+
+
+class Limits(MessageLimits):
+    streams: int = Field(default=10_000, ge=1)
+    """The most streams in one instance."""
+
+
+class StreamTable(StreamSettings):
+    """One stream, or all the streams of a {stream} topic."""
+
+    name: Name | None = None
+    topic: Annotated[str, AfterValidator(checked_pattern)] | None = None
+    """Default: plsmon/<name>/sample."""
+    models: list[Path] = Field(min_length=1)
+    shadow: list[Path] = Field(default_factory=list)
+    """Models that are scored and measured, but raise no alarm."""
+
+    @model_validator(mode="after")
+    def _named_once(self) -> Self:
+        if (self.name is None) != (PLACEHOLDER in (self.topic or "")):
+            raise ValueError(f"give either a name, or a topic with {PLACEHOLDER} in it")
+        return self
+
+    @property
+    def source(self) -> str:
+        """The topic or pattern that samples come from."""
+        return self.topic or topic(str(self.name), "sample")
+
+
+class Config(Strict):
+    mqtt: BrokerSettings = BrokerSettings()
+    http: HttpSettings = HttpSettings()
+    store: StoreSettings = StoreSettings()
+    limits: Limits = Limits()
+    streams: list[StreamTable] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _one_stream_for_each_topic(self) -> Self:
+        named = [table for table in self.streams if table.name]
+        patterns = [table.source for table in self.streams if not table.name]
+        for what, values in ("name", [t.name for t in named]), ("topic", [t.source for t in named]):
+            if twice := [value for value, count in Counter(values).items() if count > 1]:
+                raise ValueError(f"two [[streams]] have the {what} {twice[0]!r}; list all models in one")
+        # A named stream may be an exception to a pattern, unless the broker deals out that pattern's topics.
+        pairs = list(combinations(patterns, 2))
+        pairs += [(table.source, pattern) for table in named for pattern in patterns if self.mqtt.share]
+        for one, other in pairs:
+            if overlap(as_filter(one), as_filter(other)):
+                raise ValueError(f"the topics {one!r} and {other!r} of two [[streams]] overlap")
+        return self
+
+
+def environment() -> Json:
+    """PLSMON_MQTT__PASSWORD and its like, as nested tables. An empty variable counts as unset."""
+    tables: Json = {}
+    for name, value in os.environ.items():
+        if value and (found := re.fullmatch(r"PLSMON_([A-Z]+)__(\w+)", name)):
+            tables.setdefault(found[1].lower(), {})[found[2].lower()] = value
+    return tables
+
+
+def load_config(path: Path, shard: Shard | None = None, overrides: Json | None = None) -> Config:
+    """With paths taken from the file's folder, and with the shard's own client id and store.
+
+    `overrides` are whole tables, which take the place of the environment's.
+    """
+    config = load_settings(path, Config, environment() | (overrides or {}))
+    folder = path.absolute().parent
+    mqtt, store = config.mqtt.relative_to(folder), folder / config.store.path
+    if shard:
+        mqtt = mqtt.model_copy(update={"client_id": f"{mqtt.client_id}-{shard.index}"})
+        store = shard.store(store)
+    streams = [
+        table.model_copy(
+            update={key: [folder / p for p in getattr(table, key)] for key in ("models", "shadow")}
+        )
+        for table in config.streams
+    ]
+    return config.model_copy(
+        update={"mqtt": mqtt, "store": config.store.model_copy(update={"path": store}), "streams": streams}
+    )

@@ -1,0 +1,1 @@
+"""A message's way through the service: take in, score, commit, publish, acknowledge."""

@@ -1,0 +1,169 @@
+"""The streams that this instance serves now, each with its source, its saved state and its counts."""
+
+import operator
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+import orjson
+
+from monitor.core.types import Json
+from monitor.messages.encoding import encode
+from monitor.messages.fields import shown
+from monitor.messages.records import Rejection
+from monitor.messages.topics import NAME_RULE, is_name
+from monitor.model import Model
+from monitor.service.configuration.plan import Plan, Source
+from monitor.service.status import log
+from monitor.store.rows import Layout, StreamRow, named_layout
+from monitor.stream import Stream
+
+CHECKS = ("t2", "q", "d2")
+
+
+class Counts:
+    """Since the process started."""
+
+    def __init__(self) -> None:
+        self.samples: Counter[str] = Counter()
+        self.flags: Counter[tuple[str, str]] = Counter()
+        self.rejected: Counter[str] = Counter()
+        self.raised: Counter[tuple[str, str]] = Counter()
+        self.drifts: Counter[str] = Counter()
+        self.late = self.duplicates = self.lab_values = 0
+
+    def event(self, event: Json) -> None:
+        if event["event"] == "alarm_raised":
+            self.raised[event["model"], event["kind"]] += 1
+        elif event["event"] == "drift":
+            self.drifts[event["model"]] += 1
+
+
+class Channel:
+    """A `Stream` as the service holds it."""
+
+    def __init__(self, name: str, topic: str, source: Source, heard: float, saved: bytes = b"null") -> None:
+        self.name, self.topic, self.source = name, topic, source
+        self.heard = heard
+        """When a message last came, or else when the stream was made."""
+        self.counts = Counts()
+        self._saved = saved
+        self.scored_at: dict[str, float] = {}
+        """When the sample came that gave each model its newest result."""
+        self._layouts: dict[int, Layout] = {}
+        self.restore()
+
+    def restore(self) -> None:
+        """Goes back to the state that was last saved."""
+        source = self.source
+        try:
+            self.stream = Stream(
+                self.name, source.models, source.table, source.shadows, orjson.loads(self._saved)
+            )
+        except Exception:
+            log.exception("%s: its saved state cannot be used, so it starts afresh", self.name)
+            self.stream = Stream(self.name, source.models, source.table, source.shadows)
+
+    def save(self) -> None:
+        self._saved = encode(self.stream.state())
+
+    def row(self) -> StreamRow:
+        return StreamRow(self.name, self.topic, self.heard, self._saved)
+
+    def scored(self, results: list[Json], received: float) -> None:
+        """Takes note of one new sample's results."""
+        counts, late = self.counts, "late" in results[0]
+        counts.late += late
+        for result in results:
+            model = result["model"]
+            counts.samples[model] += 1
+            if not late:
+                self.scored_at[model] = received
+            for check in CHECKS:
+                if check in result and result[check]["flag"]:
+                    counts.flags[model, check] += 1
+
+    def current(self, model: str, now: float) -> Json | None:
+        """The model's newest result, unless it is overdue."""
+        return None if self.is_overdue(model, now) else self.stream.monitors[model].latest
+
+    def is_overdue(self, model: str, now: float) -> bool:
+        """Whether the model has given no result for the stream's time-out.
+
+        That happens in silence, but also while every sample is rejected or late, or the broker is lost.
+        """
+        return self.stream.silent or 0 < self.source.table.timeout <= now - self.scored_at.get(model, 0)
+
+    def adopt(self, source: Source, now: float) -> list[Json] | None:
+        """The events of a change of models or settings; None if nothing changed."""
+        old, self.source = self.source, source
+        if source.table.name:
+            self.topic = source.table.source
+        if old.table == source.table and all(
+            map(operator.is_, (*old.models, *old.shadows), (*source.models, *source.shadows))
+        ):
+            return None
+        self._layouts.clear()
+        return self.stream.reconfigure(source.models, source.table, source.shadows, now)
+
+    def layout(self, width: int) -> Layout:
+        """What values without names mean: the variables of the model that scored this many."""
+        if width not in self._layouts:
+            orders = (names for monitor in self.stream.monitors.values() for names in _orders(monitor.model))
+            self._layouts[width] = named_layout(next(names for names in orders if len(names) == width))
+        return self._layouts[width]
+
+
+def _orders(model: Model) -> Iterator[tuple[str, ...]]:
+    """A sender may include the calibration file's columns that the trainer left out."""
+    names = list(model.variables)
+    yield tuple(names)
+    for name, position in sorted(model.manifest.left_out.items(), key=operator.itemgetter(1)):
+        names.insert(position, name)
+    yield tuple(names)
+
+
+class Channels(dict[str, Channel]):
+    """By name. Those of a {stream} topic come with their first message."""
+
+    def __init__(self, plan: Plan, rows: Iterable[StreamRow], now: float) -> None:
+        self.plan = plan
+        for name, topic, heard, state in rows:
+            if source := self.source_of(name, topic):
+                self[name] = Channel(
+                    name, source.table.source if source.table.name else topic, source, heard, state
+                )
+        self.add_named(now)
+
+    def add_named(self, now: float) -> list[Channel]:
+        named = self.plan.named.items()
+        added = {
+            name: Channel(name, source.table.source, source, now)
+            for name, source in named
+            if name not in self
+        }
+        self.update(added)
+        return list(added.values())
+
+    def source_of(self, name: str, topic: str) -> Source | None:
+        """What the plan now says about a stream that has been reading this topic."""
+        if self.plan.is_reserved(name):
+            return self.plan.named.get(name)
+        route = self.plan.route(topic)
+        return route.source if route and route.stream == name else None
+
+    def admit(self, name: str, topic: str, source: Source, now: float) -> Channel | Rejection:
+        """The channel for a sample, made if it is new."""
+        channel = self.get(name)
+        if channel and channel.topic == topic:
+            return channel
+        if not is_name(name):
+            return Rejection(
+                None, "bad_stream", f"the topic names the stream {shown(name)}; a name is {NAME_RULE}"
+            )
+        if channel or self.plan.is_reserved(name):
+            return Rejection(None, "bad_stream", f"a stream on another topic than {topic} has this name")
+        if len(self) >= (most := self.plan.config.limits.streams):
+            return Rejection(None, "too_many_streams", f"the limit of {most} streams is reached")
+        channel = self[name] = Channel(name, topic, source, now)
+        channel.stream.started(now)
+        return channel

@@ -1,0 +1,146 @@
+"""The order of work: score, commit, publish, wait for the broker, and only then acknowledge the input."""
+
+import asyncio
+import sqlite3
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+from prometheus_client import Histogram
+
+from monitor.broker.connection import Dialer, Outgoing
+from monitor.service.configuration.plan import Plan
+from monitor.service.pipeline.batch import Batch
+from monitor.service.pipeline.engine import Engine
+from monitor.service.pipeline.inputs import Inputs
+from monitor.service.pipeline.link import pauses
+from monitor.service.pipeline.outputs import Outputs
+from monitor.service.status import Status
+from monitor.store.writer import Store
+
+_TICK = 0.25
+_FLUSH = 2.0
+_PRUNE = 5.0
+_STUCK = 30.0
+_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
+
+
+class Pipeline:
+    """One batch at a time. Whatever arrives meanwhile is the next batch, so nothing waits for company."""
+
+    def __init__(self, plan: Plan, store: Store, dialer: Dialer, status: Status) -> None:
+        self._wake = asyncio.Event()
+        self.store, self._status = store, status
+        self.engine = Engine(plan, store, time.time())
+        self._subscriptions = store.subscriptions()
+        self.inputs = Inputs(dialer, status, plan.filters, self._subscriptions, self._wake.set)
+        self.outputs = Outputs(dialer, status)
+        self.seconds = Histogram(
+            "plsmon_processing_seconds",
+            "From a message's arrival until the broker has accepted its results.",
+            buckets=_BUCKETS,
+            registry=None,
+        )
+        self._threads = ThreadPoolExecutor(2, "store")
+        self._next_plan: Plan | None = None
+        self._stopping = self._outbox_filled = False
+        self._turned = self._ticked = self._pruned = time.monotonic()
+        self._recoveries = 0
+
+    def adopt(self, plan: Plan) -> None:
+        """From the next batch on."""
+        self._next_plan = plan
+        self._wake.set()
+
+    def stop(self) -> None:
+        """`run` returns after the present batch."""
+        self._stopping = True
+        self._wake.set()
+
+    def close(self) -> None:
+        """Waits for a write that is under way."""
+        self._threads.shutdown()
+
+    async def run(self) -> None:
+        if left := self.store.outbox():
+            await self.outputs.publish([Outgoing(*message) for message in left])
+            self._outbox_filled = True
+        while not self._stopping:
+            self._wake.clear()
+            await self._turn(self._fill())
+            await self._prune()
+            if not self.inputs.waiting and not self._outbox_filled:
+                await self._wake.wait()
+        await self._turn(self.engine.batch())
+
+    async def keep_time(self) -> None:
+        """Wakes `run` for the silence checks, and notices if it is stuck."""
+        while True:
+            await asyncio.sleep(_TICK)
+            self._wake.set()
+            if self._status.faults.keys() - {"progress"}:
+                self._turned = time.monotonic()  # The wait has a known cause.
+            if time.monotonic() - self._turned < _STUCK:
+                self._status.mend("progress")
+            elif self._status.ready:
+                self._status.fail(
+                    "progress", f"one batch has taken over {_STUCK:.0f} s; is the disk stalled?"
+                )
+
+    async def keep_flushed(self) -> None:
+        """Beside the commits, so that no sample waits for the disk to confirm."""
+        while True:
+            await asyncio.sleep(_FLUSH)
+            # What is not flushed stays in the write-ahead log. When that cannot grow, the commits say so.
+            with suppress(sqlite3.OperationalError):
+                await asyncio.get_running_loop().run_in_executor(self._threads, self.store.flush)
+
+    def _fill(self) -> Batch:
+        batch, now = self.engine.batch(), time.time()
+        if self._next_plan:
+            plan, self._next_plan = self._next_plan, None
+            self.engine.adopt(batch, plan, now)
+            self.inputs.want(plan.filters)
+        if self._status.ready and self._recoveries != self._status.recoveries:
+            self._recoveries = self._status.recoveries
+            self.engine.listening(now)
+        if self._status.ready and time.monotonic() - self._ticked >= _TICK:
+            self._ticked = time.monotonic()
+            # A stream whose samples are waiting their turn is not silent.
+            self.engine.tick(batch, self.inputs.waiting[0].received if self.inputs.waiting else now)
+        self.engine.read(batch, self.inputs.waiting, self.inputs.take)
+        return batch
+
+    async def _turn(self, batch: Batch) -> None:
+        """An empty batch is committed too if the outbox is filled, so that a restart does not repeat it."""
+        changes = batch.finish()
+        if self.inputs.known is not self._subscriptions and self.inputs.was_subscribed:
+            changes.subscriptions = self._subscriptions = self.inputs.known
+        if batch or self._outbox_filled or changes.subscriptions is not None:
+            await self._write(lambda: self.store.commit(changes))
+            self._outbox_filled = bool(batch.outgoing)
+            await self.outputs.publish(batch.outgoing)
+        now = time.time()
+        for message in batch.messages:
+            message.acknowledge()
+            self.seconds.observe(max(now - message.received, 0))
+        self._turned = time.monotonic()
+
+    async def _prune(self) -> None:
+        if self.store.needs_pruning or time.monotonic() - self._pruned >= _PRUNE:
+            await self._write(lambda: self.store.prune(time.time()))
+            self._pruned = time.monotonic()
+
+    async def _write(self, write: Callable[[], None]) -> None:
+        """Tries until the disk takes it. Meanwhile samples wait, unacknowledged, in the broker."""
+        loop, waits = asyncio.get_running_loop(), pauses()
+        while True:
+            try:
+                await loop.run_in_executor(self._threads, write)
+            except sqlite3.OperationalError as error:
+                self._status.fail("store", f"cannot write {self.store.path}: {error}")
+                await asyncio.sleep(next(waits))
+            else:
+                self._status.mend("store")
+                return

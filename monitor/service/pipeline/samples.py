@@ -1,0 +1,200 @@
+"""Scoring the samples of one batch: each once, however often it is delivered."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from operator import attrgetter
+
+import orjson
+
+from monitor.broker.connection import Incoming
+from monitor.messages.encoding import encode
+from monitor.messages.parsing import MessageLimits, parse_samples
+from monitor.messages.records import Outcome, Rejection, Sample
+from monitor.service.pipeline.batch import Batch, internal_error
+from monitor.service.pipeline.channels import Channel
+from monitor.store.rows import FLOATS, Layout, Mark, digest, layout
+from monitor.store.schema import microseconds
+from monitor.store.writer import Answered, Store
+from monitor.stream import process
+
+# Packet ids come round again after 65,535 messages, so they tell samples apart only for a while.
+_PACKET_ID_LASTS = 50_000
+
+
+@dataclass(slots=True)
+class _Item:
+    channel: Channel
+    sample: Sample
+    values: bytes
+    layout: Layout | None
+    identity: tuple[str, Mark, int]
+    """What a second delivery has in common with the first."""
+    may_repeat: bool
+    redelivered: bool
+    outcome: Outcome | None = None
+    """None for a repeat."""
+    first: "_Item | None" = None
+    """The item of this batch that it repeats."""
+    results: dict[str, bytes] = field(default_factory=dict)
+    """As JSON, by model."""
+    rejections: Sequence[Rejection] = ()
+
+
+class Samples:
+    """Collects messages, and then scores all their new samples together."""
+
+    def __init__(self, store: Store, limits: MessageLimits, batch: Batch) -> None:
+        self._store, self._limits, self._batch = store, limits, batch
+        self._messages: list[tuple[Channel, Incoming, bool, list[_Item | Rejection]]] = []
+        self._items: list[_Item] = []
+        self.count = 0
+
+    def add(self, channel: Channel, message: Incoming) -> None:
+        stream, form = channel.stream, channel.source.table.message
+        entries: list[_Item | Rejection]
+        try:
+            parsed = parse_samples(
+                message.payload, form, self._limits, message.received, stream.width, stream.used
+            )
+            is_array = parsed.is_array
+            entries = [
+                item if isinstance(item, Rejection) else _identified(channel, item, message, position)
+                for position, item in enumerate(parsed.items)
+            ]
+        except Exception:
+            is_array, entries = False, [internal_error(channel, None)]
+        self._messages.append((channel, message, is_array, entries))
+        self._items += [entry for entry in entries if isinstance(entry, _Item)]
+        self.count += len(entries)
+
+    def score(self) -> None:
+        new = self._new_items()
+        try:
+            self._score(new)
+        except Exception:
+            self._score_singly(new)
+        for channel, items in groupby(new, attrgetter("channel")):
+            self._record(channel, list(items))
+        for channel, message, is_array, entries in self._messages:
+            self._answer(channel, message, is_array, entries)
+
+    def _new_items(self) -> list[_Item]:
+        stored = self._store.answered([item.identity for item in self._items if item.may_repeat])
+        seen: dict[tuple[str, Mark, int], _Item] = {}
+        new = []
+        for item in self._items:
+            if item.may_repeat and item.identity in seen:
+                item.first = seen[item.identity]
+            elif item.may_repeat and item.identity in stored and self._repeats(item, stored[item.identity]):
+                answered = stored[item.identity]
+                item.results = {result["model"]: encode(result) for result in orjson.loads(answered.results)}
+                item.rejections = [Rejection(**body) for body in orjson.loads(answered.rejections or b"[]")]
+            else:
+                seen[item.identity] = item
+                new.append(item)
+        return new
+
+    def _repeats(self, item: _Item, answered: Answered) -> bool:
+        if answered.results == b"[]" and not item.redelivered:
+            return False  # The sender tries again, perhaps because the cause of the rejection is mended.
+        named = item.sample.id is not None or item.sample.time is not None
+        return named or answered.key > self._store.last_key - _PACKET_ID_LASTS
+
+    def _score(self, items: list[_Item]) -> None:
+        if not items:
+            return
+        outcomes = process([(item.channel.stream, item.sample) for item in items])
+        for item, outcome in zip(items, outcomes, strict=True):
+            item.outcome, item.rejections = outcome, outcome.rejections
+            for result in outcome.results:
+                item.results[result["model"]] = encode(result)
+        for channel in {item.channel for item in items}:
+            self._batch.save(channel)
+
+    def _score_singly(self, items: list[_Item]) -> None:
+        """After a failure, finds the samples that cause it, and leaves no trace of them in the state."""
+        for channel in {item.channel for item in items}:
+            channel.restore()
+        for item in items:
+            try:
+                self._score([item])
+            except Exception:
+                item.outcome, item.results = Outcome(), {}
+                item.rejections = [internal_error(item.channel, item.sample.id)]
+                item.channel.restore()
+
+    def _record(self, channel: Channel, items: list[_Item]) -> None:
+        """Of a sample that no model scored, only as much is kept as is needed to know it again."""
+        changes, first = self._batch.changes, self._store.last_key + 1
+        self._store.last_key += len(items)
+        for key, item in enumerate(items, first):
+            sample, results, rejections = item.sample, b"[]", None
+            received = sample.received or 0.0
+            time, form, values = None, None, b""
+            if item.outcome and item.results:
+                channel.scored(item.outcome.results, received)
+                time = microseconds(received if sample.time is None else sample.time)
+                names = item.layout or channel.layout(len(sample.values))
+                changes.layouts[names], form, values = key, names.digest, item.values
+                results = _array(item.results.values())
+            if item.rejections:
+                rejections = encode([one.to_json() for one in item.rejections])
+            changes.samples.append(
+                (
+                    key,
+                    *item.identity,
+                    sample.id,
+                    time,
+                    received,
+                    sample.batch,
+                    form,
+                    None,
+                    rejections,
+                    results,
+                    values,
+                )
+            )
+
+    def _answer(
+        self, channel: Channel, message: Incoming, is_array: bool, entries: list[_Item | Rejection]
+    ) -> None:
+        by_model: dict[str, list[bytes]] = {}
+        events = []
+        for entry in entries:
+            if isinstance(entry, Rejection):
+                self._batch.reject(channel, entry)
+                continue
+            answered = entry.first or entry
+            for model, payload in answered.results.items():
+                by_model.setdefault(model, []).append(payload)
+            for rejection in answered.rejections:
+                self._batch.reject(channel, rejection)
+            if entry.outcome:
+                events += entry.outcome.events
+            else:
+                channel.counts.duplicates += 1
+        for model, payloads in by_model.items():
+            self._batch.publish(
+                channel.name, f"result/{model}", _array(payloads) if is_array else payloads[0]
+            )
+        self._batch.announce(channel, events, message.received)
+
+
+def _identified(channel: Channel, sample: Sample, message: Incoming, position: int) -> _Item:
+    """A sample with neither id nor time repeats another only if the broker says that its packet does."""
+    mark: Mark
+    if sample.id is not None:
+        mark, position, may_repeat = str(sample.id), 0, True
+    elif sample.time is not None:
+        mark, position, may_repeat = microseconds(sample.time), 0, True
+    else:
+        mark, may_repeat = message.packet, message.redelivered
+    names, values = layout(sample), sample.values.astype(FLOATS, copy=False).tobytes()
+    labels = orjson.dumps((sample.id, sample.time, sample.batch, names and names.digest, position))
+    identity = channel.name, mark, digest(labels + values)
+    return _Item(channel, sample, values, names, identity, may_repeat, message.redelivered)
+
+
+def _array(payloads: Iterable[bytes]) -> bytes:
+    return b"[%b]" % b",".join(payloads)

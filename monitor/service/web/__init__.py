@@ -1,0 +1,1 @@
+"""HTTP: the live page, its JSON API and the metrics."""

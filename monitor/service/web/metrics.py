@@ -1,0 +1,240 @@
+"""Prometheus metrics, read from the streams and the service when they are scraped."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import Literal
+
+from prometheus_client import Metric, ProcessCollector, generate_latest
+
+from monitor.core.types import Json
+from monitor.messages.records import REASONS
+from monitor.messages.topics import NO_STREAM
+from monitor.service.configuration.reloading import Reloader
+from monitor.service.pipeline.channels import CHECKS, Channel
+from monitor.service.pipeline.loop import Pipeline
+from monitor.service.status import PARTS, Status
+from monitor.stream.monitor import Monitor
+
+Labels = dict[str, str]
+Series = Iterable[tuple[Labels, float | None]]
+"""A value of None is left out: what is not known must not read as healthy."""
+_STREAMS_AT_A_TIME = 8
+_WORK_SECONDS = 0.002
+
+
+@dataclass(frozen=True)
+class Family:
+    name: str
+    kind: Literal["gauge", "counter"]
+    help: str
+
+    def metric(self, series: Series) -> Metric:
+        metric = Metric(f"plsmon_{self.name}", self.help, self.kind)
+        name = metric.name + "_total" * (self.kind == "counter")
+        for labels, value in series:
+            if value is not None:
+                metric.add_sample(name, labels, float(value))
+        return metric
+
+
+@dataclass(frozen=True)
+class _Served:
+    """One model on one stream."""
+
+    channel: Channel
+    name: str
+
+    @property
+    def monitor(self) -> Monitor:
+        return self.channel.stream.monitors[self.name]
+
+    @property
+    def latest(self) -> Json:
+        return self.channel.current(self.name, time.time()) or {}
+
+    @property
+    def checks(self) -> list[str]:
+        return [check for check in CHECKS if check != "d2" or self.monitor.model.manifest.d2]
+
+    @property
+    def alarms(self) -> dict[str, bool]:
+        return {} if self.monitor.shadow else self.monitor.alarms
+
+
+def _per_model(read: Callable[[_Served], Series]) -> Callable[[Channel], Series]:
+    return lambda channel: (
+        ({"model": name} | labels, value)
+        for name in channel.stream.monitors
+        for labels, value in read(_Served(channel, name))
+    )
+
+
+def _prediction(key: str) -> Callable[[Channel], Series]:
+    return _per_model(
+        lambda m: (({"response": r}, found.get(key)) for r, found in m.latest.get("predictions", {}).items())
+    )
+
+
+def _statistic(check: str, key: str) -> Callable[[Channel], Series]:
+    return _per_model(lambda m: [({}, (m.latest.get(check) or {}).get(key))])
+
+
+def _accuracy(key: str) -> Callable[[Channel], Series]:
+    return _per_model(lambda m: (({"response": r}, found[key]) for r, found in m.monitor.accuracy().items()))
+
+
+def _info(m: _Served) -> Series:
+    model, role = m.monitor.model, "shadow" if m.monitor.shadow else "serving"
+    return [({"version": model.version, "method": model.method, "role": role}, 1)]
+
+
+def _gauge(name: str, help: str) -> Family:
+    return Family(name, "gauge", help)
+
+
+def _counter(name: str, help: str) -> Family:
+    return Family(name, "counter", help)
+
+
+_REJECTED = _counter("rejected", "Inputs that were not scored.")
+_STRAY_REASONS = [reason for reason in REASONS if "stream" in reason]
+_STREAM_REASONS = [reason for reason in REASONS if reason not in _STRAY_REASONS]
+
+STREAM_FAMILIES: dict[Family, Callable[[Channel], Series]] = {
+    _gauge("model_info", "The version, method and role of each model."): _per_model(_info),
+    _gauge("prediction", "The newest prediction."): _prediction("value"),
+    _gauge("prediction_low", "The lower end of its interval."): _prediction("low"),
+    _gauge("prediction_high", "The upper end of its interval."): _prediction("high"),
+    _gauge("y_related_score", "The 2PLS score along the response, in standard deviations."): _prediction(
+        "y_related"
+    ),
+    _gauge("y_orthogonal_score", "The 2PLS score across the response, in standard deviations."): _prediction(
+        "y_orthogonal"
+    ),
+    **{
+        _gauge(check + suffix, f"{what} {symbol}."): _statistic(check, key)
+        for check, symbol in zip(CHECKS, ("T²", "Q", "D²"), strict=True)
+        for suffix, key, what in (("", "value", "The newest"), ("_limit", "limit", "The limit on"))
+    },
+    _gauge("flag", "1 if the newest sample is past the limit."): _per_model(
+        lambda m: (({"check": check}, (m.latest.get(check) or {}).get("flag")) for check in CHECKS)
+    ),
+    _gauge("trusted", "0 if the newest prediction should not be used."): _per_model(
+        lambda m: [({}, m.latest.get("trusted"))]
+    ),
+    _gauge("missing_values", "Values missing from the newest sample."): _per_model(
+        lambda m: [({}, m.latest.get("missing"))]
+    ),
+    _gauge("alarm", "1 while the alarm is active."): _per_model(
+        lambda m: (({"kind": kind}, active) for kind, active in m.alarms.items())
+    ),
+    _gauge("drift", "1 while the signal is held to have drifted."): _per_model(
+        lambda m: (({"signal": signal}, moved) for signal, moved in m.monitor.drifting.items())
+    ),
+    _gauge("lab_rmsep", "The root mean square error against recent lab values."): _accuracy("rmsep"),
+    _gauge("lab_bias", "The mean error against recent lab values."): _accuracy("bias"),
+    _gauge("lab_coverage_ratio", "The share of recent lab values inside their interval."): _accuracy(
+        "coverage"
+    ),
+    _gauge("lab_window_values", "How many lab values these figures rest on."): _accuracy("count"),
+    _gauge("lab_correction", "The correction that lab values have led to."): _accuracy("correction"),
+    _gauge("silent", "1 once the stream has sent nothing for its time-out."): lambda c: [
+        ({}, c.stream.silent)
+    ],
+    _gauge("last_sample_timestamp_seconds", "When the newest sample arrived."): lambda c: [
+        ({}, c.stream.last_seen)
+    ],
+    _counter("samples", "Samples scored."): _per_model(lambda m: [({}, m.channel.counts.samples[m.name])]),
+    _counter("flags", "Samples past the limit."): _per_model(
+        lambda m: (({"check": check}, m.channel.counts.flags[m.name, check]) for check in m.checks)
+    ),
+    _counter("alarms", "Alarms raised."): _per_model(
+        lambda m: (({"kind": kind}, m.channel.counts.raised[m.name, kind]) for kind in m.alarms)
+    ),
+    _counter("drift_events", "Drift events."): _per_model(lambda m: [({}, m.channel.counts.drifts[m.name])]),
+    _counter("late", "Samples that came out of order."): lambda c: [({}, c.counts.late)],
+    _counter("duplicates", "Inputs that came again, and changed nothing."): lambda c: [
+        ({}, c.counts.duplicates)
+    ],
+    _counter("lab_values", "Lab values matched to a sample."): lambda c: [({}, c.counts.lab_values)],
+    _REJECTED: lambda c: (({"reason": reason}, c.counts.rejected[reason]) for reason in _STREAM_REASONS),
+}
+
+
+class _Fixed:
+    """A collector of metrics that are already gathered."""
+
+    def __init__(self, *metrics: Metric) -> None:
+        self._metrics = metrics
+
+    def collect(self) -> Iterable[Metric]:
+        return self._metrics
+
+
+class Metrics:
+    def __init__(self, pipeline: Pipeline, status: Status, reloader: Reloader) -> None:
+        self._pipeline, self._status, self._reloader = pipeline, status, reloader
+        self._process = ProcessCollector(registry=None)
+
+    async def render(self) -> bytes:
+        """The text of a scrape. It is written in short spells, with room between them for scoring."""
+        loop, engine = asyncio.get_running_loop(), self._pipeline.engine
+        general = _text(*self._service(), *self._pipeline.seconds.collect(), *self._process.collect())
+        texts = {family: [_text(family.metric([]))] for family in STREAM_FAMILIES}
+        rested = loop.time()
+        for family, series in _gathered(list(engine.channels.values()), engine.strays):
+            texts[family].append(_text(family.metric(series)).removeprefix(texts[family][0]))
+            if loop.time() - rested > _WORK_SECONDS:
+                await asyncio.sleep(_WORK_SECONDS / 2)
+                rested = loop.time()
+        return b"".join([general, *chain.from_iterable(texts.values())])
+
+    def _service(self) -> Iterator[Metric]:
+        pipeline, status, reloader = self._pipeline, self._status, self._reloader
+        values = {
+            _gauge("ready", "1 while samples are received, stored and answered."): status.ready,
+            _gauge("mqtt_connected", "1 while both connections to the broker are up."): status.connected,
+            _counter("mqtt_sessions_lost", "Times the broker had forgotten the session."): (
+                pipeline.inputs.sessions_lost
+            ),
+            _gauge("waiting_messages", "Messages received and not yet scored."): len(pipeline.inputs.waiting),
+            _counter(
+                "ignored_messages", "Messages for the streams of other instances."
+            ): pipeline.engine.ignored,
+            _counter(
+                "abandoned_messages", "Outputs that the broker can never accept."
+            ): pipeline.outputs.abandoned,
+            _gauge("streams", "Streams served."): len(pipeline.engine.channels),
+            _gauge("store_bytes", "The size of the store's content."): pipeline.store.bytes,
+            _gauge("last_reload_successful", "0 while a changed model or configuration is refused."): (
+                not reloader.failed
+            ),
+            _counter("reloads", "Reloads that took effect."): reloader.successes,
+            _counter("reload_failures", "Reloads that were refused."): reloader.failures,
+        }
+        yield from (family.metric([({}, value)]) for family, value in values.items())
+        yield _gauge("fault", "1 while this part keeps the service from being ready.").metric(
+            ({"part": part}, part in status.faults) for part in PARTS
+        )
+        yield _counter("failures", "Failed attempts by this part.").metric(
+            ({"part": part}, status.failures[part]) for part in PARTS
+        )
+
+
+def _gathered(channels: list[Channel], strays: Counter[str]) -> Iterator[tuple[Family, Series]]:
+    """All of a stream's series are read at one moment, so that they tell of the same sample."""
+    for start in range(0, len(channels), _STREAMS_AT_A_TIME):
+        some = channels[start : start + _STREAMS_AT_A_TIME]
+        yield from [
+            (family, [({"stream": c.name} | labels, value) for c in some for labels, value in read(c)])
+            for family, read in STREAM_FAMILIES.items()
+        ]
+    yield _REJECTED, [({"stream": NO_STREAM, "reason": reason}, strays[reason]) for reason in _STRAY_REASONS]
+
+
+def _text(*metrics: Metric) -> bytes:
+    return generate_latest(_Fixed(*metrics))

@@ -1,0 +1,43 @@
+"""What a model takes for normal, and a stored sample laid out to compare with it."""
+
+from monitor.core.types import Json
+from monitor.messages.records import Sample
+from monitor.model import Model
+from monitor.model.layout import Mismatch
+from monitor.service.web.outline import t2_shadow
+
+
+def normal_running(model: Model) -> Json:
+    return {
+        "version": model.version,
+        "confidence": model.manifest.confidence,
+        "responses": {name: _plane(model, i) for i, name in enumerate(model.responses)},
+        "variables": model.layout.names,
+        "axis": model.layout.axis.tolist(),
+        "mean": model.scorer.gaps.centre.tolist(),
+        "deviation": model.scorer.gaps.scale.tolist(),
+    }
+
+
+def _plane(model: Model, response: int) -> Json:
+    has_orthogonal = model.scorer.latent.orthogonal[:, response].any()
+
+    def points(cloud: str) -> list[list[float | None]]:
+        rows = model.arrays[cloud][:, response].tolist()
+        return [[related, orthogonal if has_orthogonal else None] for related, orthogonal in rows]
+
+    return {
+        "calibration": points("calibration_cloud"),
+        "baseline": points("cloud") if model.manifest.baseline else None,
+        "t2_shadow": t2_shadow(model, response),
+    }
+
+
+def arranged(model: Model, sample: Sample) -> list[float] | None:
+    """In the order of `variables`. None if the sample was for an earlier model, with other variables."""
+    try:
+        plan = model.layout.plan(len(sample.values), sample.names, sample.axis)
+    except Mismatch:
+        return None
+    values: list[float] = plan(sample.values).tolist()
+    return values

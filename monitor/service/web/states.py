@@ -1,0 +1,93 @@
+"""How each stream stands now, from what the service holds in memory."""
+
+import asyncio
+import time
+from collections.abc import Iterable
+
+from monitor.core.times import format_time
+from monitor.core.types import Json
+from monitor.service.pipeline.channels import Channel
+from monitor.service.web.contributions import suspects
+from monitor.stream.monitor import Monitor
+
+STATES = ("alarm", "stale", "warning", "untrusted", "waiting", "normal")
+"""The worst first."""
+_STREAMS_AT_A_TIME = 200
+
+
+def state_of(channel: Channel, now: float) -> str:
+    """That of its worst model. Shadow models have no say."""
+    serving = (monitor for monitor in channel.stream.monitors.values() if not monitor.shadow)
+    return min((_model_state(channel, monitor, now) for monitor in serving), key=STATES.index)
+
+
+def _model_state(channel: Channel, monitor: Monitor, now: float) -> str:
+    alarms, result = monitor.latches.active, channel.current(monitor.model.name, now)
+    if any(kind != "y_orthogonal" for kind in alarms):
+        return "alarm"
+    if _is_stale(channel, monitor, now):
+        return "stale"
+    if alarms or any(monitor.drifting.values()):
+        return "warning"
+    if result is None or result["scores"] is None:
+        return "waiting"
+    return "normal" if result["trusted"] else "untrusted"
+
+
+def _is_stale(channel: Channel, monitor: Monitor, now: float) -> bool:
+    """A model with no result yet is only waiting, unless the stream is silent or its samples come to nothing."""
+    name, counts = monitor.model.name, channel.counts
+    if name in channel.scored_at:
+        return channel.is_overdue(name, now)
+    return channel.stream.silent or bool(counts.late or counts.rejected.total())
+
+
+async def worst_first(channels: Iterable[Channel]) -> list[tuple[str, Channel]]:
+    """Each with its state. It works in short spells, with room between them for scoring."""
+    found = []
+    for count, channel in enumerate(list(channels), 1):
+        found.append((state_of(channel, time.time()), channel))
+        if count % _STREAMS_AT_A_TIME == 0:
+            await asyncio.sleep(0.001)
+    return sorted(found, key=lambda pair: (STATES.index(pair[0]), pair[1].name))
+
+
+def described(channel: Channel, now: float) -> Json:
+    stream = channel.stream
+    return {
+        "name": channel.name,
+        "state": state_of(channel, now),
+        "silent": stream.silent,
+        "last_seen": None if stream.last_seen is None else format_time(stream.last_seen),
+        "rejected": dict(+channel.counts.rejected),
+        "late": channel.counts.late,
+        "models": [_model(channel, monitor, now) for monitor in stream.monitors.values()],
+    }
+
+
+def _model(channel: Channel, monitor: Monitor, now: float) -> Json:
+    model, scored = monitor.model, channel.scored_at.get(monitor.model.name)
+    result = channel.current(model.name, now)
+    return {
+        "name": model.name,
+        "version": model.version,
+        "shadow": monitor.shadow,
+        "responses": model.responses,
+        "limits": [
+            {"kind": kind, "response": response, "value": value}
+            for kind, response, value in monitor.latches.bounds
+        ],
+        "alarms": [
+            {
+                "kind": kind,
+                "response": response or None,
+                "since": since,
+                "variables": suspects(kind, result or {}),
+            }
+            for kind, response, since in monitor.latches.raised()
+        ],
+        "drift": [signal for signal, moved in monitor.drifting.items() if moved],
+        "stale": _is_stale(channel, monitor, now),
+        "age": None if scored is None else max(now - scored, 0),
+        "result": result,
+    }

@@ -1,0 +1,69 @@
+"""Samples as rows of the store, and what one commit holds."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from monitor.messages.encoding import encode
+from monitor.messages.records import Sample
+
+Mark = str | int
+FLOATS = np.dtype("<f8")
+
+
+def digest(content: bytes) -> int:
+    return int.from_bytes(hashlib.sha256(content).digest()[:8], signed=True)
+
+
+class Layout(NamedTuple):
+    """The names or the axis of a sample's values, which are stored once for all samples that share them."""
+
+    digest: int
+    body: bytes
+
+
+def layout(sample: Sample) -> Layout | None:
+    """None where the values go by position."""
+    if sample.names is not None:
+        return named_layout(sample.names)
+    return None if sample.axis is None else _axis_layout(sample.axis.tobytes())
+
+
+@lru_cache(maxsize=32)
+def named_layout(names: Sequence[str]) -> Layout:
+    body = encode({"names": names})
+    return Layout(digest(body), body)
+
+
+@lru_cache(maxsize=32)
+def _axis_layout(axis: bytes) -> Layout:
+    body = encode({"axis": np.frombuffer(axis)})
+    return Layout(digest(body), body)
+
+
+class StreamRow(NamedTuple):
+    name: str
+    topic: str
+    heard: float
+    state: bytes
+
+
+@dataclass
+class Changes:
+    """What is committed together. The tuples have the columns of their tables, in order."""
+
+    samples: list[tuple[Any, ...]] = field(default_factory=list)
+    layouts: dict[Layout, int] = field(default_factory=dict)
+    matches: dict[int, bytes] = field(default_factory=dict)
+    """The lab values of each sample, by its key."""
+    labs: list[tuple[str, float, int, bytes]] = field(default_factory=list)
+    events: list[tuple[str, float, bytes]] = field(default_factory=list)
+    streams: list[StreamRow] = field(default_factory=list)
+    forgotten: list[str] = field(default_factory=list)
+    subscriptions: set[str] | None = None
+    outbox: Sequence[tuple[str, bytes]] = ()
+    """Topics and payloads. It replaces the last commit's, which has been published by now."""

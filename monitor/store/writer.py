@@ -1,0 +1,166 @@
+"""The service's side of the store. Its methods are called from any thread, one at a time."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import orjson
+
+from monitor.core.errors import InputError
+from monitor.store.retention import prune, used_bytes
+from monitor.store.rows import Changes, Mark, StreamRow
+from monitor.store.schema import connect
+
+_SETTINGS = """
+PRAGMA synchronous = NORMAL;
+PRAGMA secure_delete = OFF;
+PRAGMA cache_size = -16000;
+PRAGMA wal_autocheckpoint = 8000;
+PRAGMA journal_size_limit = 67108864;
+"""
+_ROWS_IN_A_STATEMENT = 50
+
+
+class Answered(NamedTuple):
+    """What a stored sample was answered with, as JSON."""
+
+    key: int
+    results: bytes
+    rejections: bytes | None
+
+
+class Store:
+    def __init__(self, path: Path, days: float, megabytes: float) -> None:
+        self.path, self._age, self._size = path, days * 86400, int(megabytes * 1e6)
+        self._lock = _lock(path)
+        try:
+            self.database = connect(path, writing=True)
+        except InputError:
+            self._lock.close()
+            raise
+        self.database.executescript(_SETTINGS)
+        self._flusher = connect(path, writing=True)
+        self.last_key: int = self.database.execute(
+            "SELECT coalesce(max(seq), 0) FROM sqlite_sequence"
+        ).fetchone()[0]
+        self.bytes = used_bytes(self.database)
+        self._behind = False
+
+    def close(self) -> None:
+        self._flusher.close()
+        self.database.close()
+        self._lock.close()
+
+    def streams(self) -> list[StreamRow]:
+        return [StreamRow(*row) for row in self.database.execute("SELECT * FROM streams")]
+
+    def subscriptions(self) -> set[str]:
+        return {row[0] for row in self.database.execute("SELECT filter FROM subscriptions")}
+
+    def outbox(self) -> list[tuple[str, bytes]]:
+        row = self.database.execute("SELECT topics, payloads FROM outbox").fetchone()
+        return list(zip(orjson.loads(row[0]), row[1].split(b"\n"), strict=True)) if row else []
+
+    def answered(self, wanted: Sequence[tuple[str, Mark, int]]) -> dict[tuple[str, Mark, int], Answered]:
+        """The newest stored sample for each stream, mark and digest that has one."""
+        found: dict[tuple[str, Mark, int], Answered] = {}
+        for some in _statements(wanted):
+            rows = self.database.execute(
+                f"SELECT stream, mark, digest, key, results, rejections FROM (VALUES {_places(3, len(some))}) "
+                "CROSS JOIN samples ON stream = column1 AND mark = column2 AND digest = column3 ORDER BY key",
+                list(chain.from_iterable(some)),
+            )
+            found |= {row[:3]: Answered(*row[3:]) for row in rows}
+        return found
+
+    def has_lab(self, stream: str, digest: int) -> bool:
+        query = "SELECT 1 FROM labs WHERE stream = ? AND digest = ?"
+        return self.database.execute(query, (stream, digest)).fetchone() is not None
+
+    def commit(self, changes: Changes) -> None:
+        """All or nothing, so after a failure it can be called again."""
+        with self._transaction() as database:
+            self._insert("INSERT INTO samples", changes.samples)
+            self._insert("INSERT INTO labs (stream, received, digest, body)", changes.labs)
+            self._insert("INSERT INTO events (stream, received, body)", changes.events)
+            database.executemany(
+                "INSERT INTO layouts VALUES (?1, ?2, ?3) ON CONFLICT (digest) DO UPDATE SET newest_sample = ?2",
+                [(layout.digest, key, layout.body) for layout, key in changes.layouts.items()],
+            )
+            database.executemany("UPDATE samples SET lab = ?2 WHERE key = ?1", changes.matches.items())
+            database.executemany("DELETE FROM streams WHERE name = ?", zip(changes.forgotten))
+            self._insert(
+                "INSERT INTO streams",
+                changes.streams,
+                "ON CONFLICT (name) DO UPDATE SET topic = excluded.topic, heard = excluded.heard, "
+                "state = excluded.state",
+            )
+            if changes.subscriptions is not None:
+                database.execute("DELETE FROM subscriptions")
+                self._insert("INSERT INTO subscriptions", list(zip(changes.subscriptions)))
+            database.execute("DELETE FROM outbox")
+            if changes.outbox:
+                topics, payloads = zip(*changes.outbox, strict=True)
+                self._insert("INSERT INTO outbox", [(orjson.dumps(topics), b"\n".join(payloads))])
+
+    @property
+    def needs_pruning(self) -> bool:
+        return self._behind or self.bytes > self._size
+
+    def prune(self, now: float) -> None:
+        """One bounded step of retention."""
+        with self._transaction() as database:
+            self._behind = prune(database, now - self._age, self._size)
+
+    def flush(self) -> None:
+        """Makes what is committed safe from a power cut. It may run beside the other methods."""
+        # Each pass has less to do. Once one ends with no commit behind it, the log starts over; otherwise it
+        # grows until a commit must do the same, while samples wait.
+        for _ in range(5):
+            self._flusher.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        try:
+            self.database.execute("BEGIN IMMEDIATE")
+            yield self.database
+            self.bytes = used_bytes(self.database)
+            self.database.commit()
+        finally:
+            self.database.rollback()
+
+    def _insert(self, head: str, rows: Sequence[tuple[Any, ...]], tail: str = "") -> None:
+        """Many rows in each statement: `executemany` gives up and retakes Python's lock for every row."""
+        for some in _statements(rows):
+            values = _places(len(some[0]), len(some))
+            self.database.execute(f"{head} VALUES {values} {tail}", list(chain.from_iterable(some)))
+
+
+def _statements(rows: Sequence[Any]) -> Iterator[Sequence[Any]]:
+    return (rows[i : i + _ROWS_IN_A_STATEMENT] for i in range(0, len(rows), _ROWS_IN_A_STATEMENT))
+
+
+@cache
+def _places(columns: int, rows: int) -> str:
+    return ",".join([f"({','.join('?' * columns)})"] * rows)
+
+
+def _lock(path: Path) -> sqlite3.Connection:
+    """A lock that the system releases however the process ends."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = sqlite3.connect(
+            f"{path.resolve()}.lock", timeout=0, isolation_level=None, check_same_thread=False
+        )
+        lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+    except (OSError, sqlite3.Error) as error:
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
+            raise InputError(
+                f"{path}: another instance is using this store; stop it, or set another path under [store]"
+            ) from None
+        raise InputError(f"{path}: cannot open the store: {error}") from None
+    return lock

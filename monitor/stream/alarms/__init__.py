@@ -1,0 +1,1 @@
+"""From flags on single samples to alarms that are raised and cleared."""

@@ -1,0 +1,1 @@
+"""What lab values say about a model: its accuracy, drift and correction."""

@@ -1,0 +1,104 @@
+"""Matches a lab value to its sample, and tells each model how it did."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from monitor.core.errors import listed
+from monitor.core.names import name_key
+from monitor.core.times import format_time
+from monitor.core.types import Json
+from monitor.messages.records import History, LabValue, Outcome, Rejection, Scored
+from monitor.stream.monitor import Monitor
+from monitor.stream.settings import LabSettings
+
+_LARGEST = 1e100
+
+
+def take_lab_value(
+    value: LabValue,
+    history: History,
+    monitors: Mapping[str, Monitor],
+    settings: LabSettings,
+    newest: float | None,
+) -> tuple[Outcome, Scored | None]:
+    """`newest` is the time of the stream's newest sample.
+
+    The events have no stream or time yet. The sample is returned only if its lab values changed.
+    """
+    outcome = Outcome()
+    responses = {name_key(name): name for monitor in monitors.values() for name in monitor.model.responses}
+    values = {
+        responses[key]: float(number)
+        for name, number in value.values.items()
+        if (key := name_key(name)) in responses
+    }
+    sample = _match(value, history, settings, newest)
+    if not values:
+        message = f"the lab value is for {listed(value.values)}, but the models predict {listed(responses.values())}"
+        outcome.rejections.append(Rejection(value.sample, "lab_unknown_response", message))
+    elif max(map(abs, values.values())) > _LARGEST:
+        outcome.rejections.append(
+            Rejection(value.sample, "bad_value", "the lab value is too large to be real")
+        )
+    elif sample is None:
+        outcome.rejections.append(Rejection(value.sample, "lab_unmatched", _unmatched(value, settings)))
+    if outcome.rejections or sample is None:
+        return outcome, None
+
+    changed = {name: number for name, number in values.items() if sample.lab.get(name) != number}
+    for name, number in values.items():
+        about: Json = {"id": sample.id, "response": name, "value": number}
+        which = f"The lab value of {name} for " + (
+            f"sample {sample.id}" if sample.id is not None else "this sample"
+        )
+        if name not in changed:
+            outcome.events.append(
+                {"event": "lab_repeated", **about, "message": f"{which} came again; it counts once."}
+            )
+        elif name in sample.lab:
+            message = f"{which} was amended from {sample.lab[name]:g} to {number:g}."
+            outcome.events.append({"event": "lab_amended", **about, "message": message})
+    for result in sample.results:
+        monitor = monitors.get(result["model"])
+        # What an earlier version predicted says nothing of this one.
+        if monitor is None or monitor.model.version != result["version"]:
+            continue
+        for name, prediction in result["predictions"].items():
+            known = responses[name_key(name)]
+            if (
+                known in changed
+                and prediction["value"] is not None
+                and not result.keys() & {"failed_sensor", "frozen", "late"}
+            ):
+                events = monitor.upkeep.lab(name, sample.key, changed[known], prediction, known in sample.lab)
+                outcome.events += [
+                    {"model": result["model"]} | event for event in events if not monitor.shadow
+                ]
+    return outcome, replace(sample, lab=sample.lab | changed) if changed else None
+
+
+def is_ahead(value: LabValue, history: History, settings: LabSettings, newest: float | None) -> bool:
+    """Whether the value's own sample may be one that has not come yet."""
+    time = None if value.time is None else value.time - settings.dead_time
+    if value.sample is not None and history.by_id(value.sample, value.batch, time, settings.tolerance):
+        return False
+    return time is None or newest is None or time > newest
+
+
+def _match(value: LabValue, history: History, settings: LabSettings, newest: float | None) -> Scored | None:
+    time = None if value.time is None else value.time - settings.dead_time
+    if value.sample is not None:
+        found = history.by_id(value.sample, value.batch, time, settings.tolerance)
+        # An unknown id may be the lab's own. But past the newest sample's time, it may be that of the next.
+        if found or time is None or newest is None or time > newest:
+            return found
+    return None if time is None else history.nearest(time, settings.tolerance, value.batch)
+
+
+def _unmatched(value: LabValue, settings: LabSettings) -> str:
+    if value.sample is None:
+        way = f"lies within {settings.tolerance:g} s of {format_time((value.time or 0) - settings.dead_time)}"
+    else:
+        way = f"has the id {value.sample!r}"
+    batch = f" of batch {value.batch!r}" if value.batch else ""
+    return f"no stored sample{batch} {way}; if the sample is still to come, send the lab value again then"

@@ -1,0 +1,207 @@
+"""From the recipe's files to checked arrays of predictors and responses."""
+
+import difflib
+import hashlib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from monitor.core.blocks import blocks
+from monitor.core.errors import InputError, listed
+from monitor.core.names import name_key, spectral_columns
+from monitor.core.types import Array, Index, Mask
+from monitor.core.validation.splits import numbered
+from monitor.readers import Table, read_table
+from monitor.stream.tables import stretches_of
+from monitor.trainer.recipe import Data, Recipe
+
+_LEAST_FILLED = 0.25
+"""A predictor with values in a smaller share of the rows would be mostly made up."""
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """All rows of a file, in order. Rows without a response are kept, as history for lags."""
+
+    source: str
+    variables: list[str]
+    responses: list[str]
+    x: Array
+    y: Array
+    groups: Index | None = None
+    ids: list[str] | None = None
+    excluded: Index = field(default_factory=lambda: np.empty(0, np.intp))
+    left_out: dict[str, int] = field(default_factory=dict)
+    """Constant or empty columns, with the places that they would have among the variables."""
+    tables: dict[str, Table] = field(default_factory=dict)
+    """The other files that the recipe names, by their names in it."""
+    warnings: list[str] = field(default_factory=list)
+    stretches: Index | None = None
+    """Numbers the runs of consecutive rows, where the groups do not."""
+    lab_rows: int = 0
+    """How many of the last rows a retraining added. They are in no file, so a recipe cannot exclude them."""
+
+    def label(self, row: int) -> str:
+        return self.ids[row] if self.ids and self.ids[row] else f"row {row + 1}"
+
+    def named(self, rows: Index) -> str:
+        return listed([self.label(row) for row in rows[:6]] + [""] * (len(rows) - 6))
+
+    def digest(self) -> str:
+        digest = hashlib.sha256(repr((self.variables, self.responses, self.excluded.tolist())).encode())
+        for array in (self.x, self.y):
+            for block in blocks(*array.shape):
+                digest.update(array[block].tobytes())
+        return digest.hexdigest()
+
+
+def read_dataset(recipe: Recipe, folder: Path, table: Table | None = None) -> Dataset:
+    """`table` is the calibration file, if it has been read already."""
+    data = recipe.data
+    options = data.relative_to(folder)
+    table = read_table(folder / data.file, options) if table is None else table
+    # What settles the calibration file holds for the test file; spectra on the side have no ids or references.
+    plain = options.model_copy(update=dict.fromkeys(["references", "id_column", "time_column", "sheets"]))
+    tables = {name: read_table(folder / name, plain) for c in recipe.choices() for name in c.files()}
+    if data.test:
+        sheets = {"sheets": data.test_sheets or data.sheets}
+        tables[data.test] = test = read_table(folder / data.test, options.model_copy(update=sheets))
+        if np.array_equal(test.values, table.values, equal_nan=True):
+            test.warnings.append(
+                f"{test.source}: the test rows are the calibration's own, so RMSEP is no test; "
+                "name another file, or its sheets in test_sheets"
+            )
+    warnings = table.warnings + [warning for other in tables.values() for warning in other.warnings]
+
+    excluded = _excluded(table, data.exclude)
+    kept = np.ones(len(table), bool)
+    kept[excluded] = False
+    for row, cause in table.faults.items():
+        if kept[row]:
+            raise InputError(f"{table.source}: {cause}; mend it, or add {row + 1} to exclude under [data]")
+    if kept.sum() < 3:
+        raise InputError(f"{table.source}: a model needs at least 3 rows, and there are {kept.sum()}")
+
+    responses = number_columns(table, data.y, "y")
+    columns = _predictors(table, data, responses, warnings)
+    lowest, highest, counts = _extremes(table, kept, columns + responses)
+    spectrum = {columns[i] for i in spectral_columns([table.names[j] for j in columns])}
+    smoothed = any(step.step != "crop" for c in recipe.choices() for step in c.preprocess)
+    empty = [j for j in columns if lowest[j] > highest[j]]
+    constant = [j for j in columns if lowest[j] == highest[j] and not (smoothed and j in spectrum)]
+    fullest = max(counts[columns], default=0)
+    sparse = [j for j in columns if lowest[j] < highest[j] and counts[j] < _LEAST_FILLED * fullest]
+    for kind, found in (("empty", empty), ("nearly empty", sparse), ("constant", constant)):
+        if found:
+            warnings.append(f"left out as {kind}: {listed((table.names[j] for j in found), 20)}")
+    dropped = {*empty, *sparse, *constant}
+    used = [j for j in columns if j not in dropped]
+    if not used:
+        raise InputError(
+            f"{table.source}: no predictor is left: every other column is constant, empty or text"
+        )
+    return Dataset(
+        table.source,
+        [table.names[j] for j in used],
+        [table.names[j] for j in responses],
+        table.values.take(used, axis=1),
+        table.values.take(responses, axis=1),
+        _groups(table, data.group, kept) if data.group else None,
+        table.ids,
+        excluded,
+        {table.names[j]: place for place, j in enumerate(columns) if j in dropped},
+        tables,
+        warnings,
+        stretches_of(table, data.group) if recipe.in_time else None,
+    )
+
+
+def number_columns(table: Table, wanted: Sequence[str], key: str) -> list[int]:
+    places, text = {name_key(name): j for j, name in enumerate(table.names)}, set(map(name_key, table.text))
+    counts = Counter(map(name_key, wanted))
+    for name in wanted:
+        if counts[name_key(name)] > 1:
+            raise InputError(f"{key} names {name!r} twice")
+        if name_key(name) in text and name_key(name) not in places:
+            raise InputError(f"{table.source}: the column {name!r}, named in {key}, holds text or sample ids")
+        if name_key(name) not in places:
+            raise _no_column(table, name, key)
+    return [places[name_key(name)] for name in wanted]
+
+
+def _no_column(table: Table, name: str, key: str) -> InputError:
+    known = [*table.text, *table.names]
+    close = difflib.get_close_matches(name, known, n=1)
+    mend = f"did you mean {close[0]!r}?" if close else f"it has {listed(known, 10)}"
+    return InputError(f"{table.source}: no column {name!r}, which {key} names; {mend}")
+
+
+def _predictors(table: Table, data: Data, responses: list[int], warnings: list[str]) -> list[int]:
+    if data.x:
+        columns = sorted(number_columns(table, data.x, "x"))
+        if both := set(columns) & set(responses):
+            raise InputError(f"{listed(table.names[j] for j in both)} is in both x and y")
+        return columns
+    group = name_key(data.group) if data.group else None
+    others = [j for j, name in enumerate(table.names) if j not in responses and name_key(name) != group]
+    words = [name for name, cells in table.text.items() if cells is not table.ids and name_key(name) != group]
+    if words:
+        warnings.append(f"left out as text or labels: {listed(words, 20)}")
+    spectrum = [others[i] for i in spectral_columns([table.names[j] for j in others])]
+    # Beside a real spectrum, a few other columns are other lab values.
+    if spectrum and 10 * len(rest := sorted(set(others) - set(spectrum))) > len(spectrum):
+        warnings.append(
+            f"only the {len(spectrum)} columns named by a number are predictors, and not "
+            f"{listed(table.names[j] for j in rest)}; to change that, list them all in x under [data]"
+        )
+    return spectrum or others
+
+
+def _extremes(table: Table, kept: Mask, columns: list[int]) -> tuple[Array, Array, Index]:
+    """Of each column: the lowest value, the highest, and how many there are."""
+    counts = np.zeros(len(table.names), np.intp)
+    lowest, highest = np.full(len(table.names), np.inf), np.full(len(table.names), -np.inf)
+    for block in blocks(*table.values.shape):
+        values = table.values[block]
+        for row, j in np.argwhere((np.abs(values) > 1e100) & kept[block, None]):
+            if j in columns:
+                raise InputError(
+                    f"{table.source}: row {block.start + row + 1} has {values[row, j]:g} for {table.names[j]!r}; "
+                    "leave the cell empty, or exclude the row"
+                )
+        lowest = np.fmin(lowest, np.fmin.reduce(values[kept[block]], initial=np.inf))
+        highest = np.fmax(highest, np.fmax.reduce(values[kept[block]], initial=-np.inf))
+        counts += np.count_nonzero(~np.isnan(values[kept[block]]), axis=0)
+    return lowest, highest, counts
+
+
+def _excluded(table: Table, entries: Sequence[int | str]) -> Index:
+    ids = set(table.ids or [])
+    for entry in entries:
+        if isinstance(entry, str) and entry not in ids:
+            raise InputError(f"{table.source}: exclude names the sample {entry!r}, which is not there")
+        if isinstance(entry, int) and not 1 <= entry <= len(table):
+            raise InputError(f"{table.source}: exclude names row {entry}; the rows are 1 to {len(table)}")
+    named = set(entries)
+    rows = {entry - 1 for entry in entries if isinstance(entry, int)}
+    return np.array(
+        sorted(rows | {row for row, name in enumerate(table.ids or []) if name in named}), np.intp
+    )
+
+
+def _groups(table: Table, name: str, kept: Mask) -> Index:
+    text = {name_key(column): cells for column, cells in table.text.items()}
+    if name_key(name) in text:
+        cells = np.array([cell.strip().casefold() for cell in text[name_key(name)]])
+        blank = cells == ""
+    else:
+        cells = table.values[:, number_columns(table, [name], "group")[0]]
+        blank = np.isnan(cells)
+    if (blank & kept).any():
+        raise InputError(
+            f"{table.source}: row {(blank & kept).argmax() + 1} has no {name!r}, which is its group"
+        )
+    return numbered(np.unique(cells, return_inverse=True)[1])

@@ -1,0 +1,177 @@
+"""The rows that can be used, and each candidate made ready on them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.core.blocks import blocks
+from monitor.core.errors import InputError, listed
+from monitor.core.limits.gaussian import fill_gaps
+from monitor.core.preprocessing.chain import Chain
+from monitor.core.regression.method import Method
+from monitor.core.regression.problem import Problem
+from monitor.core.series import history_of
+from monitor.core.types import Array, Index, Mask
+from monitor.model.layout import Layout
+from monitor.model.model import MAX_MISSING
+from monitor.readers import Table
+from monitor.stream.tables import arranged
+from monitor.trainer.data.dataset import Dataset
+from monitor.trainer.fitting.methods import method_of
+from monitor.trainer.recipe import Candidate
+
+_MOST_MISSING = 0.5
+
+
+@dataclass(frozen=True)
+class Series:
+    """Raw rows in the order of their file, with gaps filled. Rows that may not be used are left out."""
+
+    rows: Array
+    drawn: Array
+    """The same with the gaps filled at random, so that they vary as whole rows would. Limits rest on these."""
+    places: Index
+    """Each row's place in the file."""
+    history: Index
+    """How many rows run up to each one without a break."""
+
+    def windows(self, which: Index, depth: int, drawn: bool = False) -> Array:
+        rows = self.drawn if drawn else self.rows
+        if not depth and len(which) == len(rows):
+            return rows[:, None]
+        return rows.take(which[:, None] - np.arange(depth + 1), axis=0)
+
+
+def series_of(x: Array, usable: Mask, stretches: Index | None = None) -> Series:
+    places = np.flatnonzero(usable)
+    rows = x if usable.all() else x[places]
+    starts = np.diff(places, prepend=-2) != 1
+    if stretches is not None:
+        starts[1:] |= np.diff(stretches[places]) != 0
+    return Series(*fill_gaps(rows), places, history_of(np.cumsum(starts)))
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A candidate on the rows that all candidates share."""
+
+    candidate: Candidate
+    method: Method
+    problem: Problem
+
+    def subset(self, rows: Index) -> "Entry":
+        return replace(self, problem=self.problem.subset(rows))
+
+
+def entries_of(
+    candidates: list[Candidate], data: Dataset, warnings: list[str]
+) -> tuple[list[Entry], list[Series], Index]:
+    """The entries, the series of each, and which rows of every series are calibrated on."""
+    chains = []
+    for i, candidate in enumerate(candidates):
+        with about_candidate(i, len(candidates)):
+            chains.append(Chain(data.variables, candidate.preprocess))
+    taken = {chain.take.tobytes(): chain.take for chain in chains}
+    whole = np.arange(len(data.variables))
+    raw = {
+        key: data.x if np.array_equal(take, whole) else data.x.take(take, 1) for key, take in taken.items()
+    }
+    usable = np.ones(len(data.x), bool)
+    usable[data.excluded] = False
+    sparse = usable & np.any([np.isnan(x).mean(axis=1) > _MOST_MISSING for x in raw.values()], axis=0)
+    if sparse.any():
+        warnings.append(
+            f"left out for lacking over half of the predictors: {data.named(np.flatnonzero(sparse))}"
+        )
+    usable &= ~sparse
+    _enough(data, int(usable.sum()))
+    stretches = data.groups if data.stretches is None else data.stretches
+    by_take = {key: series_of(x, usable, stretches) for key, x in raw.items()}
+    series = [by_take[chain.take.tobytes()] for chain in chains]
+    gaps = np.zeros(len(data.variables), np.intp)
+    for key, take in taken.items():
+        gaps[take] = np.isnan(raw[key]).sum(axis=0, where=usable[:, None])
+    if gaps.any():
+        most = listed(data.variables[j] for j in np.argsort(-gaps, kind="stable") if gaps[j])
+        warnings.append(f"{gaps.sum()} missing values were filled in by their conditional means, in {most}")
+        if gaps.sum() > MAX_MISSING * max(one.rows.size for one in series):
+            warnings.append(
+                "with so many gaps the limits are uncertain; set them with plsmon baseline on whole rows"
+            )
+
+    places, lags = series[0].places, max(chain.lags for chain in chains)
+    unlabelled = np.isnan(data.y[places]).any(axis=1) & (series[0].history >= lags)
+    if unlabelled.any():
+        count, names = unlabelled.sum(), data.named(places[unlabelled])
+        warnings.append(f"{count} of the rows left out of the regression for a missing response: {names}")
+    which = np.flatnonzero(~unlabelled & (series[0].history >= lags))
+    _enough(data, len(which), lags)
+    y = data.y[places[which]]
+    for name, column in zip(data.responses, y.T, strict=True):
+        if np.ptp(column) <= 1e-11 * abs(column[0]):
+            raise InputError(
+                f"{data.source}: the response {name!r} is constant, so there is nothing to predict"
+            )
+
+    entries = []
+    for i, (candidate, chain, one) in enumerate(zip(candidates, chains, series, strict=True)):
+        with about_candidate(i, len(candidates)):
+            method = _method(candidate, chain, data)
+            _check_computable(chain, one, data)
+            problem = Problem(one.windows(which, chain.lags), method.targets(y), chain, candidate.scale)
+        entries.append(Entry(candidate, method, problem))
+    return entries, series, which
+
+
+@contextmanager
+def about_candidate(index: int, count: int) -> Iterator[None]:
+    """Where there are several, a fault says whose it is."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"candidate {index + 1}: " * (count > 1) + str(error)) from None
+
+
+def _method(candidate: Candidate, chain: Chain, data: Dataset) -> Method:
+    if chain.lags and candidate.files():
+        raise InputError("lags cannot be used with a net analyte signal or a metric, which have no history")
+    layout = Layout(chain, {})
+    return method_of(candidate, len(data.responses), lambda name: _spectra(data.tables[name], layout))
+
+
+def _enough(data: Dataset, rows: int, lags: int = 0) -> None:
+    if rows < 3:
+        need = (
+            "predictors and a value for "
+            + listed(data.responses)
+            + (f", after {lags} others" if lags else "")
+        )
+        raise InputError(f"{data.source}: a model needs at least 3 rows with {need}; there are {rows}")
+
+
+def _check_computable(chain: Chain, series: Series, data: Dataset) -> None:
+    if chain.linear:
+        return
+    # A flat row would spoil a fitted reference for all the others, so it is sought first without one.
+    unfitted = Chain(chain.names, [s for s in chain.steps if s.step != "msc"])
+    with np.errstate(all="ignore"):
+        for trial in (unfitted, chain.fitted(series.rows)):
+            for block in blocks(*series.rows.shape):
+                bad = ~np.isfinite(trial(series.rows[block])).all(axis=1)
+                if bad.any():
+                    raise InputError(
+                        f"{data.source}: {data.named(series.places[block][bad])}: the spectrum is flat, "
+                        "so snv, msc or normalize divides by zero; add it to exclude under [data]"
+                    )
+
+
+def _spectra(table: Table, layout: Layout) -> Array:
+    rows = arranged(table, layout)
+    if not np.isfinite(rows).all():
+        row = np.isfinite(rows).all(axis=1).argmin() + 1
+        raise InputError(
+            f"{table.source}: row {row} has a missing or infinite value; these spectra must be whole"
+        )
+    return rows

@@ -1,0 +1,92 @@
+"""Validation that repeats the work on other rows: double cross-validation, bootstrap and permutation."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.core.regression.problem import Problem
+from monitor.core.types import Array, Index, Json
+from monitor.core.validation.splits import Scheme, bootstrap, numbered, permutation
+from monitor.trainer.fitting.entries import Entry
+from monitor.trainer.fitting.fit import fit
+from monitor.trainer.fitting.search import search, splits_of
+from monitor.trainer.recipe import Validation
+from monitor.trainer.work import Progress, each
+
+
+@dataclass(frozen=True)
+class Resampling:
+    entries: list[Entry]
+    chosen: Entry
+    groups: Index
+    responses: list[str]
+    validation: Validation
+    scheme: Scheme
+
+    @property
+    def _y(self) -> Array:
+        return self.chosen.problem.y[:, : len(self.responses)]
+
+    def _by_response(self, values: Array) -> Json:
+        return dict(zip(self.responses, values.tolist(), strict=True))
+
+    def _errors(self, entry: Entry, train: Index, test: Index) -> Array:
+        fitted = fit(entry.subset(train), len(self.responses))
+        return fitted.measure(entry.problem.subset(test), np.arange(len(test))).predictions - self._y[test]
+
+    def double(self, progress: Progress) -> Array:
+        """The error, by response, of the whole search on rows that took no part in it."""
+        outer = splits_of(
+            self.groups,
+            self.validation.model_copy(update={"repeats": 1}),
+            "venetian" if self.scheme == "loo" else self.scheme,
+        )
+        errors = each(self._outer_fold, outer, "Double cross-validation", progress, self._size)
+        return np.asarray(np.sqrt((np.vstack(errors) ** 2).mean(axis=0)))
+
+    def _outer_fold(self, held: Index) -> Array:
+        train = np.delete(np.arange(len(self.groups)), held)
+        inner = splits_of(numbered(self.groups[train]), self.validation, self.scheme)
+        found = search(
+            [entry.subset(train) for entry in self.entries], inner, len(self.responses), strict=False
+        )
+        return self._errors(found.chosen(self.entries), train, held)
+
+    def bootstrap(self, progress: Progress) -> Json:
+        """The error on the rows that each resample left out, and the range of 95 % of the resamples' own."""
+        errors = each(self._resample, range(self.validation.bootstrap), "Bootstrap", progress, self._size)
+        squares = [error**2 for error in errors if len(error)] or [np.full(self._y.shape, np.nan)]
+        low, high = np.sqrt(np.quantile([part.mean(axis=0) for part in squares], [0.025, 0.975], axis=0))
+        figures = {"rmse": np.sqrt(np.vstack(squares).mean(axis=0)), "low": low, "high": high}
+        return {"resamples": len(squares)} | {key: self._by_response(v) for key, v in figures.items()}
+
+    def _resample(self, number: int) -> Array:
+        train, test = bootstrap(self.groups, np.random.default_rng([self.validation.seed, 1, number]))
+        if not len(test) or len(np.unique(train)) < 2:
+            return np.empty((0, len(self.responses)))
+        return self._errors(self.chosen, train, test)
+
+    def permutations(self, q2: Array, progress: Progress) -> Json:
+        """How often shuffled responses reach this Q². The search is repeated for each shuffle."""
+        count = self.validation.permutations
+        shuffled = np.array(each(self._shuffle, range(count), "Permutation test", progress, self._size))
+        return {
+            "count": count,
+            "p_value": self._by_response((1 + (shuffled >= q2).sum(axis=0)) / (1 + count)),
+            "highest_q2": self._by_response(shuffled.max(axis=0)),
+        }
+
+    def _shuffle(self, number: int) -> Array:
+        order = permutation(self.groups, np.random.default_rng([self.validation.seed, 2, number]))
+        entries = [
+            replace(entry, problem=Problem(p.windows, p.y[order], p.chain, p.scale))
+            for entry in self.entries
+            for p in [entry.problem]
+        ]
+        found = search(entries, splits_of(self.groups, self.validation, self.scheme), len(self.responses))
+        error = found.errors[found.choice.entry][found.choice.variant, found.choice.components - 1]
+        return np.asarray(1 - error**2 / self._y.var(axis=0))
+
+    @property
+    def _size(self) -> int:
+        return sum(entry.problem.windows.nbytes for entry in self.entries)

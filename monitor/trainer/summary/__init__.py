@@ -1,0 +1,1 @@
+"""What a training says of its model: figures, warnings and the verdict."""
