@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint check-wheel schemas
+.PHONY: demo test test-long lint check-wheel schemas
 
 demo: .venv/.run
 	$(BIN)/plsmon demo $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest -n 3 $(ARGS)
+	$(BIN)/pytest -n 3 -m "not long" $(ARGS)
+
+test-long: .venv/.dev
+	$(BIN)/pytest -n 2 -m long $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
