@@ -28,6 +28,7 @@ check-wheel: .venv/.dev
 	$(BIN)/python -m build --outdir "$$there" . >/dev/null; \
 	$(PYTHON) -m venv "$$there/venv"; cd "$$there"; \
 	venv/bin/pip install --quiet plsmon-*.whl; \
+	venv/bin/python -c "import plsmon; plsmon.load"; \
 	venv/bin/plsmon demo --once --rate 0 >/dev/null; \
 	venv/bin/plsmon demo melter --once --rate 0 >/dev/null; \
 	venv/bin/plsmon init melter plant; \

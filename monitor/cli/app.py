@@ -1,6 +1,8 @@
 """The table of commands, and the one place where bad input becomes a message and exit status 2."""
 
 import sys
+from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
@@ -17,16 +19,41 @@ from monitor.cli.serve import serve
 from monitor.cli.train import train
 from monitor.core.errors import InputError
 
+COMMANDS_BY_PURPOSE: dict[str, list[Callable[..., None]]] = {
+    "Get started": [demo, init],
+    "Calibrate and test a model": [train, inspect, score, baseline],
+    "Connect your data": [replay, schema],
+    "Run the service": [serve, export],
+    "Keep a model right": [retrain, promote, rollback, history],
+}
+
 app = typer.Typer(
     help="PLS predictions, 2PLS scores and alarms for streams of spectra and sensor rows.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    demo, init, train, inspect, score, baseline, serve, replay, export, retrain, promote, rollback, history, schema
-):  # fmt: skip
-    app.command()(command)
+for purpose, commands in COMMANDS_BY_PURPOSE.items():
+    for command in commands:
+        app.command(rich_help_panel=purpose)(command)
+
+
+def print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"plsmon {version('plsmon')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version and exit.", callback=print_version, is_eager=True),
+    ] = False,
+) -> None:
+    """The options that come before a command."""
 
 
 def main() -> None:
