@@ -37,7 +37,7 @@ def read_options(read: list[str] | None, lab: bool = False) -> "ReadOptions":
         key, equals, value = (part.strip() for part in pair.partition("="))
         if not equals:
             raise InputError(f"--read {pair}: write it as KEY=VALUE, such as date_order=dmy")
-        if key.removeprefix(_LAB) == "sheets":
+        if key.removeprefix(_LAB) in ("sheets", "missing"):
             raw[key] = [*cast(list[str], raw.get(key, [])), value]
         elif raw.setdefault(key, value) != value:
             raise InputError(f"--read: {key} is given twice")

@@ -5,6 +5,8 @@ import zipfile
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from monitor.core.errors import InputError
 from monitor.core.names import name_key
 from monitor.readers.formats.arrays import read_matlab, read_numpy
@@ -27,6 +29,8 @@ def read_table(path: Path, options: ReadOptions = _DEFAULTS) -> Table:
     if options.references:
         references = _references(Path(options.references), options, has_layout)
         table = join(table, references, "refused", options.id_column)
+    for code in options.missing:
+        table.values[table.values == code] = np.nan
     return replace(table, source=str(path))
 
 

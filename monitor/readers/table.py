@@ -39,6 +39,8 @@ class ReadOptions(Strict):
     """The sheets of a workbook, the arrays of a MATLAB or NumPy file, or the block of an OPUS file."""
     references: str | None = None
     """A table of reference values, joined to the samples by name."""
+    missing: list[float] = Field(default_factory=list, max_length=100)
+    """Codes that mean no value, in every column, such as -9999."""
 
     @field_validator("encoding")
     @classmethod
@@ -48,10 +50,10 @@ class ReadOptions(Strict):
         except (LookupError, ValueError):
             raise ValueError(f"{name!r} is not an encoding; write it like 'cp1252' or 'utf-16'") from None
 
-    @field_validator("sheets", mode="before")
+    @field_validator("sheets", "missing", mode="before")
     @classmethod
-    def _one_or_more(cls, sheets: object) -> object:
-        return [sheets] if isinstance(sheets, str) else sheets
+    def _one_or_more(cls, given: object) -> object:
+        return [given] if isinstance(given, str | int | float) else given
 
     def relative_to(self, folder: Path) -> Self:
         """With the paths among the options taken from this folder."""

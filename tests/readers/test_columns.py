@@ -102,3 +102,8 @@ def test_every_public_table_reads_as_pandas_reads_it(data):
         assert table.warnings == []
         if "time_h" in frame:
             np.testing.assert_allclose(table.times, frame["time_h"] * 3600)
+
+
+def test_codes_for_no_value_are_missing_in_every_column(read):
+    table = read("a,b\n1,-9999\n-9999.0,65535\n3,-9998\n", missing=[-9999, 65535])
+    assert_array_equal(table.values, [[1, nan], [nan, nan], [3, -9998]])
