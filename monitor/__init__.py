@@ -21,7 +21,7 @@ def train(recipe: str | os.PathLike[str]) -> "Model":
     from monitor.trainer import training
 
     done = training.train(recipe)
-    for warning in done.summary["warnings"]:
+    for warning in done.summary.warnings:
         warnings.warn(warning, stacklevel=2)
     return done.model
 

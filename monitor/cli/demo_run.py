@@ -49,7 +49,7 @@ def prepare(example: Example, folder: Path) -> Run:
     say(_STORIES[example] + "\n")
     example.copy(folder)
     model = training.train(folder / "recipe.toml").model
-    errors = model.manifest.validation["rmsecv"]
+    errors = model.manifest.validation.rmsecv
     say(f"Trained {model.name}: {model.components} PLS components, RMSECV {errors[model.name]:.3g}")
     table, labs = read_table(folder / example.run), []
     if example is Example.FERMENTATION:

@@ -1,5 +1,6 @@
 """plsmon inspect"""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -32,16 +33,15 @@ def inspect(model: Annotated[Path, typer.Argument(help="The model file.")], as_j
         print_json(facts(loaded))
         return
     print(describe(loaded))
-    for warning in loaded.manifest.validation["warnings"]:
+    for warning in loaded.manifest.validation.warnings:
         print(f"Warning     {warning}")
 
 
 def facts(model: "Model") -> dict[str, Any]:
-    manifest = model.manifest.model_dump(
-        mode="json", exclude={"carried", "validation", "limits", "calibration_limits"}
-    )
+    manifest = model.manifest.model_dump(mode="json", exclude={"carried", "limits", "calibration_limits"})
     limits = {check: limit.value for check, limit in model.manifest.limits.items() if check in _CHECKS}
-    return {"version": model.version, **manifest, "limits": limits, **model.manifest.validation}
+    summary = manifest.pop("validation")
+    return {"version": model.version, **manifest, "limits": limits, **summary}
 
 
 def describe(model: "Model") -> str:
@@ -49,37 +49,41 @@ def describe(model: "Model") -> str:
     names = model.variables
     takes = listed(names) if len(names) < 7 else f"{names[0]}, {names[1]} ... {names[-1]}"
     used = len(model.layout.names)
-    power = f", power {found['power']:g}" if "power" in found else ""
+    power = f", power {found.power:g}" if found.power is not None else ""
     lines = [
         ("Model", f"{model.name}, version {model.version}"),
         (
             "Method",
-            f"{found['description']}{power}; {model.components} component{'s' * (model.components > 1)}",
+            f"{found.description}{power}; {model.components} component{'s' * (model.components > 1)}",
         ),
         ("Takes", f"{len(names)} values: {takes}" + f" (uses {used})" * (used < len(names))),
-        ("Made from", f"{manifest.rows} rows, validated in {found['splits']} {found['scheme']} splits"),
+        ("Made from", f"{manifest.rows} rows, validated in {found.splits} {found.scheme} splits"),
     ]
     for name, (low, high) in manifest.ranges.items():
         figures = [
-            f"{label} {value:.4g}"
+            f"{label} {values[name]:.4g}"
             for key, label in _FIGURES.items()
-            if (value := found.get(key, {}).get(name)) is not None
+            if (values := getattr(found, key)) and math.isfinite(values[name])
         ]
         lines.append(("Predicts", f"{name}, calibrated from {low:.4g} to {high:.4g}: {', '.join(figures)}"))
-    for candidate in found.get("candidates", []):
-        errors = ", ".join(f"{error:.4g}" for error in candidate["rmsecv"].values())
-        text = f"RMSECV {errors} with {candidate['components']} components: {candidate['description']}"
-        lines.append(("Chosen" if candidate["chosen"] else "Also tried", text))
+    for candidate in found.candidates or []:
+        errors = ", ".join(f"{error:.4g}" for error in candidate.rmsecv.values())
+        text = f"RMSECV {errors} with {candidate.components} components: {candidate.description}"
+        lines.append(("Chosen" if candidate.chosen else "Also tried", text))
     return "\n".join(f"{label:<11} {text}" for label, text in lines) + "\n" + describe_limits(model)
 
 
 def describe_limits(model: "Model") -> str:
     manifest = model.manifest
-    expected = (manifest.baseline or manifest.validation)["expected_false_alarms"]
+    expected = (manifest.baseline or {}).get(
+        "expected_false_alarms", manifest.validation.expected_false_alarms
+    )
     limits = [
         f"{name} {manifest.limits[check].value:.4g}" for check, name in _CHECKS.items() if check in expected
     ]
-    rates = [f"{_CHECKS[check]} {rate:.1%}" for check, rate in expected.items() if rate is not None]
+    rates = [
+        f"{_CHECKS[check]} {rate:.1%}" for check, rate in expected.items() if rate is not None and rate >= 0
+    ]
     source = "the calibration"
     if manifest.baseline:
         source = f"{manifest.baseline['rows']} normal rows of {manifest.baseline['source']}"

@@ -20,7 +20,9 @@ def train(
 ) -> None:
     """Calibrate a model from a recipe."""
     from monitor.cli.inspect import describe, facts
+    from monitor.model.summary import plain
     from monitor.trainer import training
+    from monitor.trainer.summary.importance import importance_of
 
     with progress() as advance:
         done = training.train(recipe, advance)
@@ -29,7 +31,7 @@ def train(
     names = done.recipe.data.file, done.recipe.data.references, *done.data.tables
     inputs = [recipe, *(recipe.parent / name for name in names if name)]
     refuse_overwriting([output, report], inputs)
-    warn(done.summary["warnings"])
+    warn(done.summary.warnings)
     model.save(output)
     say(f"wrote {output}")
     if report:
@@ -38,7 +40,7 @@ def train(
         write_report(done, report)
         say(f"wrote {report}")
     if as_json:
-        print_json(facts(model) | done.summary)
+        print_json(facts(model) | plain(importance_of(done)))
     else:
         print(describe(model))
 

@@ -2,10 +2,11 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, PlainSerializer
 
 from monitor.core.preprocessing.steps import MOST_LAGS, Step
 from monitor.core.types import Json, Strict
+from monitor.model.summary import Summary, plain
 
 FORMAT_VERSION = 1
 
@@ -61,7 +62,7 @@ class Manifest(Strict):
     baseline: Json | None = None
     recipe: Json
     data_hash: str
-    validation: Json
+    validation: Annotated[Summary, PlainSerializer(plain)]
     retrained: Json | None = None
     """The version that this one was retrained from, and how many lab values it was fitted to."""
     carried: Json = Field(default_factory=dict)

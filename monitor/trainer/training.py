@@ -15,43 +15,35 @@ from monitor.core.limits.thresholds import (
 )
 from monitor.core.preprocessing.steps import Filter
 from monitor.core.regression.problem import Problem
-from monitor.core.types import Index, Json
 from monitor.core.validation.splits import Scheme, numbered
 from monitor.model import Model
 from monitor.model.archive import packed
 from monitor.model.manifest import Limit, Manifest
+from monitor.model.summary import Summary
 from monitor.trainer.carried import with_calibration
 from monitor.trainer.data.dataset import Dataset, read_dataset
 from monitor.trainer.data.testset import TestSet, test_set
+from monitor.trainer.fitting.calibration import Calibration
 from monitor.trainer.fitting.entries import Entry, entries_of
 from monitor.trainer.fitting.fit import Fit, Measured, fit, held_out
 from monitor.trainer.fitting.normal import false_alarms, limit_of, normal_of, q_floor
 from monitor.trainer.fitting.resampling import Resampling
-from monitor.trainer.fitting.search import Search, search, splits_of
+from monitor.trainer.fitting.search import search, splits_of
 from monitor.trainer.recipe import Limits, Recipe, load_recipe
 from monitor.trainer.summary import checks, figures
 from monitor.trainer.work import Progress, silent
 
 
-@dataclass(frozen=True)
-class Training:
+@dataclass(frozen=True, kw_only=True)
+class Training(Calibration):
     """A model, and all that its report shows."""
 
     model: Model
-    summary: Json
-    """The model's stored validation figures, with those by variable and by row."""
-    recipe: Recipe
-    data: Dataset
-    places: Index
-    """The row of `data` behind each row of the entry's problem."""
-    entries: list[Entry]
-    search: Search
-    entry: Entry
-    """The chosen one, with its components and power settled."""
-    fit: Fit
-    fitted: Measured
-    held_out: Measured
     test: TestSet | None
+
+    @property
+    def summary(self) -> Summary:
+        return self.model.manifest.validation
 
 
 def train(path: str | os.PathLike[str], progress: Progress = silent) -> Training:
@@ -78,7 +70,11 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
     if own.drawn is not own.rows:
         drawn = Problem(own.windows(which, problem.chain.lags, True), problem.y, problem.chain, problem.scale)
     held = held_out(entry, m, splits, progress, drawn)
-    summary = figures.of_calibration(data.responses, y, fitted, held)
+    done = Calibration(
+        recipe=recipe, data=data, places=places, groups=groups, scheme=scheme, splits=splits,
+        entries=entries, search=found, entry=entry, fit=whole, fitted=fitted, held_out=held,
+    )  # fmt: skip
+    summary = figures.summary_of(done)
 
     errors, leverage = held.predictions - y[held.rows], held.statistics["leverage"]
     interval, deviation = interval_width(errors, leverage), error_deviation(errors, leverage)
@@ -90,14 +86,14 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
             )
         else:
             double = resampling.double(progress)
-            summary["rmsecv_double"] = figures.keyed(data.responses, double)
-            single = np.array(list(summary["rmsecv"].values()))
+            summary = replace(summary, rmsecv_double=figures.keyed(data.responses, double))
+            single = np.array(list(summary.rmsecv.values()))
             flattery = np.maximum(double / np.where(single > 0, single, np.inf), 1)
             interval, deviation = interval * flattery, deviation * flattery
     if validation.bootstrap:
-        summary["bootstrap"] = resampling.bootstrap(progress)
+        summary = replace(summary, bootstrap=resampling.bootstrap(progress))
     if validation.permutations:
-        summary["permutation"] = resampling.permutations(np.array(list(summary["q2"].values())), progress)
+        summary = replace(summary, permutation=resampling.permutations(summary.q2, progress))
 
     confidence, chain = recipe.limits.confidence, whole.fold.chain
     limits, expected = _limits(whole, held, recipe.limits)
@@ -122,24 +118,15 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
         calibration_limits=limits,
         recipe=recipe.model_dump(mode="json", exclude_unset=True),
         data_hash=data.digest(),
-        validation={},
+        validation=replace(summary, expected_false_alarms=expected | normal.false_alarms),
     )
     model = Model(manifest, arrays)
     test = test_set(model, data.tables[recipe.data.test], warnings) if recipe.data.test else None
-    training = Training(model, {}, recipe, data, places, entries, found, entry, whole, fitted, held, test)
-
-    summary |= figures.of_test(training) | figures.of_choice(training)
-    summary |= {
-        "scheme": scheme,
-        "splits": len(splits),
-        "expected_false_alarms": expected | normal.false_alarms,
-    }
-    summary["excluded"] = [data.label(row) for row in data.excluded.tolist()]
-    summary["outliers"] = checks.outliers(training)
-    summary["warnings"] = warnings + checks.warnings(training, summary, groups)
-    summary = figures.strict(summary)
+    summary = figures.with_test(manifest.validation, done, test) if test else manifest.validation
+    summary = replace(summary, outliers=checks.outliers(done, limits))
+    summary = replace(summary, warnings=warnings + checks.warnings(done, summary, test))
     model = Model(manifest.model_copy(update={"validation": summary}), arrays)
-    return replace(training, model=model, summary=summary | figures.strict(figures.of_variables(training)))
+    return Training(**vars(done), model=model, test=test)
 
 
 def _check_rank(entry: Entry, whole: Fit) -> None:
@@ -150,7 +137,7 @@ def _check_rank(entry: Entry, whole: Fit) -> None:
         raise InputError(f"{wanted} components are too many: the rank of the predictors allows at most {got}")
 
 
-def _limits(whole: Fit, held: Measured, settings: Limits) -> tuple[dict[str, Limit], Json]:
+def _limits(whole: Fit, held: Measured, settings: Limits) -> tuple[dict[str, Limit], dict[str, float]]:
     """The limits of T², its parts and Q, and the share of new normal rows that each is expected to flag."""
     fold, confidence = whole.fold, settings.confidence
     floors = {"t2": 0.0, "related": 0.0, "orthogonal": 0.0}

@@ -60,7 +60,7 @@ def test_spectra_are_centred_and_replicates_kept_together(tmp_path, width):
     assert written["data"] == {"file": "data.csv", "y": ["y"], "group": "sample"}
     assert (written["model"]["scale"], written["validation"]["scheme"]) == ("center", "venetian")
     path.write_text(uncommented(path.read_text()))
-    assert len(train(path).summary["candidates"]) == 3
+    assert len(train(path).summary.candidates) == 3
 
 
 @pytest.mark.parametrize(("batches", "group"), [(6, "Batch"), (2, None), (60, None)])

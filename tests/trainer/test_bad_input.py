@@ -7,7 +7,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from monitor import InputError
+from monitor.model.summary import plain
 from monitor.trainer.report import write_report
+from monitor.trainer.summary.importance import importance_of
 from monitor.trainer.training import train
 from tests.support.models import (
     calibrate,
@@ -78,7 +80,7 @@ def test_constant_and_empty_columns_and_missing_responses_give_the_clean_result(
     done = calibrate(tmp_path, columns | {"shift": ["day", "night"] * 15}, np.r_[np.nan, Y[1:]], text)
     for rows in X, np.column_stack(list(columns.values())):
         np.testing.assert_allclose(done.model.score(rows).predictions, clean.predictions)
-    said = " ".join(done.summary["warnings"])
+    said = " ".join(done.summary.warnings)
     assert "constant: stuck" in said and "empty: dead" in said and "missing response: row 1" in said
     assert "text or labels: shift" in said
 
@@ -86,7 +88,7 @@ def test_constant_and_empty_columns_and_missing_responses_give_the_clean_result(
 def test_without_a_residual_space_q_flags_nothing(tmp_path):
     done = calibrate(tmp_path, X[:, :3], Y, "components = 3")
     assert not done.model.score(process_rows(500, seed=1)[0][:, :3]).q_flag.any()
-    assert any("Q is always zero" in warning for warning in done.summary["warnings"])
+    assert any("Q is always zero" in warning for warning in done.summary.warnings)
 
 
 @settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -126,7 +128,7 @@ def test_tiny_degenerate_tables_give_a_finite_model_or_a_message(
     write_report(done, tmp_path / "report.html")
     for outcome in feed(stream_of(done.model), random.normal(size=(4, width))):
         assert len(outcome.results + outcome.rejections) == 1
-        json.dumps([done.summary, outcome.results], allow_nan=False)
+        json.dumps([plain(done.summary), plain(importance_of(done)), outcome.results], allow_nan=False)
 
 
 def test_a_candidate_that_cannot_be_fitted_is_named(tmp_path):
@@ -137,9 +139,9 @@ def test_a_candidate_that_cannot_be_fitted_is_named(tmp_path):
 
 def test_an_outlier_with_a_number_for_an_id_is_named_as_exclude_takes_it(tmp_path):
     columns, y = {"sample": np.arange(30)} | sensors(X), Y + 30 * (np.arange(30) == 20)
-    assert '"20" (row 21)' in " ".join(calibrate(tmp_path, columns, y, "components = 3").summary["warnings"])
+    assert '"20" (row 21)' in " ".join(calibrate(tmp_path, columns, y, "components = 3").summary.warnings)
     for entry in '"20"', "21":
-        assert calibrate(tmp_path, columns, y, data=f"exclude = [{entry}]").summary["excluded"] == ["20"]
+        assert calibrate(tmp_path, columns, y, data=f"exclude = [{entry}]").summary.excluded == ["20"]
 
 
 def test_a_test_set_on_another_sheet_is_not_confused_with_the_calibration(tmp_path):
@@ -149,5 +151,5 @@ def test_a_test_set_on_another_sheet_is_not_confused_with_the_calibration(tmp_pa
             sheet.append(row)
     book.save(tmp_path / "b.xlsx")
     data = 'sheets = "Sheet"\ntest = "b.xlsx"\n'
-    assert "no test" in " ".join(train(recipe(tmp_path, "b.xlsx", ["y"], data=data)).summary["warnings"])
+    assert "no test" in " ".join(train(recipe(tmp_path, "b.xlsx", ["y"], data=data)).summary.warnings)
     assert len(train(recipe(tmp_path, "b.xlsx", ["y"], data=data + 'test_sheets = "Val"')).test.y) == 9

@@ -32,7 +32,7 @@ def test_gaps_are_named_and_a_nearly_empty_sensor_is_left_out(tmp_path):
     x = X.copy()
     x[3:, 6], x[::2, 1], x[7, 0] = np.nan, np.nan, np.nan
     done = calibrate(tmp_path, x, Y, "components = 3")
-    said = " ".join(done.summary["warnings"])
+    said = " ".join(done.summary.warnings)
     assert "nearly empty: S07" in said and "251 missing values" in said and "in S02 and S01" in said
     assert "S07" not in done.model.variables and "uncertain" not in said
-    assert "limits are uncertain" in " ".join(calibrate(tmp_path, holed(0.3), Y).summary["warnings"])
+    assert "limits are uncertain" in " ".join(calibrate(tmp_path, holed(0.3), Y).summary.warnings)

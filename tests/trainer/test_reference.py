@@ -20,12 +20,10 @@ def gasoline(data, tmp_path):
 
 def test_pls_errors_equal_those_in_the_manual_of_r_pls(gasoline):
     summary = gasoline('components = 3\n[validation]\nscheme = "loo"').summary
-    curves = summary["by_component"]
+    curves = summary.by_component
     assert curves["rmsep"]["octane"][:5] == pytest.approx([1.1696, 0.2445, 0.2341, 0.3287, 0.2780], abs=5e-5)
     assert curves["rmsecv"]["octane"][:3] == pytest.approx([1.357, 0.2966, 0.2524], rel=3e-4)
-    assert (summary["rmsep"]["octane"], summary["rmsecv"]["octane"]) == pytest.approx(
-        (0.2341, 0.2524), abs=5e-5
-    )
+    assert (summary.rmsep["octane"], summary.rmsecv["octane"]) == pytest.approx((0.2341, 0.2524), abs=5e-5)
 
 
 @pytest.mark.parametrize(("method", "q"), [("pls", 0.0350850), ("opls", 0.0350850), ("2pls", 0.0349708)])
@@ -50,7 +48,7 @@ def test_the_first_test_row(gasoline, method, q):
     ],
 )
 def test_cpr_and_vodka(gasoline, text, rmsep):
-    assert gasoline(f"components = 3\n{text}").summary["rmsep"]["octane"] == pytest.approx(rmsep, abs=1e-6)
+    assert gasoline(f"components = 3\n{text}").summary.rmsep["octane"] == pytest.approx(rmsep, abs=1e-6)
 
 
 def test_opls_scores_equal_simca(data, tmp_path):
@@ -81,7 +79,7 @@ def test_kamyr_trains_and_scores_with_its_gaps(data, tmp_path):
     ]
     gaps = np.isnan(done.data.x).sum(axis=1)
     assert [result["missing"] for result in found] == gaps[gaps <= 0.2 * 9].tolist()
-    assert gaps.sum() > 40 and done.summary["q2"]["Y-Kappa"] > 0
+    assert gaps.sum() > 40 and done.summary.q2["Y-Kappa"] > 0
 
 
 def test_tennessee_eastman(data, tmp_path):

@@ -32,13 +32,13 @@ def test_no_row_takes_a_predecessor_from_another_stretch(tmp_path, kind):
     test = write_table(tmp_path / "test.csv", labels | {"y": true} | sensors(new))
     done = calibrate(tmp_path, labels | sensors(x), y, TEXT, f'{data}\ntest = "test.csv"')
     assert done.model.manifest.rows == 190
-    assert done.summary["rmsecv"]["y"] < 0.2 and done.summary["rmsep"]["y"] < 0.2
+    assert done.summary.rmsecv["y"] < 0.2 and done.summary.rmsep["y"] < 0.2
 
     done.model.save(path := tmp_path / "m.plsm")
     found = [json.loads(line) for line in plsmon("score", path, test, "--json").stdout.splitlines()]
     values = np.array([result["predictions"]["y"]["value"] for result in found], float)
     assert np.array_equal(np.isnan(values), FIRST)
-    assert np.sqrt(np.nanmean((values - true) ** 2)) == pytest.approx(done.summary["rmsep"]["y"])
+    assert np.sqrt(np.nanmean((values - true) ** 2)) == pytest.approx(done.summary.rmsep["y"])
     if kind != "nights":
         np.testing.assert_array_equal(done.model.score(labels | sensors(new)).predictions[:, 0], values)
     plsmon("baseline", path, test, "-o", path)

@@ -4,6 +4,7 @@ from scipy import signal, stats
 from sklearn.cross_decomposition import PLSRegression
 
 from monitor.trainer import work
+from monitor.trainer.summary.importance import importance_of
 from tests.support.models import calibrate, peak_spectra, process_rows, sensors, spectra, write_table
 
 TEXTBOOK = '\n[limits]\nmethod = "textbook"'
@@ -11,7 +12,7 @@ METHODS = ["pls", "simpls", "canonical", "2pls", "opls", "cpr", "vodka", "pcr"]
 
 
 def warned(done, words):
-    return any(words in warning for warning in done.summary["warnings"])
+    return any(words in warning for warning in done.summary.warnings)
 
 
 @pytest.mark.parametrize(("rows", "width"), [(20, 90), (80, 7), (2500, 9)])
@@ -75,30 +76,31 @@ def test_one_component_has_no_orthogonal_score(tmp_path):
 def test_figures_follow_their_definitions(tmp_path):
     (x, y, _), (new, measured, _) = process_rows(40), process_rows(15, seed=1)
     write_table(tmp_path / "test.csv", {"y": measured} | sensors(new))
-    found = calibrate(tmp_path, x, y, 'components = 2\nscale = "auto"', 'test = "test.csv"').summary
+    done = calibrate(tmp_path, x, y, 'components = 2\nscale = "auto"', 'test = "test.csv"')
+    found, importance = done.summary, importance_of(done)
     peer = PLSRegression(2).fit(x, y)
     errors, z, t = peer.predict(new) - measured, stats.zscore(x, ddof=1), peer.x_scores_
-    assert found["rmsec"]["y"] == pytest.approx(np.sqrt(np.mean((peer.predict(x) - y) ** 2)))
-    assert found["r2"]["y"] == pytest.approx(peer.score(x, y))
-    assert found["rmsep"]["y"] == pytest.approx(np.sqrt(np.mean(errors**2)))
-    assert (found["bias"]["y"], found["sep"]["y"]) == pytest.approx((errors.mean(), errors.std(ddof=1)))
-    assert found["by_component"]["rmsecv"]["y"][1] == pytest.approx(found["rmsecv"]["y"])
-    assert sum(found["explained_x"]) == pytest.approx(((t @ peer.x_loadings_.T) ** 2).sum() / (z**2).sum())
-    assert found["leverage"] == pytest.approx(np.diag(t @ np.linalg.pinv(t)) + 1 / 40)
+    assert found.rmsec["y"] == pytest.approx(np.sqrt(np.mean((peer.predict(x) - y) ** 2)))
+    assert found.r2["y"] == pytest.approx(peer.score(x, y))
+    assert found.rmsep["y"] == pytest.approx(np.sqrt(np.mean(errors**2)))
+    assert (found.bias["y"], found.sep["y"]) == pytest.approx((errors.mean(), errors.std(ddof=1)))
+    assert found.by_component["rmsecv"]["y"][1] == pytest.approx(found.rmsecv["y"])
+    assert sum(found.explained_x) == pytest.approx(((t @ peer.x_loadings_.T) ** 2).sum() / (z**2).sum())
+    assert importance.leverage == pytest.approx(np.diag(t @ np.linalg.pinv(t)) + 1 / 40)
     explained = (t**2).sum(axis=0) * peer.y_loadings_[0] ** 2
-    assert list(found["vip"]["y"].values()) == pytest.approx(
+    assert list(importance.vip["y"].values()) == pytest.approx(
         np.sqrt(12 * peer.x_weights_**2 @ explained / explained.sum())
     )
     r2 = np.corrcoef(peer.predict(x), x.T)[0, 1:] ** 2
-    assert list(found["selectivity_ratio"]["y"].values()) == pytest.approx(r2 / (1 - r2))
+    assert list(importance.selectivity_ratio["y"].values()) == pytest.approx(r2 / (1 - r2))
 
 
 def test_coefficients_apply_to_the_measured_spectrum(tmp_path):
     x, y = peak_spectra(30)
     steps = '[{ step = "crop", min = 1020 }, { step = "savgol", derivative = 2 }, { step = "opls" }]'
     done = calibrate(tmp_path, spectra(x), y, f'components = 2\nscale = "pareto"\npreprocess = {steps}')
-    by_hand = done.summary["intercept"]["y"] + sum(
-        b * spectra(x)[n] for n, b in done.summary["coefficients"]["y"].items()
+    by_hand = importance_of(done).intercept["y"] + sum(
+        b * spectra(x)[n] for n, b in importance_of(done).coefficients["y"].items()
     )
     np.testing.assert_allclose(by_hand, done.model.score(x).predictions[:, 0])
 
@@ -115,8 +117,8 @@ def test_replicates_do_not_leak_when_grouped(tmp_path, step):
         calibrate(tmp_path, columns, y, text, 'group = "lot"'),
         calibrate(tmp_path, columns, y, text),
     )
-    assert grouped.summary["q2"]["y"] < 0.1 and warned(grouped, "no better than its mean")
-    assert leaky.summary["q2"]["y"] > 0.9 and warned(leaky, "for replicates set group")
+    assert grouped.summary.q2["y"] < 0.1 and warned(grouped, "no better than its mean")
+    assert leaky.summary.q2["y"] > 0.9 and warned(leaky, "for replicates set group")
 
 
 def test_the_search_keeps_the_simplest_of_the_good_candidates(tmp_path):
@@ -129,7 +131,7 @@ def test_the_search_keeps_the_simplest_of_the_good_candidates(tmp_path):
         tmp_path, spectra(x), y, "".join(f"[[candidates]]\npreprocess = [{c}]\n" for c in chains)
     )
     assert [step.step for step in done.model.manifest.steps] == ["normalize"]
-    assert [line["as_good_as_best"] for line in done.summary["candidates"]] == [True, True, False]
+    assert [line.as_good_as_best for line in done.summary.candidates] == [True, True, False]
 
 
 def test_double_cross_validation_undoes_the_flattery_of_a_search(tmp_path):
@@ -142,7 +144,7 @@ def test_double_cross_validation_undoes_the_flattery_of_a_search(tmp_path):
         )
         y = stats.zscore(random.normal(size=16))
         summary = calibrate(tmp_path, spectra(random.normal(size=(16, 60))), y, text).summary
-        single.append(summary["rmsecv"]["y"]), double.append(summary["rmsecv_double"]["y"])
+        single.append(summary.rmsecv["y"]), double.append(summary.rmsecv_double["y"])
     assert np.mean(single) < 1 < np.mean(double)
 
 
@@ -151,27 +153,23 @@ def test_a_power_search_settles_on_one_of_the_powers(tmp_path):
     searched = calibrate(
         tmp_path, spectra(x), y, 'method = "cpr"\npower = [0.3, 1, 3]\nmax_components = 5'
     ).summary
-    text = f'method = "cpr"\npower = {searched["power"]}\ncomponents = {searched["components"]}'
-    assert calibrate(tmp_path, spectra(x), y, text).summary["rmsecv"] == pytest.approx(searched["rmsecv"])
-    assert "rmsecv_double" in searched
+    text = f'method = "cpr"\npower = {searched.power}\ncomponents = {searched.components}'
+    assert calibrate(tmp_path, spectra(x), y, text).summary.rmsecv == pytest.approx(searched.rmsecv)
+    assert searched.rmsecv_double
 
 
 def test_bootstrap_and_permutation_tell_signal_from_noise_also_on_workers(tmp_path, monkeypatch):
     x, y, _ = process_rows(60)
     text = "components = 3\n[validation]\nbootstrap = 30\npermutations = 39"
     real = calibrate(tmp_path, x, y, text).summary
-    assert real["permutation"]["p_value"]["y"] == 1 / 40
-    assert real["bootstrap"]["low"]["y"] < real["rmsecv"]["y"] < real["bootstrap"]["high"]["y"]
+    assert real.permutation.p_value["y"] == 1 / 40
+    assert real.bootstrap.low["y"] < real.rmsecv["y"] < real.bootstrap.high["y"]
     assert (
-        calibrate(tmp_path, x, np.random.default_rng(3).permutation(y), text).summary["permutation"][
-            "p_value"
-        ]["y"]
+        calibrate(tmp_path, x, np.random.default_rng(3).permutation(y), text).summary.permutation.p_value["y"]
         > 0.05
     )
     monkeypatch.setattr(work, "_WORTH_WORKERS", 0)
-    assert calibrate(tmp_path, x, y, text).summary["bootstrap"]["rmse"] == pytest.approx(
-        real["bootstrap"]["rmse"]
-    )
+    assert calibrate(tmp_path, x, y, text).summary.bootstrap.rmse == pytest.approx(real.bootstrap.rmse)
 
 
 def test_outliers_are_named_and_kept_until_excluded(tmp_path):
@@ -180,11 +178,11 @@ def test_outliers_are_named_and_kept_until_excluded(tmp_path):
     x[30, 4] += 4
     columns = {"sample": [f"s{i}" for i in range(120)]} | sensors(x)
     done = calibrate(tmp_path, columns, y, "components = 3")
-    found = {row["sample"]: row["by"] for row in done.summary["outliers"]}
+    found = {row.sample: row.by for row in done.summary.outliers}
     assert found.keys() == {"s6", "s30"} and found["s6"] == ["error in y"] and "Q" in found["s30"]
     assert done.model.manifest.rows == 120 and warned(done, "suspected outliers")
     clean = calibrate(tmp_path, columns, y, "components = 3", 'exclude = [7, "s30"]')
-    assert (clean.model.manifest.rows, clean.summary["excluded"], clean.summary["warnings"]) == (
+    assert (clean.model.manifest.rows, clean.summary.excluded, clean.summary.warnings) == (
         118,
         ["s6", "s30"],
         [],
@@ -218,10 +216,8 @@ def test_the_net_analyte_signal_needs_one_component_where_pls_needs_three(tmp_pa
     write_table(tmp_path / "pure.csv", spectra(peaks[:1]))
     write_table(tmp_path / "blanks.csv", spectra(np.random.default_rng(0).random((9, 2)) @ peaks[1:]))
     net = 'orientation = { pure = "pure.csv", interferents = "blanks.csv", components = 2 }'
-    vodka = calibrate(tmp_path, spectra(x), y, f'method = "vodka"\ncomponents = 1\n{net}').summary["rmsecv"][
-        "y"
-    ]
-    assert vodka < 0.002 < 0.02 < calibrate(tmp_path, spectra(x), y, "components = 1").summary["rmsecv"]["y"]
+    vodka = calibrate(tmp_path, spectra(x), y, f'method = "vodka"\ncomponents = 1\n{net}').summary.rmsecv["y"]
+    assert vodka < 0.002 < 0.02 < calibrate(tmp_path, spectra(x), y, "components = 1").summary.rmsecv["y"]
 
 
 @pytest.mark.parametrize("width", [12, 150])

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.core.regression.problem import Problem
-from monitor.core.types import Array, Index, Json
+from monitor.core.types import Array, Index
 from monitor.core.validation.splits import Scheme, bootstrap, numbered, permutation
+from monitor.model.summary import Bootstrap, ByResponse, Permutation
 from monitor.trainer.fitting.entries import Entry
 from monitor.trainer.fitting.fit import fit
 from monitor.trainer.fitting.search import search, splits_of
@@ -27,7 +28,7 @@ class Resampling:
     def _y(self) -> Array:
         return self.chosen.problem.y[:, : len(self.responses)]
 
-    def _by_response(self, values: Array) -> Json:
+    def _by_response(self, values: Array) -> ByResponse:
         return dict(zip(self.responses, values.tolist(), strict=True))
 
     def _errors(self, entry: Entry, train: Index, test: Index) -> Array:
@@ -52,13 +53,12 @@ class Resampling:
         )
         return self._errors(found.chosen(self.entries), train, held)
 
-    def bootstrap(self, progress: Progress) -> Json:
-        """The error on the rows that each resample left out, and the range of 95 % of the resamples' own."""
+    def bootstrap(self, progress: Progress) -> Bootstrap:
         errors = each(self._resample, range(self.validation.bootstrap), "Bootstrap", progress, self._size)
         squares = [error**2 for error in errors if len(error)] or [np.full(self._y.shape, np.nan)]
         low, high = np.sqrt(np.quantile([part.mean(axis=0) for part in squares], [0.025, 0.975], axis=0))
-        figures = {"rmse": np.sqrt(np.vstack(squares).mean(axis=0)), "low": low, "high": high}
-        return {"resamples": len(squares)} | {key: self._by_response(v) for key, v in figures.items()}
+        rmse = np.sqrt(np.vstack(squares).mean(axis=0))
+        return Bootstrap(len(squares), *map(self._by_response, (rmse, low, high)))
 
     def _resample(self, number: int) -> Array:
         train, test = bootstrap(self.groups, np.random.default_rng([self.validation.seed, 1, number]))
@@ -66,15 +66,12 @@ class Resampling:
             return np.empty((0, len(self.responses)))
         return self._errors(self.chosen, train, test)
 
-    def permutations(self, q2: Array, progress: Progress) -> Json:
+    def permutations(self, q2: ByResponse, progress: Progress) -> Permutation:
         """How often shuffled responses reach this Q². The search is repeated for each shuffle."""
         count = self.validation.permutations
         shuffled = np.array(each(self._shuffle, range(count), "Permutation test", progress, self._size))
-        return {
-            "count": count,
-            "p_value": self._by_response((1 + (shuffled >= q2).sum(axis=0)) / (1 + count)),
-            "highest_q2": self._by_response(shuffled.max(axis=0)),
-        }
+        p_value = (1 + (shuffled >= list(q2.values())).sum(axis=0)) / (1 + count)
+        return Permutation(count, self._by_response(p_value), self._by_response(shuffled.max(axis=0)))
 
     def _shuffle(self, number: int) -> Array:
         order = permutation(self.groups, np.random.default_rng([self.validation.seed, 2, number]))

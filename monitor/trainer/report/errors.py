@@ -46,7 +46,7 @@ def components(view: View) -> Section:
         )
     if training.model.method == "opls":
         help_ += " The count is of predictive and orthogonal components together."
-    shares = 100 * np.array(view.summary["explained_x"], float)
+    shares = 100 * np.array(view.summary.explained_x, float)
     steps = np.arange(1, len(shares) + 1)
     traces = [
         trace("each", steps, shares, type="bar", marker={"color": BLUE}),
@@ -58,14 +58,14 @@ def components(view: View) -> Section:
 
 
 def _curves(view: View, j: int) -> Chart:
-    name, curves = view.responses[j], view.summary["by_component"]
+    name, curves = view.responses[j], view.summary.by_component
     steps = np.arange(1, len(curves["rmsecv"][name]) + 1)
     traces = [
         trace(key.upper(), steps, curves[key][name], mode="lines+markers", line={"color": colour})
         for key, colour in _CURVES.items()
         if key in curves
     ]
-    chosen = [guide(view.summary["components"], None, "chosen", RED)]
+    chosen = [guide(view.summary.components, None, "chosen", RED)]
     title = view.titled("Error against components", j)
     return chart(
         title, traces, "components", f"error in {name}", chosen, counts(len(steps)), {"rangemode": "tozero"}
@@ -92,7 +92,7 @@ def _surface(view: View, j: int) -> Chart:
     mark = {"symbol": "x", "size": 11, "color": RED, "line": {"color": "white", "width": 1}}
     chosen = {
         "x": [choice.components],
-        "y": [f"{view.summary['power']:g}"],
+        "y": [f"{view.summary.power:g}"],
         "marker": mark,
         "hoverinfo": "skip",
     }

@@ -6,11 +6,12 @@ from monitor.trainer.report.charts import guide
 from monitor.trainer.report.page import Part, Row, Section, Text
 from monitor.trainer.report.variables import across, by_variable
 from monitor.trainer.report.view import View
+from monitor.trainer.summary.importance import importance_of
 
 
 def section(view: View) -> Section:
-    summary = view.summary
-    raw = summary["coefficients_for"] == "measured"
+    found = importance_of(view.training)
+    raw = found.coefficients_for == "measured"
     help_ = (
         f"The coefficients apply to the {'variables as measured' if raw else 'preprocessed variables'}, in their "
         "own units. A VIP above 1 marks a variable of more than average weight in the model. The selectivity "
@@ -19,8 +20,8 @@ def section(view: View) -> Section:
     parts: list[Part] = [Text(help_, "help")]
     for j, name in enumerate(view.responses):
         b, vip, ratio = (
-            {name: np.array(list(summary[key][name].values()), float)}
-            for key in ("coefficients", "vip", "selectivity_ratio")
+            {name: np.array(list(values[name].values()), float)}
+            for values in (found.coefficients, found.vip, found.selectivity_ratio)
         )
         parts.append(
             Row(by_variable(view, view.titled("Coefficients", j), f"{name} per unit", b, raw=raw), 1)

@@ -21,7 +21,7 @@ def section(view: View) -> Section | None:
     candidate, x, z, y = view.training.entry.candidate, view.fold.x, view.z, view.fold_y
     steps = [step for step in candidate.preprocess if isinstance(step, Filter)]
     if candidate.method == "opls":
-        count = view.summary["components"] - view.training.fit.basis.weights.shape[1]
+        count = view.summary.components - view.training.fit.basis.weights.shape[1]
         steps.append(Filter.model_construct(step="opls", components=count))
     if not steps:
         return None

@@ -4,11 +4,11 @@ import numpy as np
 
 from monitor.core.regression.twopls import Profiles, factorised, plane, profiles
 from monitor.core.types import Array
+from monitor.model.summary import CHECKS
 from monitor.trainer.report.charts import BLUE, RED, chart, guide, points
 from monitor.trainer.report.errors import kinds
 from monitor.trainer.report.page import Cell, Chart, Part, Row, Section, Table, Text, percent
 from monitor.trainer.report.variables import as_profiles, upright
-from monitor.trainer.report.verdict import CHECKS
 from monitor.trainer.report.view import View
 
 _MOST_INNER = 6
@@ -47,12 +47,12 @@ def outliers(view: View) -> Section:
             "rows held out" if check == "d2" else source,
             percent(rate),
         ]
-        for check, rate in view.summary["expected_false_alarms"].items()
+        for check, rate in view.summary.expected_false_alarms.items()
     ]
     table = Table(["Check", f"Limit at {level}", "Set from", "False alarms to expect"], rows)
     parts: list[Part] = [Text(help_, "help"), Row(charts), table]
-    if suspects := view.summary["outliers"]:
-        named = [[one["sample"], one["row"], ", ".join(one["by"])] for one in suspects]
+    if suspects := view.summary.outliers:
+        named: list[list[Cell]] = [[one.sample, one.row, ", ".join(one.by)] for one in suspects]
         parts.append(Table(["Suspected outlier", "Row", "Stands out by"], named))
     return Section("Outliers and limits", parts)
 

@@ -24,39 +24,39 @@ _FIGURES = {
 def figures(view: View) -> Section:
     summary, names = view.summary, view.training.data.responses
     rows: list[list[Cell]] = [
-        [label, *summary[key].values(), meaning]
+        [label, *values.values(), meaning]
         for key, (label, meaning) in _FIGURES.items()
-        if key in summary
+        if (values := getattr(summary, key))
     ]
-    if coverage := summary.get("coverage_test"):
+    if coverage := summary.coverage_test:
         meaning = "Share of the test set within its 95 % prediction interval"
         rows.append(["Coverage", *map(percent, coverage.values()), meaning])
-    if boot := summary.get("bootstrap"):
-        meaning = f"Error on the rows left out of {counted(boot['resamples'], 'resample')}"
-        ranges = [f"{number(boot['low'][name])} to {number(boot['high'][name])}" for name in names]
-        rows.append(["Bootstrap RMSE", *boot["rmse"].values(), meaning])
+    if boot := summary.bootstrap:
+        meaning = f"Error on the rows left out of {counted(boot.resamples, 'resample')}"
+        ranges = [f"{number(boot.low[name])} to {number(boot.high[name])}" for name in names]
+        rows.append(["Bootstrap RMSE", *boot.rmse.values(), meaning])
         rows.append(["Bootstrap range", *ranges, "The errors of 95 % of the resamples"])
-    if test := summary.get("permutation"):
-        meaning = f"How often a shuffled response predicts as well, from {counted(test['count'], 'shuffle')}"
-        rows.append(["Permutation p", *test["p_value"].values(), meaning])
-        rows.append(["Permutation Q²", *test["highest_q2"].values(), "The highest of any shuffle"])
+    if test := summary.permutation:
+        meaning = f"How often a shuffled response predicts as well, from {counted(test.count, 'shuffle')}"
+        rows.append(["Permutation p", *test.p_value.values(), meaning])
+        rows.append(["Permutation Q²", *test.highest_q2.values(), "The highest of any shuffle"])
     return Section("Figures", [Text(_method(view)), Table(["Figure", *names, "Meaning"], rows)])
 
 
 def _method(view: View) -> str:
     summary, training = view.summary, view.training
-    power = f", power {summary['power']:g}" if "power" in summary else ""
+    power = f", power {summary.power:g}" if summary.power is not None else ""
     group = f", with each {training.recipe.data.group} kept whole" if training.recipe.data.group else ""
     test = f" and on {counted(len(training.test.y), 'test row')}" if training.test else ""
     return (
-        f"{counted(summary['components'], 'component')} of {summary['description']}{power}. Fitted to "
+        f"{counted(summary.components, 'component')} of {summary.description}{power}. Fitted to "
         f"{counted(len(training.places), 'row')} of {counted(len(view.fold.chain.take), 'variable')}, and validated "
-        f"in {summary['splits']} {summary['scheme'].replace('loo', 'leave-one-out')} splits{group}{test}."
+        f"in {summary.splits} {summary.scheme.replace('loo', 'leave-one-out')} splits{group}{test}."
     )
 
 
 def candidates(view: View) -> Section | None:
-    if not (ranking := view.summary.get("candidates")):
+    if not (ranking := view.summary.candidates):
         return None
     head = [
         "Candidate",
@@ -64,16 +64,12 @@ def candidates(view: View) -> Section | None:
         *(f"RMSECV {name}" for name in view.training.data.responses),
         "Outcome",
     ]
-    rows = [
+    rows: list[list[Cell]] = [
         [
-            one["description"] + (f", power {one['power']:g}" if "power" in one else ""),
-            one["components"],
-            *one["rmsecv"].values(),
-            "chosen"
-            if one["chosen"]
-            else "as good as the best"
-            if one["as_good_as_best"]
-            else "clearly worse",
+            one.description + (f", power {one.power:g}" if one.power is not None else ""),
+            one.components,
+            *one.rmsecv.values(),
+            "chosen" if one.chosen else "as good as the best" if one.as_good_as_best else "clearly worse",
         ]
         for one in ranking
     ]
@@ -81,7 +77,7 @@ def candidates(view: View) -> Section | None:
         "All were validated on the same splits. The simplest that is not clearly worse than the best is kept. "
         "Choosing flatters these errors: judge the model by the double cross-validation."
     )
-    chosen = next(i for i, one in enumerate(ranking) if one["chosen"])
+    chosen = next(i for i, one in enumerate(ranking) if one.chosen)
     return Section("Candidates", [Text(help_, "help"), Table(head, rows, chosen)])
 
 
@@ -91,7 +87,7 @@ def origin(view: View) -> Section:
         ["Model", f"{model.name}, version {model.version}"],
         ["Data", Path(data.source).name],
         ["Data hash", model.manifest.data_hash],
-        ["Rows excluded", listed(view.summary["excluded"], 50) or "none"],
+        ["Rows excluded", listed(view.summary.excluded, 50) or "none"],
         ["Columns left out", listed(data.left_out, 50) or "none"],
     ]
     return Section("Origin", [Table([], rows)])

@@ -1,12 +1,13 @@
 """What the figures mean, in plain words."""
 
+import math
 from collections.abc import Sequence
 
 from monitor.core.errors import listed
+from monitor.model.summary import CHECKS
 from monitor.trainer.report.page import Part, Section, Text, counted, number, percent
 from monitor.trainer.report.view import MOST_RESPONSES, View
 
-CHECKS = {"t2": "T²", "q": "Q", "d2": "D²"}
 _SOURCES = {
     "rmsecv": "in cross-validation",
     "rmsecv_double": "in double cross-validation",
@@ -26,7 +27,7 @@ def verdict(view: View, notes: Sequence[str]) -> Section:
     parts: list[Part] = [part for j in range(len(training.data.responses)) for part in _judged(view, j)]
     parts.append(Text(_false_alarms(view)))
     parts += [Text(note, "note") for note in notes]
-    parts += [Text(f"Warning: {warning}.", "warning") for warning in summary["warnings"]]
+    parts += [Text(f"Warning: {warning}.", "warning") for warning in summary.warnings]
     scope = (
         f"All this holds for samples like the {len(training.places):,} of the calibration, measured in the same "
         "way. Whether the error is small enough depends on what the predictions are for."
@@ -45,14 +46,14 @@ def verdict(view: View, notes: Sequence[str]) -> Section:
 def _judged(view: View, j: int) -> list[Text]:
     """By the worst of the errors on rows that the model was not fitted to."""
     summary, name, y = view.summary, view.training.data.responses[j], view.all_y[:, j]
-    errors = {source: summary[key][name] for key, source in _SOURCES.items() if key in summary}
+    errors = {source: by[name] for key, source in _SOURCES.items() if (by := getattr(summary, key))}
     worst = max(errors.values())
     style, headline = next(grade[1:] for grade in _GRADES if 1 - worst**2 / y.var() > grade[0])
     headline = headline.format(name)
-    if style != "poor" and summary.get("permutation", {}).get("p_value", {}).get(name, 0) > 0.05:
+    if style != "poor" and summary.permutation and summary.permutation.p_value[name] > 0.05:
         style, headline = "fair", headline + ", but chance is not ruled out"
-    elif style != "poor" and summary["warnings"]:
-        headline += f"; mind the {counted(len(summary['warnings']), 'warning').removeprefix('1 ')} below"
+    elif style != "poor" and summary.warnings:
+        headline += f"; mind the {counted(len(summary.warnings), 'warning').removeprefix('1 ')} below"
     found = listed(f"{number(error, 3)} {source}" for source, error in errors.items())
     return [
         Text(headline + ".", style),
@@ -65,8 +66,8 @@ def _judged(view: View, j: int) -> list[Text]:
 
 
 def _false_alarms(view: View) -> str:
-    rates = {CHECKS[key]: rate for key, rate in view.summary["expected_false_alarms"].items()}
+    rates = {CHECKS[key]: rate for key, rate in view.summary.expected_false_alarms.items()}
     aim = f"The limits are meant to flag {100 * (1 - view.training.model.manifest.confidence):.6g} % of normal samples."
-    if None in rates.values():
+    if any(map(math.isnan, rates.values())):
         return f"{aim} There are too few rows to check that."
     return f"{aim} Of the rows held out, {listed(f'{check} flagged {percent(r)}' for check, r in rates.items())}."

@@ -31,13 +31,13 @@ class View:
         self.training, self.summary, self.fold = training, training.summary, training.fit.fold
         data, places, latent = training.data, training.places, training.fit.latent
         self.responses = data.responses[:MOST_RESPONSES]
-        self.all_y = y = data.y[places]
+        self.all_y = y = training.y
         self.fold_y = self.fold.y[:, : len(data.responses)]
 
         # Repeated splits hold a row out several times: the first is drawn.
         held, first = training.held_out, np.unique(training.held_out.rows, return_index=True)[1]
         crossed = held.predictions[first], held.statistics["t2"][first], held.statistics["q"][first]
-        suspects = np.searchsorted(places, [row["row"] - 1 for row in self.summary["outliers"]])
+        suspects = np.searchsorted(places, [row.row - 1 for row in self.summary.outliers])
         self.rows = rows = np.union1d(_drawn(y, *crossed), suspects).astype(np.intp)
         self.suspects = np.flatnonzero(np.isin(rows, suspects))
         known = [data.label(row) for row in places[rows].tolist()], places[rows] + 1, y[rows]

@@ -1,27 +1,26 @@
 """What a careful chemometrician would say about a calibration: suspect rows, and reasons for doubt."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy import special
 
 from monitor.core.errors import listed
-from monitor.core.types import Array, Index, Json
+from monitor.core.types import Array
 from monitor.core.validation.diagnostics import robust_deviations
-
-if TYPE_CHECKING:
-    from monitor.trainer.training import Training
+from monitor.model.manifest import Limit
+from monitor.model.summary import Outlier, Summary
+from monitor.trainer.data.testset import TestSet
+from monitor.trainer.fitting.calibration import Calibration
 
 _MOST_OUTLIERS = 100
 _ROWS_FOR_AUTOCORRELATION = 5000
 
 
-def outliers(training: "Training") -> list[Json]:
+def outliers(done: Calibration, limits: dict[str, Limit]) -> list[Outlier]:
     """Rows whose held-out error, T² or Q lies further out than chance would put one among so many."""
-    held, data, limits = training.held_out, training.data, training.model.manifest.limits
-    errors = held.predictions - data.y[training.places[held.rows]]
-    errors[np.abs(errors) < 1e-9 * np.ptp(data.y[training.places], axis=0)] = 0
-    far = max(4.0, -special.ndtri(0.001 / len(training.places)))
+    held, data, y = done.held_out, done.data, done.y
+    errors = held.predictions - y[held.rows]
+    errors[np.abs(errors) < 1e-9 * np.ptp(y, axis=0)] = 0
+    far = max(4.0, -special.ndtri(0.001 / len(done.places)))
     found = {
         f"error in {name}": np.abs(robust_deviations(e))
         for name, e in zip(data.responses, errors.T, strict=True)
@@ -36,57 +35,53 @@ def outliers(training: "Training") -> list[Json]:
     suspects = np.flatnonzero(worst > far)
     for i in suspects[np.argsort(-worst[suspects])][:_MOST_OUTLIERS]:
         why = [name for name, distance in zip(found, distances[:, i], strict=True) if distance > far]
-        reasons.setdefault(int(training.places[held.rows[i]]), why)
-    return [{"row": row + 1, "sample": data.label(row), "by": why} for row, why in reasons.items()]
+        reasons.setdefault(int(done.places[held.rows[i]]), why)
+    return [Outlier(row + 1, data.label(row), why) for row, why in reasons.items()]
 
 
-def warnings(training: "Training", summary: Json, groups: Index) -> list[str]:
-    found, manifest = [], training.model.manifest
-    for name, q2 in summary["q2"].items():
-        if "rmsecv_double" in summary:
-            q2 = min(
-                q2, 1 - (1 - q2) * (summary["rmsecv_double"][name] / (summary["rmsecv"][name] or 1)) ** 2
-            )
+def warnings(done: Calibration, summary: Summary, test: TestSet | None) -> list[str]:
+    found, confidence = [], done.recipe.limits.confidence
+    for name, q2 in summary.q2.items():
+        if summary.rmsecv_double:
+            q2 = min(q2, 1 - (1 - q2) * (summary.rmsecv_double[name] / (summary.rmsecv[name] or 1)) ** 2)
         if q2 <= 0.05:
             found.append(
                 f"the model predicts {name} no better than its mean does (Q² = {q2:.2f}); do not rely on it"
             )
-        elif (p := summary.get("permutation", {}).get("p_value", {}).get(name, 0)) > 0.05:
+        elif summary.permutation and (p := summary.permutation.p_value[name]) > 0.05:
             found.append(f"the permutation test does not rule out chance for {name} (p = {p:.2g})")
-    in_file = len(training.data.x) - training.data.lab_rows
-    if suspects := [one for one in summary["outliers"] if one["row"] <= in_file]:
-        rows = [(f"row {one['row']}", one["sample"]) for one in suspects]
+    in_file = len(done.data.x) - done.data.lab_rows
+    if suspects := [one for one in summary.outliers if one.row <= in_file]:
+        rows = [(f"row {one.row}", one.sample) for one in suspects]
         named = listed((row if row == sample else f'"{sample}" ({row})' for row, sample in rows), 10)
         found.append(
             f"suspected outliers: {named}. They were kept, and widen the limits; "
             "if they are faulty, list them in exclude under [data]"
         )
-    if added := [one["sample"] for one in summary["outliers"] if one["row"] > in_file]:
+    if added := [one.sample for one in summary.outliers if one.row > in_file]:
         found.append(
             f"suspected outliers among the lab samples: {listed(added, 10)}. They were kept; if a lab value is "
             "wrong, amend it by sending the right one"
         )
-    if summary["scheme"] != "contiguous" and (correlation := _autocorrelation(training, groups)):
+    if summary.scheme != "contiguous" and (correlation := _autocorrelation(done)):
         found.append(
-            f"neighbouring rows are alike (autocorrelation {correlation:.2f}), so {summary['scheme']} splits "
+            f"neighbouring rows are alike (autocorrelation {correlation:.2f}), so {summary.scheme} splits "
             'flatter the errors and limits; for a time series set scheme = "contiguous", for replicates set group'
         )
-    found += too_few_rows(manifest.rows, manifest.confidence)
-    if training.test:
-        flags = training.test.scores.t2_flag | training.test.scores.q_flag
+    found += too_few_rows(len(done.places), confidence)
+    if test:
+        flags = test.scores.t2_flag | test.scores.q_flag
         # Each of the two limits may be off by a factor of two before this is news.
-        if special.bdtrc(flags.sum() - 1, len(flags), min(4 * (1 - manifest.confidence), 1)) < 0.001:
+        if special.bdtrc(flags.sum() - 1, len(flags), min(4 * (1 - confidence), 1)) < 0.001:
             found.append(
                 f"T² or Q flags {flags.sum()} of the {len(flags)} test rows, so they differ from the calibration; "
                 "if they are normal, add their like to it, or set the limits with plsmon baseline"
             )
-    if training.fit.latent.projection.shape[1] >= training.entry.problem.width:
+    if done.fit.latent.projection.shape[1] >= done.entry.problem.width:
         found.append("the components use up all variables, so Q is always zero and cannot show a fault")
-    candidate = training.entries[training.search.choice.entry].candidate
-    if candidate.components == "auto" and manifest.components == candidate.max_components > 1:
-        found.append(
-            f"the error still falls at {manifest.components} components; try a higher max_components"
-        )
+    candidate = done.entries[done.search.choice.entry].candidate
+    if candidate.components == "auto" and summary.components == candidate.max_components > 1:
+        found.append(f"the error still falls at {summary.components} components; try a higher max_components")
     return found
 
 
@@ -100,16 +95,16 @@ def too_few_rows(rows: int, confidence: float) -> list[str]:
     ]
 
 
-def _autocorrelation(training: "Training", groups: Index) -> float:
+def _autocorrelation(done: Calibration) -> float:
     """The clearest likeness of neighbours in different groups, in what is not the response; or 0."""
-    rows = np.arange(min(len(groups), _ROWS_FOR_AUTOCORRELATION))
-    apart = np.diff(groups[rows]) != 0
+    rows = np.arange(min(len(done.groups), _ROWS_FOR_AUTOCORRELATION))
+    apart = np.diff(done.groups[rows]) != 0
     if apart.sum() < len(rows) / 2:  # Whole stretches are held out, as in contiguous folds.
         return 0.0
-    fit, m = training.fit, len(training.data.responses)
-    z = fit.latent.scaled(training.entry.problem.preprocessed(fit.fold.chain, rows))
-    y = training.entry.problem.y[rows, :m]
-    errors = (training.fitted.predictions[rows] - y) * fit.fold.y_weight[:m]
+    fit, m = done.fit, len(done.data.responses)
+    z = fit.latent.scaled(done.entry.problem.preprocessed(fit.fold.chain, rows))
+    y = done.entry.problem.y[rows, :m]
+    errors = (done.fitted.predictions[rows] - y) * fit.fold.y_weight[:m]
 
     def likeness(values: Array, size: float) -> float:
         values = values - values.mean(axis=0)

@@ -1,125 +1,101 @@
 """The numbers that a training reports."""
 
-import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from monitor.core.blocks import blocks
-from monitor.core.types import Array, Json
-from monitor.core.validation.diagnostics import error_figures, explained_x, selectivity_ratio, vip
-from monitor.trainer.fitting.fit import Measured
+from monitor.core.types import Array
+from monitor.core.validation.diagnostics import error_figures, explained_x
+from monitor.model.summary import Ranked, Summary, plain
+from monitor.trainer.data.testset import TestSet
+from monitor.trainer.fitting.calibration import Calibration
 from monitor.trainer.fitting.methods import describe, powers
 
-if TYPE_CHECKING:
-    from monitor.trainer.training import Training
-
-_MOST_ROWS_LISTED = 10_000
+strict = plain
 
 
-def keyed(names: Sequence[str], values: Array) -> Json:
+def keyed(names: Sequence[str], values: Array) -> dict[str, Any]:
     return dict(zip(names, values.tolist(), strict=True))
 
 
-def strict(value: Any) -> Any:
-    """With null for what is not finite."""
-    if isinstance(value, dict):
-        return {key: strict(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def of_calibration(responses: list[str], y: Array, fitted: Measured, held: Measured) -> Json:
-    own, crossed = error_figures(fitted.predictions, y), error_figures(held.predictions, y[held.rows])
-    found = {"rmsec": own["rmse"], "r2": own["r2"], "rmsecv": crossed["rmse"], "q2": crossed["r2"]}
-    found |= {"secv": crossed["sep"], "bias_cv": crossed["bias"]}
-    return {key: keyed(responses, values) for key, values in found.items()}
-
-
-def of_test(training: "Training") -> Json:
-    if (test := training.test) is None:
-        return {}
-    found = error_figures(test.scores.predictions, test.y)
-    found["coverage"] = ((test.scores.low <= test.y) & (test.y <= test.scores.high)).mean(axis=0)
-    names = {"rmsep": "rmse", "sep": "sep", "bias": "bias", "r2_test": "r2", "coverage_test": "coverage"}
-    return {key: keyed(training.data.responses, found[name]) for key, name in names.items()}
-
-
-def of_choice(training: "Training") -> Json:
-    """What was chosen, and the errors of what was not."""
-    entry, found, fold, responses = (
-        training.entry,
-        training.search,
-        training.fit.fold,
-        training.data.responses,
+def summary_of(done: Calibration) -> Summary:
+    """The figures of the fit and of the choice. Those of the limits, and the doubts, are still empty."""
+    names, y, held, fold, choice = (
+        done.data.responses,
+        done.y,
+        done.held_out,
+        done.fit.fold,
+        done.search.choice,
     )
-    m, choice = len(responses), found.choice
-    rmsecv = found.errors[choice.entry][choice.variant]
-    paths = fold.bind(entry.method).paths(fold.x, fold.y, len(rmsecv))[0, :, :, :m]
-    rmsec = np.linalg.norm(fold.x @ paths - fold.y[:, :m], axis=1) / np.sqrt(fold.rows) / fold.y_weight[:m]
-    variance = training.data.y[training.places].var(axis=0)
+    own, crossed = error_figures(done.fitted.predictions, y), error_figures(held.predictions, y[held.rows])
+    rmsecv, variance = done.search.errors[choice.entry][choice.variant], y.var(axis=0)
+    rmsec = _errors_by_component(done, fold.x, fold.y[:, : len(names)], fold.rows)
     curves = {"rmsec": rmsec, "rmsecv": rmsecv, "r2": 1 - rmsec**2 / variance, "q2": 1 - rmsecv**2 / variance}
-    if test := training.test:
-        z = training.fit.latent.scaled(fold.chain.joined(test.windows))
-        errors = z @ paths / fold.y_weight[:m] + fold.y_centre[:m] - test.y
-        curves["rmsep"] = np.sqrt((errors**2).mean(axis=1))
-    summary = {
-        "description": describe(entry.candidate),
-        "components": choice.components,
-        "explained_x": explained_x(fold.x, training.fit.latent.projection).tolist(),
-        "by_component": {key: keyed(responses, curve.T) for key, curve in curves.items()},
-    }
-    if entry.candidate.method == "cpr":
-        summary["power"] = entry.candidate.power
-    if len(training.entries) > 1:
-        summary["candidates"] = _ranking(training, variance)
-    return summary
+    return Summary(
+        rmsec=keyed(names, own["rmse"]),
+        r2=keyed(names, own["r2"]),
+        rmsecv=keyed(names, crossed["rmse"]),
+        q2=keyed(names, crossed["r2"]),
+        secv=keyed(names, crossed["sep"]),
+        bias_cv=keyed(names, crossed["bias"]),
+        description=describe(done.entry.candidate),
+        components=choice.components,
+        explained_x=explained_x(fold.x, done.fit.latent.projection).tolist(),
+        by_component={key: keyed(names, curve.T) for key, curve in curves.items()},
+        power=_power(done, choice.entry, choice.variant),
+        candidates=_ranking(done, variance) if len(done.entries) > 1 else None,
+        scheme=done.scheme,
+        splits=len(done.splits),
+        expected_false_alarms={},
+        excluded=[done.data.label(row) for row in done.data.excluded.tolist()],
+        outliers=[],
+        warnings=[],
+    )
 
 
-def _ranking(training: "Training", variance: Array) -> list[Json]:
-    found, ranked = training.search, []
-    for i, entry in enumerate(training.entries):
+def with_test(summary: Summary, done: Calibration, test: TestSet) -> Summary:
+    names, scores = done.data.responses, test.scores
+    found = error_figures(scores.predictions, test.y)
+    fold, m = done.fit.fold, len(names)
+    z = done.fit.latent.scaled(fold.chain.joined(test.windows))
+    curve = _errors_by_component(done, z, (test.y - fold.y_centre[:m]) * fold.y_weight[:m], len(z))
+    return replace(
+        summary,
+        rmsep=keyed(names, found["rmse"]),
+        sep=keyed(names, found["sep"]),
+        bias=keyed(names, found["bias"]),
+        r2_test=keyed(names, found["r2"]),
+        coverage_test=keyed(names, ((scores.low <= test.y) & (test.y <= scores.high)).mean(axis=0)),
+        by_component=summary.by_component | {"rmsep": keyed(names, curve.T)},
+    )
+
+
+def _errors_by_component(done: Calibration, z: Array, y: Array, rows: int) -> Array:
+    """Components by responses, from scaled z and y. A tall fold has those compressed to fewer than `rows`."""
+    fold, m, most = done.fit.fold, y.shape[1], done.search.errors[done.search.choice.entry].shape[1]
+    paths = fold.bind(done.entry.method).paths(fold.x, fold.y, most)[0, :, :, :m]
+    return np.asarray(np.linalg.norm(z @ paths - y, axis=1) / np.sqrt(rows) / fold.y_weight[:m])
+
+
+def _power(done: Calibration, entry: int, variant: int) -> float | None:
+    candidate = done.entries[entry].candidate
+    return powers(candidate)[variant] if candidate.method == "cpr" else None
+
+
+def _ranking(done: Calibration, variance: Array) -> list[Ranked]:
+    found, ranked = done.search, []
+    for i, entry in enumerate(done.entries):
         own = found.choice if i == found.choice.entry else found.own_best[i]
         rmsecv = found.errors[i][own.variant, own.components - 1]
-        line = {
-            "description": describe(entry.candidate),
-            "components": own.components,
-            "rmsecv": keyed(training.data.responses, rmsecv),
-            "as_good_as_best": found.good[i],
-            "chosen": i == found.choice.entry,
-        }
-        if entry.candidate.method == "cpr":
-            line["power"] = powers(entry.candidate)[own.variant]
+        line = Ranked(
+            description=describe(entry.candidate),
+            components=own.components,
+            rmsecv=keyed(done.data.responses, rmsecv),
+            as_good_as_best=found.good[i],
+            chosen=i == found.choice.entry,
+            power=_power(done, i, own.variant),
+        )
         ranked.append((float((rmsecv**2 / variance).sum()), i, line))
     return [line for *_, line in sorted(ranked)]
-
-
-def of_variables(training: "Training") -> Json:
-    """Figures for each variable and each row. They are too many to keep in the model."""
-    fold, latent, responses = training.fit.fold, training.fit.latent, training.data.responses
-    chain, m = fold.chain, len(responses)
-    labels = chain.labels()
-    coefficients = latent.coefficients * latent.weight[:, None]
-    intercept = latent.y_centre - latent.centre @ coefficients
-    names = labels
-    if chain.linear:
-        # The steps are a matrix, which folds into coefficients for the variables as they are measured.
-        k, by_lag = len(chain.take), coefficients.reshape(chain.lags + 1, -1, m)
-        parts = [chain(np.eye(len(range(k)[b]), k, b.start)) @ by_lag for b in blocks(k, k)]
-        coefficients, names = np.concatenate(parts, axis=1).reshape(-1, m), chain.labels(raw=True)
-
-    def by_variable(values: Array, names: list[str]) -> Json:
-        return {response: keyed(names, column) for response, column in zip(responses, values.T, strict=True)}
-
-    summary = {
-        "coefficients_for": "measured" if chain.linear else "preprocessed",
-        "coefficients": by_variable(coefficients, names),
-        "intercept": keyed(responses, intercept),
-        "vip": by_variable(vip(fold.x, fold.y[:, :m], training.fit.basis), labels),
-        "selectivity_ratio": by_variable(selectivity_ratio(fold.x, latent.coefficients), labels),
-    }
-    if fold.rows <= _MOST_ROWS_LISTED:
-        summary["leverage"] = training.fitted.statistics["leverage"].tolist()
-    return summary
