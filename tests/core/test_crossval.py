@@ -90,3 +90,16 @@ def test_what_counts_as_clearly_worse():
     best, uneven = np.ones(10), np.array([0.5, 1.7] * 5)
     loss = np.column_stack([best, 1.03 * best, 1.1 * best, uneven, np.r_[30, np.ones(9)]])
     assert as_good_as_best(loss, np.full(10, 5)).tolist() == [True, True, False, True, False]
+
+
+@pytest.mark.parametrize(("rows", "width"), [(24, 70), (2100, 8)])
+@pytest.mark.parametrize("scale", ["center", "auto"])
+def test_a_weight_counts_as_that_many_copies_of_its_row(rows, width, scale):
+    random = np.random.default_rng(rows)
+    x = random.normal(size=(rows, width)) @ random.normal(size=(width, width)) + 1000
+    y, copies = x[:, :1] + random.normal(size=(rows, 1)), random.integers(1, 6, rows)
+    held = np.arange(6)
+    problem = Problem(x[:, None], y, Chain([f"c{j}" for j in range(width)], []), scale, copies / 7)
+    copies[held] = 1
+    expected = refitted(x.repeat(copies, 0), y.repeat(copies, 0), [held], 3, scale == "auto")
+    np.testing.assert_allclose(press(problem, Nipals(), [held], 3)[:, 0], expected, rtol=1e-7)

@@ -33,15 +33,21 @@ class Fold:
 
 
 class Problem:
-    """`windows` holds each raw row and its predecessors, without gaps; `y` has the method's targets."""
+    """`windows` holds each raw row and its predecessors, without gaps; `y` has the method's targets.
 
-    def __init__(self, windows: Array, y: Array, chain: Chain, scale: Scale) -> None:
-        self.windows, self.y, self.chain, self.scale = windows, y, chain, scale
+    With `weights`, a row of weight 2 counts in a fit as two rows of weight 1 would. Only their ratios matter.
+    """
+
+    def __init__(
+        self, windows: Array, y: Array, chain: Chain, scale: Scale, weights: Array | None = None
+    ) -> None:
+        self.windows, self.y, self.chain, self.scale, self.weights = windows, y, chain, scale, weights
         self.width = len(chain.columns) * (chain.lags + 1)
-        self.tall = not chain.learns and len(y) >= max(2000, 5 * self.width)
+        self.tall = weights is None and not chain.learns and len(y) >= max(2000, 5 * self.width)
 
     def subset(self, rows: Index) -> "Problem":
-        return Problem(self.windows[rows], self.y[rows], self.chain, self.scale)
+        weights = None if self.weights is None else self.weights[rows]
+        return Problem(self.windows[rows], self.y[rows], self.chain, self.scale, weights)
 
     @cached_property
     def x(self) -> Array:
@@ -74,6 +80,12 @@ class Problem:
         centre = both.mean(axis=0)
         spread = column_spread(both, centre)
         both -= centre
+        if self.weights is not None:
+            weights = self.weights[rows] / self.weights[rows].mean()
+            shift = weights @ both / len(both)
+            both -= shift
+            both *= np.sqrt(weights)[:, None]
+            centre, spread = centre + shift, column_spread(both, np.zeros_like(centre)) * (spread > 0)
         return self._scaled(both, len(both), chain, centre, spread)
 
     def _scaled(self, both: Array, rows: int, chain: Chain, centre: Array, spread: Array) -> Fold:

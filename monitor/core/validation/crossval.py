@@ -14,7 +14,7 @@ _MOST_CELLS = 2**23
 
 def press(problem: Problem, method: Method, splits: Sequence[Index], count: int) -> Array:
     """Sums of squared held-out errors: splits by variants by components by targets."""
-    plain = problem.scale == "center" and not problem.chain.learns
+    plain = problem.scale == "center" and not problem.chain.learns and problem.weights is None
     rows = len(problem.y)
     if plain and method.is_pls and problem.y.shape[1] == 1 and not (problem.tall and problem.width < 200):
         return _all_folds_at_once(problem.x, problem.y[:, 0], splits, count)[:, None, :, None]
