@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from monitor.cli.inspect import describe_limits
-from monitor.cli.output import say, warn
+from monitor.cli.output import warn
+from monitor.cli.overwriting import check_outputs, save_model
 from monitor.cli.reading import Read, read_data
-from monitor.cli.train import refuse_overwriting
 from monitor.core.errors import InputError
 
 
@@ -26,7 +26,7 @@ def baseline(
     from monitor.stream.tables import arranged, stretches_of
     from monitor.trainer.baseline import with_baseline
 
-    refuse_overwriting([output], [data])
+    check_outputs([data], model=output)
     loaded, table = load(model), read_data(data, read)
     first, _, last = (rows or f"1-{len(table)}").partition("-")
     if not (first.isdecimal() and last.isdecimal() and 1 <= int(first[:12]) <= int(last[:12]) <= len(table)):
@@ -37,6 +37,5 @@ def baseline(
         loaded, arranged(table, loaded.layout)[chosen], table.source, stretches, int(first)
     )
     warn((renewed.manifest.baseline or {})["warnings"])
-    renewed.save(output)
-    say(f"wrote {output}")
+    save_model(renewed, output, "baseline", data)
     print(describe_limits(renewed))

@@ -24,7 +24,8 @@ def export(
     ] = False,
 ) -> None:
     """Write a stream's samples and lab values as CSV for the trainer. The service may be running."""
-    from monitor.cli.served import refuse_clobbering, stores, variables_read
+    from monitor.cli.overwriting import check_outputs
+    from monitor.cli.served import files_of, stores, variables_read
     from monitor.core.times import EARLIEST, LATEST
     from monitor.messages.encoding import encode
     from monitor.service.configuration.settings import load_config
@@ -34,7 +35,7 @@ def export(
     config = load_config(store) if store.suffix == ".toml" else None
     paths = stores(config) if config else [store]
     start, end = _time("--since", since, EARLIEST), _time("--until", until, LATEST)
-    refuse_clobbering(output, config, [store, *paths])
+    check_outputs([store, *(files_of(config) if config else [])], text=output)
     with ExitStack() as stack:
         readers = [stack.enter_context(StoreReader(path)) for path in paths]
         name = _chosen(store, stream, sorted({name for reader in readers for name in reader.streams()}))

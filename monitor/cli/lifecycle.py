@@ -6,9 +6,11 @@ from typing import Annotated
 import typer
 
 from monitor.cli.output import AsJson, print_json, progress, say, warn
+from monitor.cli.overwriting import check_outputs
 from monitor.core.errors import InputError
 
 Config = Annotated[Path, typer.Argument(help="The service's configuration, a TOML file.")]
+ConfigOrModel = Annotated[Path, typer.Argument(help="The service's configuration, or a .plsm model file.")]
 ModelName = Annotated[
     str | None, typer.Option(metavar="NAME", help="The model, if the configuration serves several.")
 ]
@@ -37,14 +39,14 @@ def retrain(
 
     Exit status: 0 the challenger is clearly better, 3 it is not, 4 too little new data, 5 busy, 2 bad input.
     """
-    from monitor.cli.served import refuse_clobbering, served
+    from monitor.cli.served import files_of, served
     from monitor.model import load
     from monitor.model.versions import Busy
     from monitor.trainer.retraining import challenge
 
     found = served(config, model, stream)
     versions = found.versions
-    refuse_clobbering(report, found.config, [config, *filter(None, [recipe])])
+    check_outputs([config, recipe, *files_of(found.config)], text=report)
     serving = load(versions.path)
     if model not in (None, serving.name):
         raise InputError(f"{versions.path} now holds the model {serving.name!r}; plsmon rollback undoes that")
@@ -82,25 +84,30 @@ def promote(
     from monitor.cli.served import served
     from monitor.model import load
 
-    print_json(served(config, load(challenger).name, stream).versions.promote(challenger, reason))
+    print_json(
+        served(config, load(challenger).name, stream).versions.promote(challenger, reason).model_dump()
+    )
 
 
 def rollback(
-    config: Config, model: ModelName = None, stream: StreamName = None, reason: Reason = "rolled back by hand"
+    config: ConfigOrModel,
+    model: ModelName = None,
+    stream: StreamName = None,
+    reason: Reason = "rolled back by hand",
 ) -> None:
     """Put the version before back in service. Each call goes one step further back. Prints JSON."""
-    from monitor.cli.served import served
+    from monitor.cli.served import versions_of
 
-    print_json(served(config, model, stream).versions.roll_back(reason))
+    print_json(versions_of(config, model, stream).roll_back(reason).model_dump())
 
 
 def history(
-    config: Config, model: ModelName = None, stream: StreamName = None, as_json: AsJson = False
+    config: ConfigOrModel, model: ModelName = None, stream: StreamName = None, as_json: AsJson = False
 ) -> None:
     """Show which version of a model served when, from what data, and why it changed."""
-    from monitor.cli.served import served
+    from monitor.cli.served import versions_of
 
-    versions = served(config, model, stream).versions
+    versions = versions_of(config, model, stream)
     try:
         entries = versions.keep()
     except OSError as error:
@@ -108,8 +115,8 @@ def history(
         entries = versions.record()
     for entry in entries:
         if as_json:
-            print_json(entry)
+            print_json(entry.model_dump())
             continue
-        data = entry["data"]
-        made = f" ({data['rows']} rows: {data['file']} and {data['lab_values']} lab values)" if data else ""
-        print(f"{entry['time']}  {entry['action']:<8}  {entry['version'] or '-':<8}  {entry['reason']}{made}")
+        data = entry.data
+        made = f" ({data.rows} rows: {data.file} and {data.lab_values} lab values)" if data else ""
+        print(f"{entry.time}  {entry.action:<8}  {entry.version or '-':<8}  {entry.reason}{made}")

@@ -54,21 +54,19 @@ def variables_read(config: Config, stream: str) -> set[str | float] | None:
         return None
 
 
-def refuse_clobbering(output: Path | None, config: Config | None, inputs: list[Path]) -> None:
-    """For an output that is text. Models and stores are known by their content too, whatever names them."""
-    if output is None:
-        return
-    if config:
-        secrets = (value for _, value in config.mqtt if isinstance(value, Path))
-        inputs = [*inputs, config.store.path, *secrets, *(f for t in config.streams for f in _files(t))]
-    taken = output.resolve() in {path.resolve() for path in inputs} or output.suffix in (".plsm", ".toml")
-    if not taken and output.is_file():
-        with output.open("rb") as file:
-            taken = b"\0" in file.read(1024)
-    if taken:
-        raise InputError(
-            f"{output}: this would overwrite a model, a store, settings or other data; choose another name"
-        )
+def files_of(config: Config) -> list[Path]:
+    """All that the service reads or writes."""
+    secrets = (value for _, value in config.mqtt if isinstance(value, Path))
+    return [*stores(config), config.store.path, *secrets, *(f for t in config.streams for f in _files(t))]
+
+
+def versions_of(path: Path, model: str | None, stream: str | None) -> Versions:
+    """`path` is a model file, or a configuration that serves it."""
+    if path.suffix != ".plsm":
+        return served(path, model, stream).versions
+    if not (versions := Versions(path)).folder.exists():
+        load(path)  # A mistyped name begins no record.
+    return versions
 
 
 def served(path: Path, model: str | None, stream: str | None) -> Served:
@@ -83,7 +81,7 @@ def served(path: Path, model: str | None, stream: str | None) -> Served:
         # The wrong model may have been copied over the file.
         file
         for file in files
-        if any(entry["model"] == model for entry in Versions(file).record())
+        if any(entry.model == model for entry in Versions(file).record())
     ]
     if not chosen:
         raise InputError(
@@ -119,6 +117,6 @@ def _name(file: Path) -> str:
     try:
         return load(file).name
     except InputError:
-        if names := [entry["model"] for entry in Versions(file).record() if entry["model"]]:
+        if names := [entry.model for entry in Versions(file).record() if entry.model]:
             return str(names[-1])
         raise
