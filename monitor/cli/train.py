@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from monitor.cli.output import AsJson, print_json, progress, say, warn
-from monitor.core.errors import InputError
+from monitor.cli.overwriting import check_outputs, save_model
 
 
 def train(
@@ -30,10 +30,9 @@ def train(
     output = output or recipe.with_name(f"{model.name}.plsm")
     names = done.recipe.data.file, done.recipe.data.references, *done.data.tables
     inputs = [recipe, *(recipe.parent / name for name in names if name)]
-    refuse_overwriting([output, report], inputs)
+    check_outputs(inputs, model=output, text=report)
     warn(done.summary.warnings)
-    model.save(output)
-    say(f"wrote {output}")
+    save_model(model, output, "train", recipe)
     if report:
         from monitor.trainer.report import write_report
 
@@ -43,11 +42,3 @@ def train(
         print_json(facts(model) | plain(importance_of(done)))
     else:
         print(describe(model))
-
-
-def refuse_overwriting(outputs: list[Path | None], inputs: list[Path]) -> None:
-    taken = {path.resolve() for path in inputs}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise InputError(f"{path}: this command reads or writes that file already; choose another name")
-        taken.add(path.resolve())

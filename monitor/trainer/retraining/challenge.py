@@ -9,6 +9,7 @@ from monitor.core.errors import InputError
 from monitor.core.preprocessing.chain import Chain
 from monitor.core.types import Json
 from monitor.model import Model
+from monitor.model.summary import plain
 from monitor.model.versions import check_replaces
 from monitor.trainer.carried import MOST_BYTES, calibration_of, with_calibration
 from monitor.trainer.data.dataset import Dataset, read_dataset
@@ -18,7 +19,6 @@ from monitor.trainer.retraining.contest import judged
 from monitor.trainer.retraining.renewal import renewed
 from monitor.trainer.retraining.running import Streams
 from monitor.trainer.retraining.screening import screened
-from monitor.trainer.summary.figures import strict
 from monitor.trainer.training import Training, calibrate
 from monitor.trainer.work import Progress, silent
 
@@ -58,7 +58,7 @@ def challenge(
 
     def ended(outcome: str, reason: str, training: Training | None = None, **more: object) -> Challenge:
         summary = {"outcome": outcome, "reason": reason, "lab_values": counts, **more, "warnings": warnings}
-        return Challenge(strict(summary), training)
+        return Challenge(plain(summary), training)
 
     if len(tested) < _LEAST_TESTED or len(fitted) < _LEAST_FITTED:
         batches = " from other batches" * (len(tested) > _LEAST_TESTED)
@@ -77,7 +77,7 @@ def challenge(
         {"sample": case.label, "values": dict(zip(serving.responses, case.y.tolist(), strict=True))}
         for case in outliers
     ]
-    warnings += training.summary["warnings"] + verdict.warnings
+    warnings += training.summary.warnings + verdict.warnings
     warnings += [
         f"the lab value of {case.label} was set aside as an outlier; amend it if it is wrong"
         for case in outliers

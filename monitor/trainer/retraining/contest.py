@@ -8,9 +8,10 @@ from scipy import stats
 from monitor.core.types import Array, Json
 from monitor.model import Model
 from monitor.model.model import MAX_MISSING
+from monitor.model.summary import plain
 from monitor.trainer.retraining.cases import Case
 from monitor.trainer.retraining.screening import FAR, spread
-from monitor.trainer.summary.figures import keyed, strict
+from monitor.trainer.summary.figures import keyed
 
 _CHANCE = 0.05
 _LEAST_GAIN = 0.1
@@ -34,7 +35,7 @@ def judged(serving: Model, challenger: Model, cases: list[Case]) -> Verdict:
         return Verdict(False, "one of the models cannot score the newest samples", [], {})
     # An outlier is far from both models, so setting it aside favours neither.
     nearer = np.abs(errors).min(axis=0)
-    usual = [serving.manifest.validation["rmsecv"][name] for name in serving.responses]
+    usual = [serving.manifest.validation.rmsecv[name] for name in serving.responses]
     scale = np.maximum(usual, 1e-9 * np.ptp(serving.ranges, axis=0))
     wrong = (nearer > FAR * np.maximum(spread(nearer), scale)).any(axis=1)
     outliers = [case for case, out in zip(cases, wrong, strict=True) if out]
@@ -88,7 +89,7 @@ def judged(serving: Model, challenger: Model, cases: list[Case]) -> Verdict:
         for name, own in rivals.items()
     }
     reason = f"on the newest {len(cases)} lab values the challenger {found} (RMSEP of {said})"
-    return Verdict(better, reason, outliers, strict(figures), _biases(serving.responses, errors[1], scale))
+    return Verdict(better, reason, outliers, plain(figures), _biases(serving.responses, errors[1], scale))
 
 
 def _biases(responses: list[str], errors: Array, scale: Array) -> list[str]:

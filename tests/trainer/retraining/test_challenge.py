@@ -61,7 +61,7 @@ def test_only_outliers_of_the_calibration_file_are_advised_to_be_excluded(tmp_pa
     plan = load_recipe(tmp_path / "recipe.toml")
     cases = [Case("a", f"s{i}", None, i, x[i : i + 1], y[i : i + 1] + 30) for i in (1, 2)]
     done = training.calibrate(plan, extended(read_dataset(plan, tmp_path), cases))
-    own, added = (warning for warning in done.summary["warnings"] if "suspected outliers" in warning)
+    own, added = (warning for warning in done.summary.warnings if "suspected outliers" in warning)
     assert own.startswith("suspected outliers: row 8. ") and "exclude" in own
     assert "a/s1" in added and "a/s2" in added and "amend" in added and "exclude" not in added
 
@@ -213,7 +213,7 @@ def test_a_model_carries_its_exclusions_and_side_tables(tmp_path):
     site.run(*new_instrument(300, 1))
     _, challenger = site.challenge()
     assert challenger.manifest.rows == 199 + 20
-    assert challenger.manifest.validation["rmsep"]["y"] == pytest.approx(rmsep(challenger, x[5:50], y[5:50]))
+    assert challenger.manifest.validation.rmsep["y"] == pytest.approx(rmsep(challenger, x[5:50], y[5:50]))
 
 
 def test_a_calibration_too_large_to_carry_needs_its_recipe(tmp_path, monkeypatch):
