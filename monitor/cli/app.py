@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from monitor.cli.backup import backup
 from monitor.cli.baseline import baseline
 from monitor.cli.demo import demo
 from monitor.cli.export import export
@@ -23,7 +24,7 @@ COMMANDS_BY_PURPOSE: dict[str, list[Callable[..., None]]] = {
     "Get started": [demo, init],
     "Calibrate and test a model": [train, inspect, score, baseline],
     "Connect your data": [replay, schema],
-    "Run the service": [serve, export],
+    "Run the service": [serve, export, backup],
     "Keep a model right": [retrain, promote, rollback, history],
 }
 

@@ -30,7 +30,7 @@ def serve(
 
     from monitor.service import service
     from monitor.service.configuration.shards import Shard
-    from monitor.store.schema import check_store
+    from monitor.store.checks import check_store
 
     logging.Formatter.converter = time.gmtime
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%SZ")

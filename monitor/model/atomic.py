@@ -2,8 +2,10 @@
 
 import os
 import shutil
+import stat
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -12,13 +14,21 @@ def write_atomically(path: Path, content: bytes) -> None:
     if target.exists() and not target.is_file() and not target.is_dir():  # A device or a pipe.
         target.write_bytes(content)
         return
+    with replacing(path) as draft:
+        draft.write_bytes(content)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """An empty file to fill, which takes the place of `path` if the block ends well."""
+    target = path.resolve()
     draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("xb") as file:
-            file.write(content)
-            file.flush()
+            yield draft
             os.fsync(file.fileno())
+            hand_over(file.fileno(), target, target.parent)
         with suppress(FileNotFoundError):
             shutil.copymode(target, draft)
         draft.replace(target)
@@ -33,3 +43,21 @@ def write_atomically(path: Path, content: bytes) -> None:
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+def hand_over(made: int, *neighbours: Path) -> None:
+    """Gives what root has just made to the first user and group, other than root, that own a neighbour.
+
+    Otherwise one command under sudo would lock the service's user out of its own files.
+    """
+    if os.name != "posix" or os.geteuid() != 0:
+        return
+    found = [path.stat() for path in neighbours if path.exists()]
+    user = next((one.st_uid for one in found if one.st_uid), 0)
+    shared = next((one for one in found if one.st_gid), None)
+    with suppress(OSError):  # Some file systems have no owners.
+        os.fchown(made, user, shared.st_gid if shared else 0)
+        if shared:
+            mode = os.fstat(made).st_mode
+            # The group may do as much as it may next door, but no more than the owner.
+            os.fchmod(made, stat.S_IMODE(mode | shared.st_mode & stat.S_IRWXG & mode >> 3))

@@ -4,11 +4,12 @@ import asyncio
 import gc
 import signal
 import sqlite3
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from functools import partial
 from pathlib import Path
 
+import orjson
 from threadpoolctl import threadpool_limits
 
 from monitor.broker.connection import Dialer
@@ -23,9 +24,13 @@ from monitor.service.pipeline.loop import Pipeline
 from monitor.service.status import Status, log
 from monitor.service.web.app import View, listening, warn_if_open
 from monitor.service.web.metrics import Metrics
+from monitor.store.files import StoreLost
+from monitor.store.schema import damaged
 from monitor.store.writer import Store
 
 _SECONDS_TO_FINISH = 5
+# Senders' JSON is judged where it is read, so any other that cannot be read is the store's.
+_DAMAGE = sqlite3.DatabaseError, orjson.JSONDecodeError
 Job = Callable[[], Awaitable[None]]
 
 
@@ -61,6 +66,7 @@ class Service:
         async with AsyncExitStack() as stack:
             # The matrices are small, and idle BLAS threads spin.
             stack.enter_context(threadpool_limits(1))
+            stack.enter_context(_store_faults(config.store.path))
             store = Store(config.store.path, config.store.days, config.store.megabytes)
             stack.callback(store.close)
             jobs: list[Job] = []
@@ -116,12 +122,23 @@ async def serve(service: Service) -> None:
         log.info("stopping")
 
 
+@contextmanager
+def _store_faults(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except StoreLost as error:
+        raise ServiceFailed(f"{error}; the next start takes up what is there") from None
+    except _DAMAGE as error:
+        raise ServiceFailed(damaged(path, error)) from None
+
+
 async def _vital(job: Job) -> None:
     try:
         await job()
-    except (sqlite3.DatabaseError, ChildProcessError) as error:
-        part = "the store is damaged: " if isinstance(error, sqlite3.DatabaseError) else ""
-        raise ServiceFailed(f"{part}{error}") from None
+    except (*_DAMAGE, StoreLost):
+        raise
+    except ChildProcessError as error:
+        raise ServiceFailed(str(error)) from None
     except Exception as error:
         log.exception("a fault in plsmon")
         raise ServiceFailed(f"a task died: {error!r}") from error

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 
 log = logging.getLogger("plsmon")
 
-Part = Literal["inputs", "outputs", "subscription", "publishing", "store", "progress"]
+Part = Literal["inputs", "outputs", "subscription", "publishing", "store", "store_log", "progress"]
 PARTS: tuple[Part, ...] = get_args(Part)
 
 

@@ -8,9 +8,14 @@ _ROW_OVERHEAD = 250
 # Events and lab messages have a few hundred bytes each, so each kind takes at most about a tenth of the size.
 _BYTES_FOR_EACH_NOTE = 5000
 
-_OLDEST = "SELECT key, received FROM {} ORDER BY key LIMIT " + str(_STEP)
+# A clock that is wrong at the start looks like a long stop, so no stop ages the history by more than this.
+_LONGEST_STOP = 86400
+
+_RECEIVED = "received + (SELECT total(seconds) FROM clock_steps WHERE of_table = '{}' AND newest >= key)"
+"""When a row came, by the clock as it is set now."""
 _PLAIN = "samples WHERE lab IS NULL"
 _MATCHED = "samples INDEXED BY samples_with_lab WHERE lab IS NOT NULL"
+_AGEING = {"samples": _PLAIN, "events": "events", "labs": "labs"}
 
 
 def used_bytes(database: sqlite3.Connection) -> int:
@@ -22,6 +27,25 @@ def used_bytes(database: sqlite3.Connection) -> int:
     return int((pages - free) * size)
 
 
+def note_step(database: sqlite3.Connection, seconds: float) -> None:
+    """The clock was set forward by this much, or back, which makes no row older or younger."""
+    for table in _AGEING:
+        database.execute(
+            f"INSERT INTO clock_steps SELECT ?1, key, ?2 FROM {table} WHERE true ORDER BY key DESC LIMIT 1 "
+            "ON CONFLICT (of_table, newest) DO UPDATE SET seconds = seconds + ?2",
+            (table, seconds),
+        )
+
+
+def step_while_stopped(database: sqlite3.Connection, now: float) -> float:
+    """By how much the clock is taken to have been set since the store was last written."""
+    newest = f"SELECT {_RECEIVED.format('samples')} FROM samples WHERE key = (SELECT max(key) FROM {_PLAIN})"
+    stop = now - max(
+        (row[0] for row in database.execute(f"SELECT heard FROM streams UNION {newest}")), default=now
+    )
+    return float(stop - min(max(stop, 0), _LONGEST_STOP))
+
+
 def prune(database: sqlite3.Connection, oldest: float, size: int) -> bool:
     """Deletes a bounded amount, oldest first, and says whether more is too old.
 
@@ -30,13 +54,12 @@ def prune(database: sqlite3.Connection, oldest: float, size: int) -> bool:
     """
 
     def delete(table: str, rows: str, before: float = float("inf")) -> int:
-        query = (
-            f"DELETE FROM {table} WHERE key IN (SELECT key FROM ({_OLDEST.format(rows)}) WHERE received < ?)"
-        )
+        first = f"SELECT key, received FROM {rows} ORDER BY key LIMIT {_STEP}"
+        query = f"DELETE FROM {table} WHERE key IN (SELECT key FROM ({first}) WHERE {_RECEIVED.format(table)} < ?)"
         return database.execute(query, (before,)).rowcount
 
     behind = False
-    for table, rows in ("samples", _PLAIN), ("events", "events"), ("labs", "labs"):
+    for table, rows in _AGEING.items():
         behind |= all(delete(table, rows, oldest) for _ in range(_MOST_STEPS))
     for table in "events", "labs":
         database.execute(
@@ -57,4 +80,7 @@ def prune(database: sqlite3.Connection, oldest: float, size: int) -> bool:
                 break
     unused = f"newest_sample < coalesce((SELECT min(key) FROM {_PLAIN}), 1e19)"
     database.execute(f"DELETE FROM layouts WHERE {unused} AND digest NOT IN (SELECT layout FROM {_MATCHED})")
+    for table, rows in _AGEING.items():
+        passed = f"newest < coalesce((SELECT min(key) FROM {rows}), 1e19)"
+        database.execute(f"DELETE FROM clock_steps WHERE of_table = ? AND {passed}", (table,))
     return behind

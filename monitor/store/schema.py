@@ -1,12 +1,14 @@
 """The store's tables, and opening a file that has them."""
 
-import os
+import re
 import sqlite3
 from pathlib import Path
 
 from monitor.core.errors import InputError
 
 FORMAT = 1
+MIGRATIONS: dict[int, str] = {}
+"""For each earlier format, the SQL that makes it the next."""
 _APPLICATION = int.from_bytes(b"PLSM")
 
 # Times that are searched are whole microseconds, which compare exactly. Bodies are JSON.
@@ -48,43 +50,66 @@ PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
+_NAMES = set(re.findall(r"CREATE (?:TABLE|INDEX) (\w+)", _TABLES))
+# A store is whole without this table, which only retention reads.
+_CLOCK_STEPS = """
+CREATE TABLE IF NOT EXISTS clock_steps (
+    of_table TEXT NOT NULL,
+    newest INTEGER NOT NULL,   -- the rows up to this key were received before the step
+    seconds REAL NOT NULL,
+    PRIMARY KEY (of_table, newest)
+)
+"""
 
 
 def microseconds(seconds: float) -> int:
     return round(seconds * 1e6)
 
 
-def check_store(path: Path) -> None:
-    """Raises InputError if a service could not use this path. Changes nothing."""
-    if path.exists() and (path.is_dir() or path.stat().st_size):
-        connect(path, writing=False).close()
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"{path}: cannot write in {folder}; set another path under [store]")
+def damaged(path: Path, cause: object) -> str:
+    return f"{path}: the store is damaged ({cause}); restore a backup, or move the file away to start afresh"
 
 
-def connect(path: Path, writing: bool) -> sqlite3.Connection:
+def connect(path: Path, writing: bool, without_log: bool = False) -> sqlite3.Connection:
     """A writer creates the store if there is none. Neither touches a file that is something else."""
-    address = f"{path.absolute().as_uri()}?mode={'rwc' if writing else 'ro'}"
+    address = f"{path.absolute().as_uri()}?mode={'rwc' if writing else 'ro'}&immutable={without_log:d}"
     try:
         database = sqlite3.connect(address, uri=True, isolation_level=None, check_same_thread=False)
     except sqlite3.Error as error:
         raise InputError(f"{path}: cannot open the store: {error}") from None
     try:
-        if writing and not database.execute("SELECT 1 FROM sqlite_master").fetchone():
-            database.execute("PRAGMA journal_mode = WAL")
-            database.executescript(_TABLES)
-        application, found = database.execute(
-            "SELECT * FROM pragma_application_id, pragma_user_version"
-        ).fetchone()
-    except sqlite3.Error as error:
+        _prepare(database, path, writing)
+    except InputError:
         database.close()
-        raise InputError(f"{path}: cannot open the store: {error}") from None
-    if (application, found) != (_APPLICATION, FORMAT):
-        database.close()
-        if application != _APPLICATION:
-            raise InputError(f"{path}: not a plsmon store; set another path under [store]")
-        raise InputError(
-            f"{path}: the store has format {found}, and this plsmon reads {FORMAT}; upgrade plsmon"
-        )
+        raise
     return database
+
+
+def format_of(database: sqlite3.Connection) -> int:
+    return int(database.execute("PRAGMA user_version").fetchone()[0])
+
+
+def _prepare(database: sqlite3.Connection, path: Path, writing: bool) -> None:
+    try:
+        if writing and not database.execute("SELECT 1 FROM sqlite_master").fetchone():
+            database.executescript(_TABLES)
+        if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
+            raise InputError(f"{path}: not a plsmon store; set another path under [store]")
+        if (found := format_of(database)) != FORMAT and found not in MIGRATIONS:
+            raise InputError(
+                f"{path}: the store has format {found}, and this plsmon reads {FORMAT}; upgrade plsmon"
+            )
+        names = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+        if found == FORMAT and (missing := _NAMES - names):
+            raise InputError(damaged(path, f"{min(missing)} is missing"))
+        if writing:
+            # At every start, since a copy of a store comes without it.
+            if database.execute("PRAGMA journal_mode = WAL").fetchone()[0] != "wal":
+                raise InputError(
+                    f"{path}: cannot have a write-ahead log here; keep the store on a local disk"
+                )
+            database.execute(_CLOCK_STEPS)
+    except sqlite3.OperationalError as error:
+        raise InputError(f"{path}: cannot open the store: {error}") from None
+    except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+        raise InputError(damaged(path, error)) from None

@@ -1,8 +1,10 @@
 """The service's side of the store. Its methods are called from any thread, one at a time."""
 
+import logging
 import sqlite3
+import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import cache
 from itertools import chain
 from pathlib import Path
@@ -11,16 +13,20 @@ from typing import Any, NamedTuple
 import orjson
 
 from monitor.core.errors import InputError
-from monitor.store.retention import prune, used_bytes
+from monitor.store.backup import write_copy
+from monitor.store.files import OpenFiles, has_foreign_log, lock, remove_log
+from monitor.store.retention import prune, step_while_stopped, used_bytes
 from monitor.store.rows import Changes, Mark, StreamRow
-from monitor.store.schema import connect
+from monitor.store.schema import FORMAT, MIGRATIONS, connect, format_of
 
-_SETTINGS = """
+_log = logging.getLogger("plsmon")
+LOG_BYTES = 64 * 2**20
+_SETTINGS = f"""
 PRAGMA synchronous = NORMAL;
 PRAGMA secure_delete = OFF;
 PRAGMA cache_size = -16000;
 PRAGMA wal_autocheckpoint = 8000;
-PRAGMA journal_size_limit = 67108864;
+PRAGMA journal_size_limit = {LOG_BYTES};
 """
 _ROWS_IN_A_STATEMENT = 50
 
@@ -36,24 +42,45 @@ class Answered(NamedTuple):
 class Store:
     def __init__(self, path: Path, days: float, megabytes: float) -> None:
         self.path, self._age, self._size = path, days * 86400, int(megabytes * 1e6)
-        self._lock = _lock(path)
-        try:
-            self.database = connect(path, writing=True)
-        except InputError:
-            self._lock.close()
-            raise
-        self.database.executescript(_SETTINGS)
-        self._flusher = connect(path, writing=True)
-        self.last_key: int = self.database.execute(
-            "SELECT coalesce(max(seq), 0) FROM sqlite_sequence"
-        ).fetchone()[0]
-        self.bytes = used_bytes(self.database)
-        self._behind = False
+        self._behind = self._held_back = False
+        with ExitStack() as stack:
+            stack.enter_context(closing(lock(path)))
+            if has_foreign_log(path):
+                _log.warning("%s is a restored copy, so the write-ahead log beside it is removed", path)
+                remove_log(path)
+            self.database = stack.enter_context(closing(connect(path, writing=True)))
+            self.database.executescript(_SETTINGS)
+            _migrate(self.database, path)
+            self._flusher = stack.enter_context(closing(connect(path, writing=True)))
+            self.last_key: int = self.database.execute(
+                "SELECT coalesce(max(seq), 0) FROM sqlite_sequence"
+            ).fetchone()[0]
+            self.bytes = used_bytes(self.database)
+            self._page: int = self.database.execute("PRAGMA page_size").fetchone()[0]
+            self._files = OpenFiles(path, self.database)
+            self._opened = ExitStack()
+            self._opened.callback(self._files.close)
+            self._opened.push(stack.pop_all())
+            self._opened.callback(self._files.disown_log)
+            self._opened.callback(self._rescue)
 
     def close(self) -> None:
-        self._flusher.close()
-        self.database.close()
-        self._lock.close()
+        self._opened.close()
+
+    def _rescue(self) -> None:
+        if not self._files.is_nameless:
+            return
+        copy = self.path.with_name(
+            f"{self.path.name}.rescued-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}"
+        )
+        try:
+            write_copy(self.database, self.path, copy)
+            _log.warning("what the store held is saved in %s", copy)
+        except (InputError, OSError) as error:
+            _log.error("what the store held could not be saved: %s", error)
+
+    def step_while_stopped(self, now: float) -> float:
+        return step_while_stopped(self.database, now)
 
     def streams(self) -> list[StreamRow]:
         return [StreamRow(*row) for row in self.database.execute("SELECT * FROM streams")]
@@ -116,15 +143,33 @@ class Store:
         with self._transaction() as database:
             self._behind = prune(database, now - self._age, self._size)
 
-    def flush(self) -> None:
-        """Makes what is committed safe from a power cut. It may run beside the other methods."""
+    def flush(self) -> str | None:
+        """Makes what is committed safe from a power cut. It may run beside the other methods.
+
+        Gives a complaint if that fails, or while another program keeps the write-ahead log above its bound.
+        """
+        self._files.check(self._flusher)
+        # A checkpoint would do this too, but not while a reader holds it back.
+        try:
+            self._files.sync_log()
+        except OSError as error:
+            return f"the disk does not confirm what is written to {self.path}: {error.strerror}"
         # Each pass has less to do. Once one ends with no commit behind it, the log starts over; otherwise it
         # grows until a commit must do the same, while samples wait.
         for _ in range(5):
-            self._flusher.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+            [(busy, pages, moved)] = self._flusher.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+            if not busy:
+                self._held_back = moved < pages and pages * self._page > LOG_BYTES
+        if not self._held_back:
+            return None
+        return (
+            f"another program keeps a transaction open on {self.path}, so its write-ahead log has grown "
+            f"past {LOG_BYTES // 2**20} MB and will fill the disk; end that program"
+        )
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
+        self._files.check(self.database)
         try:
             self.database.execute("BEGIN IMMEDIATE")
             yield self.database
@@ -149,18 +194,14 @@ def _places(columns: int, rows: int) -> str:
     return ",".join([f"({','.join('?' * columns)})"] * rows)
 
 
-def _lock(path: Path) -> sqlite3.Connection:
-    """A lock that the system releases however the process ends."""
+def _migrate(database: sqlite3.Connection, path: Path) -> None:
+    """Keeps a copy first, which the earlier release can open. Each step is all or nothing."""
+    if (found := format_of(database)) == FORMAT:
+        return
+    write_copy(database, path, copy := path.with_name(f"{path.name}.format-{found}"))
+    _log.info("migrating the store to format %d; it is kept as it was in %s", FORMAT, copy)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock = sqlite3.connect(
-            f"{path.resolve()}.lock", timeout=0, isolation_level=None, check_same_thread=False
-        )
-        lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
-    except (OSError, sqlite3.Error) as error:
-        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
-            raise InputError(
-                f"{path}: another instance is using this store; stop it, or set another path under [store]"
-            ) from None
-        raise InputError(f"{path}: cannot open the store: {error}") from None
-    return lock
+        for step in range(found, FORMAT):
+            database.executescript(f"BEGIN; {MIGRATIONS[step]}; PRAGMA user_version = {step + 1}; COMMIT")
+    except sqlite3.Error as error:
+        raise InputError(f"{path}: cannot migrate the store to format {FORMAT}: {error}") from None

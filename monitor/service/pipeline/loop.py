@@ -90,11 +90,15 @@ class Pipeline:
 
     async def keep_flushed(self) -> None:
         """Beside the commits, so that no sample waits for the disk to confirm."""
+        loop = asyncio.get_running_loop()
         while True:
             await asyncio.sleep(_FLUSH)
             # What is not flushed stays in the write-ahead log. When that cannot grow, the commits say so.
             with suppress(sqlite3.OperationalError):
-                await asyncio.get_running_loop().run_in_executor(self._threads, self.store.flush)
+                if complaint := await loop.run_in_executor(self._threads, self.store.flush):
+                    self._status.fail("store_log", complaint)
+                else:
+                    self._status.mend("store_log")
 
     def _fill(self) -> Batch:
         batch, now = self.engine.batch(), time.time()
