@@ -23,8 +23,9 @@ from tests.support.service import Served
 from tests.support.tools import PLSMON, free_port, plsmon
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.stem: path for path in ROOT.glob("docs/*.md")}
-PAGES |= {"README": ROOT / "README.md", "examples": ROOT / "models/README.md"}
+DOCS = ROOT / "docs"
+PAGES = {path.relative_to(DOCS).with_suffix("").as_posix(): path for path in DOCS.rglob("*.md")}
+PAGES |= {"index": PAGES["README"], "README": ROOT / "README.md", "examples": ROOT / "models/README.md"}
 TEXTS = {name: path.read_text("utf-8") for name, path in PAGES.items()}
 COMMANDS = typer.main.get_command(app).commands
 
@@ -65,9 +66,20 @@ def test_links_lead_somewhere(page):
             )
 
 
-def test_the_readme_lists_every_page_and_the_commands_page_every_command():
-    assert set(re.findall(r"docs/([\w-]+)\.md", TEXTS["README"])) == PAGES.keys() - {"README", "examples"}
-    assert set(re.findall(r"^\| `plsmon (\w+)", TEXTS["commands"], re.M)) == COMMANDS.keys()
+def test_the_index_lists_every_page():
+    listed = set(re.findall(r"\(([\w/-]+)\.md\)", TEXTS["index"]))
+    assert listed == PAGES.keys() - {"index", "README", "examples"}
+
+
+def test_every_command_is_shown():
+    assert COMMANDS.keys() <= set(re.findall(r"(?:^|`)plsmon (\w+)", "\n".join(TEXTS.values()), re.M))
+
+
+def test_the_paths_on_the_architecture_page_exist():
+    paths = re.findall(r"(?<![\w/.])(?:[a-z_]+/)+(?:\w+\.\w+)?", TEXTS["explanation/architecture"])
+    assert {"readers/formats/", "messages/parsing.py", "deploy/prometheus/rules.yml"} <= set(paths)
+    for path in paths:
+        assert (ROOT / "monitor" / path).exists() or (ROOT / path).exists(), path
 
 
 def test_every_command_and_option_that_is_named_exists():
@@ -78,7 +90,7 @@ def test_every_command_and_option_that_is_named_exists():
 
 
 def test_every_reason_for_a_rejection_is_explained():
-    table = TEXTS["messages"].partition("## Rejection")[2]
+    table = TEXTS["reference/messages"].partition("## Rejection")[2]
     assert set(re.findall(r"^\| `(\w+)` \|", table, re.M)) - {"reason"} == set(REASONS)
 
 
@@ -87,17 +99,22 @@ def test_the_toml_examples_are_valid_where_they_belong():
     for given in map(tomllib.loads, blocks("toml")):
         if given.keys() & {"data", "candidates"}:
             Recipe.model_validate(recipe | given)
-        elif isinstance(given.get("streams"), list) or "mqtt" in given:
+        elif (
+            isinstance(given.get("streams"), list) or "mqtt" in given or "nesting" in given.get("limits", {})
+        ):
             Config.model_validate({"streams": [stream]} | given)
         else:
             Config.model_validate({"streams": [stream | given.get("streams", given)]})
 
 
 def test_the_json_examples_fit_their_schemas():
-    sample, result = map(json.loads, blocks("json", "messages"))
+    sample, result = map(json.loads, blocks("json", "reference/messages"))
     validate(sample, schema_of(Subject.SAMPLE))
     validate(result, schema_of(Subject.RESULT))
-    validate(list(map(json.loads, blocks("json", "lab")[0].splitlines())), schema_of(Subject.LAB))
+    validate(
+        list(map(json.loads, blocks("json", "how-to/send-lab-values")[0].splitlines())),
+        schema_of(Subject.LAB),
+    )
 
 
 def test_five_commands_lead_from_a_csv_to_a_live_alarm(tmp_path):
@@ -113,15 +130,15 @@ def test_five_commands_lead_from_a_csv_to_a_live_alarm(tmp_path):
         service.wait_metric("plsmon_samples_total", 900)
         assert service.metric("plsmon_alarm", stream="plant", kind="residual") == 1
         service.wait_log("T05 has disagreed")
+        metrics = set(re.findall(r"^# TYPE plsmon_(\w+)(?<!_created) ", service.scrape(), re.M))
         service.stop()
+    assert metrics and metrics <= set(re.findall(r"`(\w+)", TEXTS["reference/metrics"]))
 
 
 def test_the_commands_of_the_other_pages_run_on_the_fermentation(tmp_path):
-    offline, feeding, after = (
-        ["report", "alarms", "data-files"],
-        ["configuration"],
-        ["delivery", "retraining"],
-    )
+    offline = ["how-to/calibrate", "how-to/score-a-file", "how-to/set-alarms", "reference/data-files"]
+    feeding = ["how-to/run-the-service"]
+    after = ["how-to/export-history", "how-to/retrain"]
     assert {page for page in PAGES if commands(page)} == {"README", *offline, *feeding, *after}
     plsmon("init", "fermentation", tmp_path)
     port = free_port()
@@ -140,6 +157,6 @@ def test_the_commands_of_the_other_pages_run_on_the_fermentation(tmp_path):
 
 def test_the_python_example_runs(tmp_path):
     plsmon("init", "melter", tmp_path)
-    (code,) = blocks("python")
+    (code,) = blocks("python", "reference/commands")
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
     assert re.fullmatch(r"\[\[[-\d.]+\]\] \[ True\]\n", printed)

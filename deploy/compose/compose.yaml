@@ -62,7 +62,7 @@ services:
     volumes:
       - ../prometheus:/etc/prometheus:ro
       - ../prometheus/runbook.html:/runbook/runbook.html:ro
-      - ../../docs/runbook.md:/runbook/runbook.md:ro
+      - ../../docs/how-to/runbook.md:/runbook/runbook.md:ro
       - prometheus:/prometheus
 
   alertmanager:

@@ -2,7 +2,7 @@ global:
   scrape_interval: 15s
   evaluation_interval: 15s
   external_labels:
-    # Every alert links to an entry on this page. Give the address at which its readers find docs/runbook.md.
+    # Every alert links to an entry on this page. Give the address at which its readers find docs/how-to/runbook.md.
     runbook: http://localhost:9090/user/runbook.html
 
 rule_files:

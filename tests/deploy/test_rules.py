@@ -146,6 +146,6 @@ def test_every_alarm_kind_and_every_alert_has_its_cases():
 
 
 def test_every_alert_links_to_its_own_runbook_entry():
-    entries = re.findall(r"^## (.+)", (ROOT / "docs/runbook.md").read_text(), re.M)
+    entries = re.findall(r"^## (.+)", (ROOT / "docs/how-to/runbook.md").read_text(), re.M)
     links = {name: rule["annotations"]["runbook_url"] for name, rule in alert_rules().items()}
     assert links == {name: "{{ $externalLabels.runbook }}#" + name.lower() for name in entries}
