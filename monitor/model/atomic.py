@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -15,20 +16,22 @@ def write_atomically(path: Path, content: bytes) -> None:
         target.write_bytes(content)
         return
     with replacing(path) as draft:
-        draft.write_bytes(content)
+        draft.write(content)
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path) -> Iterator[BinaryIO]:
     """An empty file to fill, which takes the place of `path` if the block ends well."""
     target = path.resolve()
     draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("xb") as file:
-            yield draft
+            yield file
+            file.flush()
             os.fsync(file.fileno())
-            hand_over(file.fileno(), target, target.parent)
+            if _is_root():
+                _hand_over(file.fileno(), target, target.parent)
         with suppress(FileNotFoundError):
             shutil.copymode(target, draft)
         draft.replace(target)
@@ -45,19 +48,36 @@ def replacing(path: Path) -> Iterator[Path]:
             os.close(folder)
 
 
-def hand_over(made: int, *neighbours: Path) -> None:
+def make_missing(path: Path, folder: bool = False) -> None:
+    """Makes an empty file or folder, unless one is there."""
+    with suppress(FileExistsError):
+        if folder:
+            path.mkdir()
+        else:
+            path.touch(exist_ok=False)
+        if _is_root():
+            made = os.open(path, os.O_RDONLY | os.O_NOFOLLOW)
+            try:
+                _hand_over(made, path.parent)
+            finally:
+                os.close(made)
+
+
+def _is_root() -> bool:
+    return os.name == "posix" and os.geteuid() == 0
+
+
+def _hand_over(made: int, *neighbours: Path) -> None:
     """Gives what root has just made to the first user and group, other than root, that own a neighbour.
 
-    Otherwise one command under sudo would lock the service's user out of its own files.
+    A group that may write there gets the owner's rights. Otherwise one command under sudo would lock the
+    service's user out of its own files.
     """
-    if os.name != "posix" or os.geteuid() != 0:
-        return
     found = [path.stat() for path in neighbours if path.exists()]
     user = next((one.st_uid for one in found if one.st_uid), 0)
     shared = next((one for one in found if one.st_gid), None)
     with suppress(OSError):  # Some file systems have no owners.
         os.fchown(made, user, shared.st_gid if shared else 0)
-        if shared:
+        if shared and shared.st_mode & stat.S_IWGRP:
             mode = os.fstat(made).st_mode
-            # The group may do as much as it may next door, but no more than the owner.
-            os.fchmod(made, stat.S_IMODE(mode | shared.st_mode & stat.S_IRWXG & mode >> 3))
+            os.fchmod(made, stat.S_IMODE(mode) | (mode & stat.S_IRWXU) >> 3)

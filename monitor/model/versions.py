@@ -18,7 +18,7 @@ from pydantic import BaseModel, ConfigDict
 from monitor.core.errors import InputError, listed
 from monitor.core.names import name_key
 from monitor.core.times import format_time
-from monitor.model.atomic import write_atomically
+from monitor.model.atomic import make_missing, write_atomically
 from monitor.model.model import Model, load
 
 
@@ -147,9 +147,10 @@ class Versions:
     @contextmanager
     def lock(self, job: str, wait: bool = False) -> Iterator[None]:
         """The system releases it however the process ends."""
-        self.folder.mkdir(exist_ok=True)
+        make_missing(self.folder, folder=True)
+        make_missing(file := self.folder / f"{job}.lock")
         try:
-            held = FileLock(self.folder / f"{job}.lock").acquire(blocking=wait)
+            held = FileLock(file).acquire(blocking=wait)
         except Timeout:
             raise Busy(f"another {job} of {self.path} is running") from None
         with held:

@@ -20,7 +20,8 @@ def back_up(store: Path, copy: Path) -> None:
 
 
 def write_copy(database: sqlite3.Connection, store: Path, copy: Path) -> None:
-    with replacing(copy) as draft:
+    with replacing(copy) as file:
+        draft = Path(file.name)
         if store.exists():
             shutil.copymode(store, draft)
         try:
