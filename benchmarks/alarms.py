@@ -8,12 +8,12 @@ import numpy as np
 
 from monitor.readers import read_table
 from monitor.stream import Stream, StreamSettings
-from monitor.stream.playback import run
 from monitor.stream.tables import arranged
 from monitor.trainer.baseline import with_baseline
 from monitor.trainer.data.dataset import read_dataset
 from monitor.trainer.recipe import Recipe
 from monitor.trainer.training import calibrate, train
+from tests.support.models import published, run
 
 DATA = Path(os.environ["PLSMON_DATA"])
 MODELS = Path(__file__).parents[1] / "models"
@@ -37,8 +37,8 @@ def fitted(plan):
 def streamed(model, table):
     """Each row's result, and each event with its row."""
     outcomes = [outcome for _, outcome in run(Stream("s", [model], StreamSettings(drift=False)), table)]
-    events = [(row, event) for row, outcome in enumerate(outcomes, 1) for event in outcome.events]
-    return [outcome.results[0] for outcome in outcomes], events
+    events = [(row, event) for row, outcome in enumerate(outcomes, 1) for event in published(outcome.events)]
+    return published([outcome.results[0] for outcome in outcomes]), events
 
 
 def spectra(splits=100):

@@ -8,16 +8,17 @@ from monitor.messages.records import LabValue
 from monitor.readers import read_table
 from monitor.stream import Stream, StreamSettings
 from monitor.stream.lab.drift import LAB, SIGNAL, Drift
-from monitor.stream.playback import lab_values, run
+from monitor.stream.playback import lab_values
 from monitor.trainer.training import train
+from tests.support.models import run
 
 
 def corrected(model, table, labs):
     """Each row's raw and corrected value, and after how many lab values the first lab drift came."""
     outcomes = list(run(Stream("s", [model], StreamSettings(lab={"correct": True})), table, labs))
-    found = [o.results[0]["predictions"][model.responses[0]] for row, o in outcomes if row is not None]
-    drifts = [any(e["event"] == "drift" for e in o.events) for row, o in outcomes if row is None]
-    return np.array([(p["raw"], p["value"]) for p in found]), drifts.index(True) + 1 if any(drifts) else None
+    found = [o.results[0].predictions[model.responses[0]] for row, o in outcomes if row is not None]
+    drifts = [any(e.event == "drift" for e in o.events) for row, o in outcomes if row is None]
+    return np.array([(p.raw, p.value) for p in found]), drifts.index(True) + 1 if any(drifts) else None
 
 
 def rmsep(values, measured):
@@ -51,8 +52,8 @@ def fermentation():
 
 def false_drifts():
     def count(tuning, values):
-        drift = Drift(tuning, {})
-        return sum(drift.update(value) and drift.active for value in values.tolist())
+        drift = Drift()
+        return sum(drift.active for _ in drift.changes(tuning, values.tolist()))
 
     random = np.random.default_rng(0)
     for name, errors in (

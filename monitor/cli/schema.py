@@ -26,7 +26,10 @@ def schema_of(name: Subject) -> dict[str, Any]:
     from pydantic import TypeAdapter
     from pydantic.json_schema import GenerateJsonSchema
 
-    from monitor.messages.schemas import Event, Lab, Rejection, Result, Sample
+    from monitor.messages.events import Event
+    from monitor.messages.records import Rejection
+    from monitor.messages.results import Result
+    from monitor.messages.schemas import Lab, Sample, described
     from monitor.service.configuration.settings import Config
     from monitor.trainer.recipe import Recipe
 
@@ -34,14 +37,20 @@ def schema_of(name: Subject) -> dict[str, Any]:
         def field_title_should_be_set(self, schema: Any) -> bool:
             return False
 
-    kinds: dict[Subject, Any] = {
+    inputs: dict[Subject, Any] = {
         Subject.RECIPE: Recipe,
         Subject.CONFIGURATION: Config,
         Subject.SAMPLE: Sample | list[Sample],
         Subject.LAB: Lab | list[Lab],
+    }
+    outputs: dict[Subject, Any] = {
         Subject.RESULT: Result | list[Result],
         Subject.EVENT: Event,
         Subject.REJECTION: Rejection,
     }
-    found = TypeAdapter(kinds[name]).json_schema(schema_generator=Untitled)
+    found = (
+        described(outputs[name])
+        if name in outputs
+        else TypeAdapter(inputs[name]).json_schema(schema_generator=Untitled)
+    )
     return {"$schema": Untitled.schema_dialect} | found | {"title": f"plsmon {name}"}

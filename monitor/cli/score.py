@@ -1,24 +1,32 @@
 """plsmon score"""
 
 import sys
-from collections import Counter
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.output import AsJson, say, warn
+from monitor.cli.output import AsJson, progress, say, warn
+from monitor.cli.overwriting import check_outputs
 from monitor.cli.reading import Read, read_data, read_labs
 
 if TYPE_CHECKING:
-    from monitor.messages.records import Outcome
+    from monitor.messages.result_columns import ResultColumns
     from monitor.stream import Stream
+    from monitor.stream.playback import Played
+
+_LONG = 1_000_000
+"""Cells. Fewer are scored before a progress bar could be read."""
 
 
 def score(
     model: Annotated[Path, typer.Argument(help="The model file.")],
     data: Annotated[Path, typer.Argument(help="The samples, one in each row.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the results to this file, not to the screen.")
+    ] = None,
     lab: Annotated[
         Path | None,
         typer.Option(help="Lab values to correct by: a sample or time column, and the responses."),
@@ -30,58 +38,65 @@ def score(
     read: Read = None,
 ) -> None:
     """Score a file's rows in order, as one stream. Each row gets a line: its result, or its rejection."""
-    import orjson
-
-    from monitor.messages.csv_columns import Columns
+    from monitor.messages.encoding import encode
+    from monitor.messages.result_csv import csv_header, csv_lines
     from monitor.model import load
-    from monitor.readers import load_settings, write_csv
+    from monitor.readers import load_settings
+    from monitor.readers.csv_output import csv_line
     from monitor.stream import Stream, StreamSettings
-    from monitor.stream.playback import run
+    from monitor.stream.playback import play
     from monitor.stream.tables import matched
 
+    check_outputs([model, data, lab, settings], text=output)
     loaded, table = load(model), read_data(data, read)
     table = matched(table, loaded.layout)
     own = load_settings(settings, StreamSettings) if settings else StreamSettings()
     own.check([loaded])
     labs = read_labs(lab, read, table, own.lab) if lab else []
     correct = own.lab.model_copy(update={"correct": lab is not None})
-    stream = Stream(
-        data.name, [loaded], own.model_copy(update={"lab": correct, "drift": own.drift and bool(lab)})
-    )
-    outcomes = _rows(run(stream, table, labs), stream)
-    if as_json:
-        for outcome in outcomes:
-            body = outcome.results[0] if outcome.results else outcome.rejections[0].to_json()
-            sys.stdout.buffer.write(orjson.dumps(body, option=orjson.OPT_APPEND_NEWLINE))
-    else:
-        columns = Columns(loaded, lab is not None)
-        lines = (
-            columns.result(o.results[0]) if o.results else columns.rejection(o.rejections[0])
-            for o in outcomes
-        )
-        write_csv(sys.stdout, columns.header, lines)
+    stream = Stream(data.name, [loaded], own.model_copy(update={"lab": correct}))
+    # Results that scroll by on the terminal are their own sign of progress.
+    long = table.values.size >= _LONG and (output or not sys.stdout.isatty())
+    with (
+        output.open("w", encoding="utf-8") if output else nullcontext(sys.stdout) as file,
+        progress() if long else nullcontext() as show,
+    ):
+        if not as_json:
+            file.write(csv_line(csv_header(loaded, correct.correct)))
+        done = 0
+        for results in _told(play(stream, table, labs), stream):
+            if as_json:
+                file.buffer.write(b"\n".join([*map(encode, results.messages()), b""]))
+            else:
+                file.write(csv_lines(results, correct.correct))
+            if show:
+                show("Scoring", done := done + len(results.trusted), len(table))
+    if output:
+        say(f"wrote {output}")
 
 
-def _rows(outcomes: "Iterator[tuple[int | None, Outcome]]", stream: "Stream") -> "Iterator[Outcome]":
-    """Passes the rows' outcomes on, and tells of events and of what was not scored."""
-    count: Counter[str] = Counter()
-    for row, outcome in outcomes:
-        for event in outcome.events:
-            say(f"{event['event']}{'' if row is None else f' at row {row + 1}'}: {event['message']}")
-        if row is None:
+def _told(parts: "Iterator[Played]", stream: "Stream") -> "Iterator[ResultColumns]":
+    """Passes the results on, and tells of events and of what was not scored."""
+    rows = late = rejected = 0
+    for part in parts:
+        for row, event in part.events:
+            say(f"{event.event} at row {row + 1}: {event.message}")
+        for outcome in part.labs:
+            for event in outcome.events:
+                say(f"{event.event}: {event.message}")
             warn(f"a lab value was not used: {rejection.message}" for rejection in outcome.rejections)
-            continue
-        count.update(["rows", "scored" if outcome.results else "rejected"])
-        count["late"] += any("late" in result for result in outcome.results)
-        yield outcome
-    if count["late"]:
-        warn(
-            [f"{count['late']} rows are older than one above them, so they count as late and raise no alarm"]
-        )
+        heads = part.results.heads
+        rows += len(heads.ids)
+        late += len(heads.late - heads.rejected.keys())
+        rejected += len(heads.rejected)
+        yield part.results
+    if late:
+        warn([f"{late} rows are older than one above them, so they count as late and raise no alarm"])
     for monitor in stream.monitors.values():
-        for name, found in monitor.accuracy().items():
-            if found["count"]:
-                errors = f"RMSEP {found['rmsep']:.4g}, bias {found['bias']:.4g}"
-                say(f"{name} against the last {found['count']} lab values: {errors}")
-    if count["rejected"]:
-        warn([f"{count['rejected']} of {count['rows']} rows were rejected; their lines say why"])
+        for name, accuracy in monitor.upkeep.accuracy.items():
+            if (found := accuracy.figures).values:
+                say(
+                    f"{name} against the last {found.values} lab values: RMSEP {found.rmsep:.4g}, bias {found.bias:.4g}"
+                )
+    if rejected:
+        warn([f"{rejected} of {rows} rows were rejected; their lines say why"])

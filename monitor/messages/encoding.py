@@ -1,10 +1,6 @@
-"""Plain Python values as a message's bytes."""
+"""Messages, saved state and plain Python values as bytes."""
 
-from typing import Any
+import msgspec
 
-import orjson
-
-
-def encode(value: Any) -> bytes:
-    """Strict JSON: what is not finite becomes null."""
-    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
+encode = msgspec.json.Encoder(enc_hook=lambda array: array.tolist()).encode
+"""Strict JSON: what is not finite becomes null."""

@@ -1,9 +1,10 @@
-"""What goes into a stream and what comes out. Times are seconds since 1970 UTC."""
+"""What goes into a stream, and the refusal of it. Times are seconds since 1970 UTC."""
 
-from dataclasses import dataclass, field
-from typing import Protocol
+from dataclasses import dataclass
 
-from monitor.core.types import Array, Json
+from msgspec import Struct
+
+from monitor.core.types import Array
 
 SampleId = str | int
 REASONS = (
@@ -32,27 +33,15 @@ class Sample:
     """The service's clock on arrival; None when a file is scored."""
 
 
-@dataclass(slots=True)
-class Rejection:
-    """An input that was not scored. `model` is set when one model refused what others may have scored."""
+class Rejection(Struct, omit_defaults=True):
+    """An input that was not scored, on plsmon/<stream>/rejected."""
 
     id: SampleId | None
     reason: str
+    """A code such as wrong_length."""
     message: str
     model: str | None = None
-
-    def to_json(self) -> Json:
-        body: Json = {"id": self.id, "reason": self.reason, "message": self.message}
-        return body | {"model": self.model} if self.model else body
-
-
-@dataclass(slots=True)
-class Outcome:
-    """What one input gave. Results and events are messages, ready to be written as JSON."""
-
-    results: list[Json] = field(default_factory=list)
-    rejections: list[Rejection] = field(default_factory=list)
-    events: list[Json] = field(default_factory=list)
+    """Where one model refused what others may have scored."""
 
 
 @dataclass(slots=True)
@@ -65,27 +54,3 @@ class LabValue:
     received: float | None = None
     batch: str | None = None
     """Where ids or times start anew in each batch, it tells which one is meant."""
-
-
-@dataclass(slots=True)
-class Scored:
-    """A sample of the past, with its results. `key` is its own for good, and grows with each new sample."""
-
-    key: int
-    id: SampleId | None
-    time: float | None
-    results: list[Json]
-    lab: dict[str, float]
-    """The lab values matched to it so far."""
-
-
-class History(Protocol):
-    """One stream's past samples, for matching lab values. With a `batch`, those of other batches do not count."""
-
-    def by_id(
-        self, sample: SampleId, batch: str | None, time: float | None, tolerance: float
-    ) -> Scored | None:
-        """Ids are compared as text. Of several it gives the newest, or with a time the nearest that is not after it."""
-
-    def nearest(self, time: float, tolerance: float, batch: str | None) -> Scored | None:
-        """The sample nearest this time (its own, else that of its arrival), if within the tolerance."""

@@ -1,10 +1,12 @@
 """Which variables are behind a flag."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
-from monitor.core.types import Array, Index, Json
+from monitor.core.types import Array, Index, Mask
 from monitor.model.layout import Layout
 from monitor.model.manifest import Manifest
 from monitor.model.scorer import Evaluation, Scorer
@@ -13,6 +15,25 @@ _BANDS = 20
 _LISTED = 5
 _CLEAR_LEAD = 2 * np.log(100)
 """A sensor is named only if its failure is a hundred times as likely as any other's."""
+
+
+class Contribution(Struct, gc=False):
+    variable: str
+    """A sensor, or a band of wavelengths."""
+    share: float
+    sign: int
+    """1 where it reads above what the model expects, and -1 below."""
+
+
+class Diagnosis(NamedTuple):
+    """The rows that one failed sensor explains."""
+
+    rows: Index
+    sensors: list[str]
+    mended: Evaluation
+    """Of all rows that had a clear suspect, scored without it."""
+    sound: Mask
+    """Which of those were then normal. They are `rows`."""
 
 
 class Causes:
@@ -26,24 +47,23 @@ class Causes:
         self.labels = [f"{axis[start]:g}-{axis[stop - 1]:g}" for start, stop in pairwise(edges)]
         self.labels += [chain.names[i] for i in chain.columns[len(axis) :]]
 
-    def contributions(self, found: Evaluation, check: str, rows: Index) -> list[list[Json]]:
+    def contributions(self, found: Evaluation, check: str, rows: Index) -> dict[int, list[Contribution]]:
         """For each of these rows, the leading sensors or bands, with their share and direction."""
+        if not len(rows):
+            return {}
         with np.errstate(all="ignore"):
             sizes, signed = map(self._merged, self._by_column(found, check, rows))
             sizes = np.maximum(sizes, 0)
             shares = sizes / sizes.sum(axis=1, keepdims=True)
         order = np.argsort(-shares, axis=1, kind="stable")[:, :_LISTED]
         line = np.arange(len(rows))[:, None]
-        return [
-            [
-                {"variable": self.labels[i], "share": share, "sign": 1 if above else -1}
-                for i, share, above in zip(*row, strict=True)
-                if share >= 0.01 or (i == row[0][0] and share > 0)
-            ]
-            for row in zip(
-                order.tolist(), shares[line, order].tolist(), (signed[line, order] >= 0).tolist(), strict=True
-            )
-        ]
+        shares, signs = shares[line, order], np.where(signed[line, order] >= 0, 1, -1)
+        counts = np.maximum((shares >= 0.01).sum(axis=1), shares[:, 0] > 0)
+        kept = np.arange(order.shape[1]) < counts[:, None]
+        labels = map(self.labels.__getitem__, order[kept].tolist())
+        listed = list(map(Contribution, labels, shares[kept].tolist(), signs[kept].tolist()))
+        edges = pairwise([0, *counts.cumsum().tolist()])
+        return {row: listed[start:stop] for row, (start, stop) in zip(rows.tolist(), edges, strict=True)}
 
     def _by_column(self, found: Evaluation, check: str, rows: Index) -> tuple[Array, Array]:
         """Each column's part of the statistic, and the same with the sign of its deviation."""
@@ -61,15 +81,10 @@ class Causes:
         by_variable = values.reshape(len(values), -1, len(self._scorer.chain.columns)).sum(axis=1)
         return np.add.reduceat(by_variable, self._starts, axis=1)
 
-    def failed_sensors(
-        self, found: Evaluation, windows: Array, rows: Index
-    ) -> tuple[Evaluation | None, list[tuple[int, str, int]]]:
-        """Scores these rows again without their most suspect sensor.
-
-        For each that is then normal it gives the row, the sensor, and the row's place in the new scores.
-        """
-        if self._first_sensor == len(self._names) or len(self._names) < 3:
-            return None, []
+    def failed_sensors(self, found: Evaluation, windows: Array, rows: Index) -> Diagnosis | None:
+        """Scores these rows again without their most suspect sensor, to see which are then normal."""
+        if not len(rows) or self._first_sensor == len(self._names) or len(self._names) < 3:
+            return None
         with np.errstate(all="ignore"):
             evidence = self._scorer.gaps.surprise(found.windows[rows, 0]) ** 2
             second, first = np.sort(evidence, axis=1)[:, -2:].T
@@ -77,11 +92,11 @@ class Causes:
             clear = (first - second >= _CLEAR_LEAD) & (sensors >= self._first_sensor)
         rows, sensors = rows[clear], sensors[clear]
         if not len(rows):
-            return None, []
+            return None
         without = windows[rows]
         without[np.arange(len(rows)), :, sensors] = np.nan
         mended = self._scorer.evaluate(without)
         normal = ~mended.result.q_flag
         if mended.result.d2 is not None:
             normal &= mended.result.d2 <= self._d2_limit
-        return mended, [(int(rows[i]), self._names[sensors[i]], i) for i in np.flatnonzero(normal).tolist()]
+        return Diagnosis(rows[normal], [self._names[i] for i in sensors[normal].tolist()], mended, normal)

@@ -88,8 +88,7 @@ class Model:
             for row in np.flatnonzero(~np.isfinite(np.maximum(result.q, result.t2))).tolist():
                 raise InputError(f"row {row + 1}: {NOT_COMPUTABLE}")
         if history is not None:
-            for name in ("predictions", "low", "high", "y_related", "y_orthogonal", "scores", "t2", "q"):
-                getattr(result, name)[history < scorer.chain.lags] = np.nan
+            result.erase(history < scorer.chain.lags)
             if result.d2 is not None:
                 result.d2[history < scorer.depth] = np.nan
         if result.d2 is not None and self.manifest.d2:

@@ -1,4 +1,16 @@
-"""The one scorer. It keeps no state, and a row's numbers do not depend on the rows scored with it."""
+"""The one scorer. It keeps no state, and a row's numbers do not depend on the rows scored with it.
+
+z = (x - centre) weight          the preprocessed row x, scaled
+ŷ = z B + ȳ                      predictions; likewise the two 2PLS scores
+t = z R                          scores
+u = (z - m) W                    the scores whitened, about the centre m of normal running
+v = (z - m') W'                  the same by the calibration; it differs from u only after a baseline
+T² = Σ u²                        its y-related part sums only the first columns
+e = z - t P' - e(m)              residuals, less those of the normal centre
+Q = Σ e²
+h = 1/n + Σ v² / (n - 1)         leverage among the n calibration rows
+ŷ ± √(s² (1 + h) + 1.96² g)      s is the interval at the centre, and g the variance that filled gaps add
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,7 +19,7 @@ import numpy as np
 
 from monitor.core.limits.gaussian import Gap, Gaussian, patterns
 from monitor.core.preprocessing.chain import Chain
-from monitor.core.products import times
+from monitor.core.products import Affine, times
 from monitor.core.regression.latent import Latent, Region
 from monitor.core.types import Array, Index
 from monitor.model.archive import unpacked
@@ -22,8 +34,9 @@ class Evaluation:
     """Scores with D² unsmoothed, and what explaining them needs."""
 
     result: Scores
-    parts: Array
-    """T², its y-related part, and T² against the calibration rather than the baseline."""
+    t2_related: Array
+    t2_calibration: Array
+    """T² against the calibration rather than the baseline."""
     windows: Array
     """The raw rows, with gaps filled."""
     scaled: Array
@@ -46,32 +59,24 @@ class Scorer:
         self.depth = max(self.chain.lags, self.d2_lags)
         calibration = unpacked("calibration", Region, arrays)
 
-        # One product gives everything that is linear in the row, with a constant 1 for the next two to use.
         # Vectors are kept as matrices of one row, which spares a single sample NumPy's slower broadcasting.
-        parts: list[tuple[Array, Array | int]] = [
-            (latent.coefficients, latent.y_centre),
+        self._centre, self._weight = latent.centre[None], latent.weight[None]
+        self._linear = Affine(
+            (latent.coefficients, latent.y_centre),  # ŷ
             (latent.related, 0),
             (latent.orthogonal, np.where(latent.orthogonal.any(axis=0), 0, np.nan)),
-            (latent.projection, 0),
-            (np.zeros((len(latent.centre), 1)), 1),
-            *((region.whitening, -region.centre @ region.whitening) for region in (normal, calibration)),
-        ]
-        self._centre, self._weight = latent.centre[None], latent.weight[None]
-        self._wide = np.hstack([matrix for matrix, _ in parts]).copy("F")
-        self._offset = np.hstack([np.broadcast_to(offset, (1, matrix.shape[1])) for matrix, offset in parts])
-        edges = np.cumsum([0] + [matrix.shape[1] for matrix, _ in parts[:4]]).tolist()
-        self._values, self._related, self._orthogonal, self._scores = map(slice, edges, edges[1:])
-        self._scores_and_one, self._one_and_white = slice(edges[3], edges[4] + 1), slice(edges[4], None)
-        self._rebuild = np.vstack([latent.loadings.T, latent.residuals(normal.centre)]).copy("C")
-
-        # Sums of squares give the three kinds of T², then each squared half-interval: leverage is 1/n + T²/(n - 1).
-        count, squared = normal.whitening.shape[1], arrays["interval"] ** 2
-        self._sums = np.zeros((1 + 2 * count, 3 + len(squared)))
-        own, calibrated = self._sums[1 : 1 + count], self._sums[1 + count :]
-        own[:, 0] = own[: normal.related, 1] = calibrated[:, 2] = 1
-        self._sums[0, 3:], calibrated[:, 3:] = (
-            squared * (1 + 1 / manifest.rows),
-            squared / (manifest.rows - 1),
+            (latent.projection, 0),  # t
+            (np.zeros((len(latent.centre), 1)), 1),  # A constant 1, for the next two products.
+            (normal.whitening, -normal.centre @ normal.whitening),  # u
+            (calibration.whitening, -calibration.centre @ calibration.whitening),  # v
+        )
+        self._plane = np.vstack([latent.loadings.T, latent.residuals(normal.centre)]).copy("C")  # P' and e(m)
+        count, n, s2 = normal.whitening.shape[1], manifest.rows, arrays["interval"] ** 2
+        # What 1, each u² and each v² add to T², to its y-related part, to Σ v², and to s² (1 + h).
+        self._sums = np.array(
+            [[0, 0, 0, *s2 * (1 + 1 / n)]]
+            + [[1, i < normal.related, 0, *s2 * 0] for i in range(count)]
+            + [[0, 0, 1, *s2 / (n - 1)]] * count
         )
         limits = [manifest.limits[check] for check in ("t2", "q", "d2") if check in manifest.limits]
         self._limits = np.array([[limit.value for limit in limits]])
@@ -82,32 +87,28 @@ class Scorer:
     def evaluate(self, windows: Array) -> Evaluation:
         """Numbers that overflow or divide by zero come out as NaN or infinity, for the caller to refuse."""
         n = len(windows)
-        missing, limits, doubt = np.zeros(n, np.intp), self._limits.repeat(n, 0), None
+        missing, limits, g = np.zeros(n, np.intp), self._limits.repeat(n, 0), None
         if np.count_nonzero(np.isnan(windows)):
-            windows, missing, lost, doubt = self._filled(windows)
+            windows, missing, lost, g = self._filled(windows)
             # A filled value adds nothing to a statistic, so the limit loses what it would have added.
             limits -= np.minimum(lost, self._most_lost)
-        if self.depth:
-            rows = self.chain(windows.reshape(-1, windows.shape[2])).reshape(n, -1)
-            z = rows[:, : self._centre.size] - self._centre
-        else:
-            z = (rows := self.chain(windows[:, 0])) - self._centre
-        z *= self._weight
-        out = times(z, self._wide) + self._offset
-        scores, values = out[:, self._scores], out[:, self._values]
-        sums = times(np.square(out[:, self._one_and_white]), self._sums)
-        parts, variance = sums[:, :3], sums[:, 3:]
-        half = np.sqrt(variance if doubt is None else variance + _NORMAL_QUANTILE**2 * doubt)
-        residuals = z - times(out[:, self._scores_and_one], self._rebuild)
+        x = self.chain(windows.reshape(-1, windows.shape[2])).reshape(n, -1)
+        z = (x[:, : self._centre.size] - self._centre) * self._weight
+        y, related, orthogonal, t, one, u, v = self._linear(z)
+        sums = times(np.concatenate([one, u, v], 1) ** 2, self._sums)
+        t2, t2_related, t2_calibration, variance = sums[:, 0], sums[:, 1], sums[:, 2], sums[:, 3:]
+        half = np.sqrt(variance if g is None else variance + _NORMAL_QUANTILE**2 * g)
+        e = z - times(np.concatenate([t, one], 1), self._plane)
         d2_rows = d2 = d2_limit = None
         if self.d2:
-            d2_rows = rows[:, : len(self.d2.centre)]
+            d2_rows = x[:, : len(self.d2.centre)]
             d2, d2_limit = self.d2.distance(d2_rows), limits[:, 2]
         result = Scores(
-            values, values - half, values + half, out[:, self._related], out[:, self._orthogonal], scores,
-            sums[:, 0], limits[:, 0], np.vecdot(residuals, residuals), limits[:, 1], d2, d2_limit, missing,
+            predictions=y, low=y - half, high=y + half, y_related=related, y_orthogonal=orthogonal, scores=t,
+            t2=t2, t2_limit=limits[:, 0], q=np.vecdot(e, e), q_limit=limits[:, 1], d2=d2, d2_limit=d2_limit,
+            missing=missing,
         )  # fmt: skip
-        return Evaluation(result, parts, windows, z, residuals, d2_rows)
+        return Evaluation(result, t2_related, t2_calibration, windows, z, e, d2_rows)
 
     def _filled(self, windows: Array) -> tuple[Array, Index, Array, Array]:
         gaps, windows = np.isnan(windows), windows.copy()

@@ -28,6 +28,12 @@ class Scores:
     missing: Index
     """How many of the model's variables were filled in."""
 
+    def erase(self, rows: Mask | list[int]) -> None:
+        """For rows that lack the predecessors that the model needs."""
+        for column in self.predictions, self.low, self.high, self.y_related, self.y_orthogonal, self.scores:
+            column[rows] = np.nan
+        self.t2[rows] = self.q[rows] = np.nan
+
     @property
     def t2_flag(self) -> Mask:
         return np.logical_not(self.t2 <= self.t2_limit)

@@ -4,22 +4,44 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import TextIO
 
+import msgspec
 import numpy as np
+
+from monitor.core.types import Array
 
 # A spreadsheet takes text that starts like this for a formula, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[-=+@＝＋－＠])")
 _NEGATIVE = re.compile(r"-\d+(?:\.\d+)?")
+_PLAIN = re.compile(r"[-A-Za-z0-9_:.,]*")
 _NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^[\s#]|\s$')
 
 
 def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Writes row by row. None and NaN are empty cells, and floats keep every digit."""
-    file.write(_line(header))
-    file.writelines(map(_line, rows))
+    file.write(csv_line(header))
+    file.writelines(map(csv_line, rows))
 
 
-def _line(row: Sequence[object]) -> str:
+def csv_line(row: Sequence[object]) -> str:
     return (",".join(map(_cell, row)) or '""') + "\n"
+
+
+def number_cells(values: Array) -> list[str]:
+    """A whole column, as `csv_line` writes each. JSON has the same digits, and comes ten times as fast."""
+    cells = msgspec.json.encode(values.tolist())[1:-1].decode().replace("null", "").split(",")
+    sizes = np.abs(values)
+    for row in np.flatnonzero(((sizes > 0) & (sizes < 1e-4)) | (sizes >= 1e16)).tolist():  # With an exponent.
+        cells[row] = _cell(values[row])
+    return cells
+
+
+def text_cells(texts: list[str]) -> list[str]:
+    """A whole column, as `csv_line` writes each. Ids and times seldom need a look at every cell."""
+    joined = ",".join(["", *texts])
+    if _PLAIN.fullmatch(joined) and joined.count(",") == len(texts) and ",-" not in joined:
+        return texts
+    cells = {text: _cell(text) for text in set(texts)}
+    return [cells[text] for text in texts]
 
 
 def _cell(value: object) -> str:

@@ -70,7 +70,7 @@ class Export:
         batches = False
         for stored in samples():
             responses |= {name_key(name): name for name in stored.lab}
-            predicted.update(tuple(result["predictions"]) for result in stored.results)
+            predicted.update(tuple(result.predictions) for result in stored.results)
             self._layouts[stored.names] += 1
             batches |= stored.sample.batch is not None
         self._labels = ["id", "time", "batch"] if batches else ["id", "time"]

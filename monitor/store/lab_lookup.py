@@ -3,9 +3,9 @@
 import sqlite3
 from typing import Any
 
-import orjson
-
-from monitor.messages.records import SampleId, Scored
+from monitor.messages.records import SampleId
+from monitor.messages.scored import Scored
+from monitor.store.rows import decode_lab, decode_results
 from monitor.store.schema import microseconds
 
 _SELECT = "SELECT key, id, time, results, lab FROM samples WHERE"
@@ -52,5 +52,5 @@ class StoredHistory:
             return None
         key, id_, time, results, lab = row
         return Scored(
-            key, id_, time / 1e6, orjson.loads(results), orjson.loads(self._matches.get(key, lab or b"{}"))
+            key, id_, time / 1e6, decode_results(results), decode_lab(self._matches.get(key, lab or b"{}"))
         )

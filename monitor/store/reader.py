@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+import msgspec
 import numpy as np
-import orjson
 
 from monitor.core.errors import InputError
 from monitor.core.times import EARLIEST, LATEST
 from monitor.core.types import Json
 from monitor.messages.records import Sample
-from monitor.store.rows import FLOATS
+from monitor.messages.results import Result
+from monitor.store.rows import FLOATS, decode_lab, decode_results
 from monitor.store.schema import connect, microseconds
 
 _PAGE = 500
@@ -30,7 +31,7 @@ class StoredSample:
     """It always has a time (its own, else that of its arrival), and either names or an axis."""
     names: tuple[str, ...]
     """The variables as a file's header would name them."""
-    results: list[Json]
+    results: list[Result]
     lab: dict[str, float]
 
 
@@ -109,7 +110,7 @@ class StoreReader:
         """As they were published, oldest first."""
         query = "SELECT body FROM events WHERE stream = ? ORDER BY key DESC LIMIT ?"
         rows = self._rows(query, stream, -1 if newest is None else max(newest, 0))
-        return [orjson.loads(row[0]) for row in reversed(rows)]
+        return [msgspec.json.decode(row[0]) for row in reversed(rows)]
 
     def _rows(self, query: str, *parameters: object) -> list[Any]:
         try:
@@ -119,7 +120,7 @@ class StoreReader:
 
 
 def _stored(rows: list[Any]) -> Iterator[StoredSample]:
-    layouts = {body: orjson.loads(body) for body in {row[-1] for row in rows}}
+    layouts = {body: msgspec.json.decode(body) for body in {row[-1] for row in rows}}
     axes = {body: np.array(layout["axis"]) for body, layout in layouts.items() if "axis" in layout}
     names = {
         body: tuple(one.get("names") or (f"{at:.15g}" for at in one["axis"])) for body, one in layouts.items()
@@ -129,4 +130,4 @@ def _stored(rows: list[Any]) -> Iterator[StoredSample]:
         sample = Sample(
             values, None if body in axes else names[body], axes.get(body), id_, time / 1e6, batch, received
         )
-        yield StoredSample(key, sample, names[body], orjson.loads(results), orjson.loads(lab or b"{}"))
+        yield StoredSample(key, sample, names[body], decode_results(results), decode_lab(lab or b"{}"))

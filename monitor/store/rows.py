@@ -4,15 +4,19 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from msgspec.json import Decoder
 
 from monitor.messages.encoding import encode
-from monitor.messages.records import Sample
+from monitor.messages.records import Sample, SampleId
+from monitor.messages.results import Result
 
 Mark = str | int
 FLOATS = np.dtype("<f8")
+decode_results = Decoder(list[Result]).decode
+decode_lab = Decoder(dict[str, float]).decode
 
 
 def digest(content: bytes) -> int:
@@ -45,6 +49,37 @@ def _axis_layout(axis: bytes) -> Layout:
     return Layout(digest(body), body)
 
 
+class SampleRow(NamedTuple):
+    """Like the other rows, it has the columns of its table, in order."""
+
+    key: int
+    stream: str
+    mark: Mark
+    digest: int
+    id: SampleId | None
+    time: int | None
+    received: float
+    batch: str | None
+    layout: int | None
+    lab: bytes | None
+    rejections: bytes | None
+    results: bytes
+    x: bytes
+
+
+class LabRow(NamedTuple):
+    stream: str
+    received: float
+    digest: int
+    body: bytes
+
+
+class EventRow(NamedTuple):
+    stream: str
+    received: float
+    body: bytes
+
+
 class StreamRow(NamedTuple):
     name: str
     topic: str
@@ -54,14 +89,14 @@ class StreamRow(NamedTuple):
 
 @dataclass
 class Changes:
-    """What is committed together. The tuples have the columns of their tables, in order."""
+    """What is committed together."""
 
-    samples: list[tuple[Any, ...]] = field(default_factory=list)
+    samples: list[SampleRow] = field(default_factory=list)
     layouts: dict[Layout, int] = field(default_factory=dict)
     matches: dict[int, bytes] = field(default_factory=dict)
     """The lab values of each sample, by its key."""
-    labs: list[tuple[str, float, int, bytes]] = field(default_factory=list)
-    events: list[tuple[str, float, bytes]] = field(default_factory=list)
+    labs: list[LabRow] = field(default_factory=list)
+    events: list[EventRow] = field(default_factory=list)
     streams: list[StreamRow] = field(default_factory=list)
     forgotten: list[str] = field(default_factory=list)
     subscriptions: set[str] | None = None

@@ -3,6 +3,6 @@
 from monitor.stream.lab.drift import preload
 from monitor.stream.scoring import process
 from monitor.stream.settings import StreamSettings
-from monitor.stream.stream import Stream
+from monitor.stream.stream import Stream, StreamState
 
-__all__ = ["Stream", "StreamSettings", "preload", "process"]
+__all__ = ["Stream", "StreamSettings", "StreamState", "preload", "process"]

@@ -1,95 +1,119 @@
 """One model on one stream: all that it remembers from sample to sample."""
 
+from collections.abc import Container
+
 import numpy as np
+from msgspec import Struct, field
 
 from monitor.core.smoothing import smooth
-from monitor.core.types import Array, Json
+from monitor.core.types import Array
+from monitor.messages.events import Event
+from monitor.messages.result_columns import Heads, nullable
 from monitor.model import Model
-from monitor.stream.alarms.frozen import Frozen
-from monitor.stream.alarms.watch import KINDS, Alarms, best_value
-from monitor.stream.lab.upkeep import Upkeep
-from monitor.stream.results import Reading
+from monitor.stream.alarms.latch import Latch
+from monitor.stream.alarms.sensors import Sensors, SensorState
+from monitor.stream.alarms.watch import Alarms, Evidence
+from monitor.stream.alarms.wording import withdrawn
+from monitor.stream.judging import Judged
+from monitor.stream.lab.upkeep import Upkeep, UpkeepState, unwatched
 from monitor.stream.settings import StreamSettings
 
 
+class MonitorState(Struct, omit_defaults=True):
+    version: str = ""
+    shadow: bool = False
+    alarms: dict[str, Latch] = field(default_factory=dict)
+    upkeep: UpkeepState = field(default_factory=UpkeepState)
+    sensors: SensorState = field(default_factory=SensorState, name="frozen")
+    past: list[list[float | None]] = field(default_factory=list)
+    """The rows that the next one needs as its predecessors, newest first."""
+    d2: float | None = None
+    """Smoothed."""
+
+
 class Monitor:
-    """Alarms and frozen sensors outlive a change of model, and clear by their rule. All else starts anew."""
+    """Alarms and stuck sensors outlive a change of model, and clear by their rule. All else starts anew.
 
-    def __init__(self, model: Model, settings: StreamSettings, shadow: bool, state: Json) -> None:
-        self.model, self.shadow, self._settings = model, shadow, settings
-        self.latest: Json | None = None
-        self.latches = Alarms(model.responses, settings, {} if shadow else state.get("alarms", {}))
-        self._frozen = Frozen(model, settings.frozen, state.get("frozen", {}))
-        if state.get("version") != model.version:
-            state = {}
-        self.upkeep = Upkeep(model, settings, state.get("upkeep", {}))
-        self._past = [np.array(row, dtype=float) for row in state.get("past", [])]
-        self._level: float | None = state.get("d2")
+    Its methods take the stream's own rows, as a range of those that the model scores together.
+    """
 
-    @property
-    def alarms(self) -> dict[str, bool]:
-        return {kind: kind in self.latches.active for kind in KINDS}
+    def __init__(self, model: Model, settings: StreamSettings, shadow: bool, saved: MonitorState) -> None:
+        self.model, self.shadow, self.settings = model, shadow, settings
+        same = saved if saved.version == model.version else MonitorState()
+        self.alarms = Alarms(model.responses, settings, {} if shadow else saved.alarms)
+        self.upkeep = Upkeep(model, settings, same.upkeep)
+        self._sensors = Sensors(model, settings.frozen, saved.sensors)
+        latches = {one.key: latch for one, latch in self.alarms.latches.items() if not shadow}
+        self.state = MonitorState(
+            model.version, shadow, latches, self.upkeep.state, self._sensors.state, same.past, same.d2
+        )
 
-    @property
-    def drifting(self) -> dict[str, bool]:
-        return self.upkeep.drifting
+    def windows(self, rows: Array, own: range, fresh: Container[int], heads: Heads) -> Array:
+        """Each row with its predecessors, for which it stands in itself where they lack. `fresh` start a series."""
+        depth, lags = self.model.scorer.depth, self.model.scorer.chain.lags
+        known = np.vstack([rows[own.start : own.stop], *np.array(self.state.past, float)])
+        past, index = list(range(len(own), len(known))), []
+        for i, row in enumerate(own):
+            before = [] if row in heads.late or row in fresh else past
+            if row not in heads.late:
+                past = [] if row in heads.rejected else [i, *before[: depth - 1]]
+            index.append([i, *before] + [i] * (depth - len(before)))
+            if len(before) < depth:
+                heads.warming_up.add(row)
+            if len(before) < lags:
+                heads.blank.add(row)
+        self.state.past = nullable(known[past])
+        return np.asarray(known[np.array(index)])
 
-    def accuracy(self) -> dict[str, Json]:
-        correct = self._settings.lab.correct
-        return {
-            name: one.figures | {"correction": one.correction(one.correction.at) if correct else None}
-            for name, one in self.upkeep.accuracy.items()
-        }
+    def smooth_d2(self, d2: Array, own: range, heads: Heads) -> None:
+        """In place. A row with too few predecessors has none, and starts the mean anew."""
+        assert self.model.manifest.d2
+        weight, start = self.model.manifest.d2.smoothing, self.model.manifest.limits["d2"].mean
+        level, levels = self.state.d2, list[float | None]()
+        for row, value in zip(own, d2[own.start : own.stop].tolist(), strict=True):
+            if row not in heads.late:
+                unknown = row in heads.warming_up or row in heads.rejected
+                level = None if unknown else smooth(start if level is None else level, value, weight)
+            levels.append(None if row in heads.late else level)
+        self.state.d2, d2[own.start : own.stop] = level, levels
 
-    def window(self, row: Array, usable: bool, late: bool, fresh: bool) -> tuple[list[Array], int]:
-        """The row and its predecessors, and how many of those are real. `fresh` starts a new series."""
-        depth = self.model.scorer.depth
-        if late:
-            return [row] * (depth + 1), 0
-        past = [] if fresh else self._past
-        self._past = [row.copy(), *past[: depth - 1]] if usable else []
-        return [row, *past] + [row] * (depth - len(past)), len(past)
+    def update(self, judged: Judged, own: range) -> None:
+        """Completes the results, and adds the events that they cause."""
+        results, heads = judged.results, judged.results.heads
+        if self.settings.lab.correct:
+            self.upkeep.correct(results, own)
+        rows = [row for row in own if row not in heads.late and row not in heads.rejected]
+        frozen = {}
+        if rows:
+            found = self._sensors.frozen(judged.rows.take(rows, 0), [heads.times[row] for row in rows])
+            frozen = {rows[i]: stuck for i, stuck in found.items()}
+        for row, stuck in frozen.items():
+            results.frozen[row], results.trusted[row] = stuck.names, False
+        if heads.blank:
+            rows = [row for row in rows if row not in heads.blank]
+        drifts = self.upkeep.watch(results, rows)
+        if not self.shadow:
+            for row, event in drifts:
+                results.announce(row, event)
+            self.alarms.update(Evidence(results, judged.flags, {"frozen": frozen}), rows, own)
 
-    def d2(self, value: float | None, late: bool) -> float | None:
-        """Smoothed. None, for too few predecessors, starts the mean anew."""
-        settings, limits = self.model.manifest.d2, self.model.manifest.limits
-        if late or settings is None:
-            return None
-        level = limits["d2"].mean if self._level is None else self._level
-        self._level = None if value is None else smooth(level, value, settings.smoothing)
-        return self._level
 
-    def update(self, reading: Reading, late: bool) -> list[Json]:
-        """Completes the reading's result, and gives the events that it causes."""
-        result, events = reading.result, []
-        if self._settings.lab.correct:
-            self.upkeep.correct(result["predictions"])
-        if not late:
-            self.latest = result
-            if frozen := self._frozen.update(reading.row, result["time"], result["missing"]):
-                result.update(frozen=frozen, trusted=False)
-            if reading.flags:
-                events = self.upkeep.sample(result)
-                if self.shadow:
-                    events = []
-                else:
-                    flags = [*reading.flags, bool(frozen)]
-                    for kind, name, limit in self.latches.bounds:
-                        value = best_value(result["predictions"][name])
-                        flags.append(value < limit if kind == "low" else value > limit)
-                    events += self.latches.update(flags, result, self._frozen.since)
-        result["alarms"] = self.latches.active.copy()
-        if self.shadow:
-            result["shadow"] = True
-        return events
-
-    def state(self) -> Json:
-        return {
-            "version": self.model.version,
-            "shadow": self.shadow,
-            "alarms": self.latches.state(),
-            "upkeep": self.upkeep.state(),
-            "frozen": self._frozen.state(),
-            "past": [[value if value == value else None for value in row.tolist()] for row in self._past],
-            "d2": self._level,
-        }
+def changes(name: str, old: MonitorState, new: MonitorState | None) -> list[Event]:
+    """What a new model or new settings bring about, or the end of the model's service."""
+    events, now = [], new or MonitorState()
+    if new and old.version != new.version:
+        message = f"The model {name} changed from version {old.version} to {new.version}; lab correction starts anew."
+        events.append(
+            Event(event="model_changed", version=new.version, previous=old.version, message=message)
+        )
+    events += [
+        withdrawn(key, latch) for key, latch in old.alarms.items() if latch.active and key not in now.alarms
+    ]
+    going_on = {key for key, drift in now.upkeep.drift.items() if drift.active}
+    if not old.shadow:
+        events += [
+            unwatched(key) for key, drift in old.upkeep.drift.items() if drift.active and key not in going_on
+        ]
+    for event in events:
+        event.model = name
+    return events

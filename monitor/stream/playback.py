@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 
 from monitor.core.errors import InputError
-from monitor.messages.records import LabValue, Outcome, Rejection, Sample, SampleId, Scored
+from monitor.messages.events import Event
+from monitor.messages.records import LabValue, Rejection, Sample, SampleId
+from monitor.messages.result_columns import Outcome, ResultColumns, nullable
+from monitor.messages.scored import Scored
 from monitor.readers import Table
-from monitor.stream.scoring import process
+from monitor.stream.scoring import score
 from monitor.stream.settings import LabSettings
 from monitor.stream.stream import Stream
 from monitor.stream.tables import batches_of, sample_ids, time_of
 
-_ROWS_AT_A_TIME = 500
+_CELLS_AT_A_TIME = 40_000
+_FEWEST_ROWS = 500
 
 
 def lab_values(table: Table, samples: Table | None = None) -> list[LabValue]:
@@ -110,42 +115,51 @@ class FileHistory:
         return self.scored.get(self._row_near(time, tolerance, batch))
 
 
-def run(stream: Stream, table: Table, labs: Sequence[LabValue] = ()) -> Iterator[tuple[int | None, Outcome]]:
-    """Each row's outcome with its position, and each lab value's with None.
+@dataclass(slots=True)
+class Played:
+    """Some consecutive rows of a file, from the row `start`."""
+
+    start: int
+    results: ResultColumns
+    events: list[tuple[int, Event]]
+    """In order, each with its row in the file."""
+    labs: list[Outcome]
+    """Of the lab values that came after the last row."""
+
+
+def play(stream: Stream, table: Table, labs: Sequence[LabValue] = ()) -> Iterator[Played]:
+    """For a stream of one model.
 
     A lab value arrives just after its sample, so no row is corrected by its own value or by a later one.
     """
     history = FileHistory(table) if labs else None
     due = history.due(labs, stream.settings.lab) if history else {}
-    group = next((one.model.group for one in stream.monitors.values() if one.model.group), None)
-    ids, names, batches = sample_ids(table), tuple(table.names), batches_of(table, group)
-    start = 0
-    for stop in sorted(
-        {*range(_ROWS_AT_A_TIME, len(table), _ROWS_AT_A_TIME), *(r + 1 for r in due), len(table)}
-    ):
-        samples = [
-            Sample(
-                table.values[row],
-                names,
-                None,
-                ids[row],
-                time_of(table, row),
-                batches[row] or None if batches else None,
-            )
-            for row in range(start, stop)
+    (monitor,) = stream.monitors.values()
+    ids, names, batches = sample_ids(table), tuple(table.names), batches_of(table, monitor.model.group)
+    start, most = 0, max(_CELLS_AT_A_TIME // len(names), _FEWEST_ROWS)
+    for stop in sorted({*range(most, len(table), most), *(row + 1 for row in due), len(table)} - {0}):
+        rows, last = slice(start, stop), stop - 1
+        times = repeat(None) if table.times is None else nullable(table.times[rows])
+        labels = [batch or None for batch in batches[rows]] if batches else repeat(None)
+        samples = list(map(Sample, table.values[rows], repeat(names), repeat(None), ids[rows], times, labels))
+        answers = score({stream: samples})[stream]
+        ((results, _),) = answers.results
+        for row in table.faults.keys() & range(start, stop) if table.faults else ():
+            results.heads.rejected[row - start] = Rejection(ids[row], "wrong_length", table.faults[row])
+        events = [
+            (start + i, event)
+            for some in (answers.admitted.events, results.events)
+            for i in some
+            for event in some[i]
         ]
-        with np.errstate(invalid="ignore"):
-            outcomes = process([(stream, sample) for sample in samples])
-        for row, outcome in enumerate(outcomes, start):
-            if row in table.faults:
-                outcome.rejections = [Rejection(ids[row], "wrong_length", table.faults[row])]
-            yield row, outcome
-        start, last = stop, stop - 1
+        played = Played(start, results, sorted(events, key=lambda pair: pair[0]), [])
         if history and last in due:
-            if outcomes[-1].results:
-                history.scored[last] = Scored(last, ids[last], time_of(table, last), outcomes[-1].results, {})
+            if not isinstance(result := results.messages()[-1], Rejection):
+                history.scored[last] = Scored(last, ids[last], time_of(table, last), [result], {})
             for lab in due[last]:
                 outcome, changed = stream.lab(lab, history)
                 if changed:
                     history.scored[changed.key] = changed
-                yield None, outcome
+                played.labs.append(outcome)
+        yield played
+        start = stop

@@ -1,134 +1,153 @@
 """Scores whatever has arrived: one matrix for each model, across all the streams that share it."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
 
 import numpy as np
 
-from monitor.core.times import format_time
-from monitor.core.types import Array, Json
-from monitor.messages.records import Outcome, Rejection, Sample
+from monitor.core.types import Array
+from monitor.messages.records import Rejection, Sample
+from monitor.messages.result_columns import Heads, Outcome, ResultColumns
 from monitor.model import Model
 from monitor.model.layout import Mismatch
 from monitor.model.model import NOT_COMPUTABLE, too_many_missing
+from monitor.stream.judging import Judged, judge
 from monitor.stream.monitor import Monitor
-from monitor.stream.results import Reading, blank, readings
-from monitor.stream.stream import Stream
+from monitor.stream.stream import Admitted, Stream
 
 _LARGEST = 1e250
 """A statistic past this could overflow when it is smoothed or summed."""
 
 
 @dataclass(slots=True)
-class _Task:
-    monitor: Monitor
-    row: Array
-    head: Json
-    late: bool
-    fresh: bool
-    max_missing: float
-    outcome: Outcome | None
-    """None if the sample has been rejected already."""
-    answer: Reading | tuple[str, str] | None = None
-    """Or the reason and the message of a rejection."""
+class Answers:
+    """What became of one stream's samples."""
+
+    admitted: Admitted
+    results: list[tuple[ResultColumns, range]] = field(default_factory=list)
+    """For each of its models, with the rows that are this stream's."""
+
+
+def score(samples: Mapping[Stream, Sequence[Sample]]) -> dict[Stream, Answers]:
+    """Any division of the same samples among several calls gives the same answers."""
+    matrices: dict[Model, _Matrix] = {}
+    answers, places = {}, []
+    for stream, some in samples.items():
+        answers[stream] = answer = Answers(stream.admit(some))
+        for monitor in stream.monitors.values():
+            if monitor.model not in matrices:
+                matrices[monitor.model] = _Matrix(monitor.model)
+            places.append(
+                (answer, monitor, matrices[monitor.model].add(stream, monitor, some, answer.admitted))
+            )
+    judged = {model: matrix.judged() for model, matrix in matrices.items()}
+    for answer, monitor, own in places:
+        monitor.update(judged[monitor.model], own)
+        answer.results.append((judged[monitor.model].results, own))
+    return answers
 
 
 def process(batch: Sequence[tuple[Stream, Sample]]) -> list[Outcome]:
-    """One outcome for each sample. Any division of the same samples into batches gives the same outcomes."""
-    outcomes = []
-    tasks: list[_Task] = []
-    by_model: defaultdict[Model, list[_Task]] = defaultdict(list)
+    """Scores the samples, and gives the messages for each."""
+    samples: defaultdict[Stream, list[Sample]] = defaultdict(list)
     for stream, sample in batch:
-        outcomes.append(outcome := Outcome([], [], []))
-        when = sample.received if sample.time is None else sample.time
-        time = None if when is None else format_time(when)
-        late, fresh = stream.admit(sample, time, outcome.events)
-        for monitor in stream.monitors.values():
-            model = monitor.model
-            head: Json = {
-                "stream": stream.name,
-                "id": sample.id,
-                "time": time,
-                "model": model.name,
-                "version": model.version,
-            }
-            try:
-                plan = model.layout.plan(len(sample.values), sample.names, sample.axis)
-                if model.name in stream.by_name_only and sample.names is None and sample.axis is None:
-                    owner = stream.by_name_only[model.name]
-                    cause = f"a plain list has the variables of {owner}, and these differ; send the values by name"
-                    raise Mismatch("unknown_variables", cause)
-            except Mismatch as error:
-                outcome.rejections.append(Rejection(sample.id, error.reason, str(error), model.name))
-                # An unusable row takes its place, so that no later sample has the wrong one as its predecessor.
-                row, reported = np.full(len(model.layout.names), np.nan), None
-            else:
-                row, reported = plan(sample.values), outcome
-                if plan.aligned:
-                    head["aligned"] = True
-            if sample.batch is not None:
-                head["batch"] = sample.batch
-            if late:
-                head["late"] = True
-            task = _Task(monitor, row, head, late, fresh, stream.settings.max_missing, reported)
-            by_model[model].append(task)
-            tasks.append(task)
-
-    for model, own in by_model.items():
-        for task, answer in zip(own, _read(model, own), strict=True):
-            task.answer = answer
-    for task in tasks:
-        head, reported = task.head, task.outcome
-        if reported and type(task.answer) is Reading:
-            reported.results.append(head)
-            for event in task.monitor.update(task.answer, task.late):
-                reported.events.append({key: head[key] for key in ("stream", "time", "model", "id")} | event)
-        elif reported and type(task.answer) is tuple:
-            reported.rejections.append(Rejection(head["id"], *task.answer, head["model"]))
-    return outcomes
+        samples[stream].append(sample)
+    messages, outcomes = {}, {}
+    for stream, answer in score(samples).items():
+        found = [Outcome([], [], []) for _ in samples[stream]]
+        for i, events in answer.admitted.events.items():
+            found[i].events += events
+        for results, own in answer.results:
+            if results.model not in messages:
+                messages[results.model] = results.messages()
+            for outcome, row in zip(found, own, strict=True):
+                if isinstance(message := messages[results.model][row], Rejection):
+                    outcome.rejections.append(message)
+                else:
+                    outcome.results.append(message)
+                if row in results.events:
+                    outcome.events += results.events[row]
+        outcomes[stream] = iter(found)
+    return [next(outcomes[stream]) for stream, _ in batch]
 
 
-def _read(model: Model, tasks: list[_Task]) -> list[Reading | tuple[str, str]]:
-    scorer, rows = model.scorer, np.array([task.row for task in tasks])
-    width, refused = rows.shape[1], {}
-    gaps = np.isnan(rows)
-    if gaps.any():
-        for i, (count, task) in enumerate(zip(gaps.sum(axis=1).tolist(), tasks, strict=True)):
-            if count > task.max_missing * width:
-                refused[i] = ("too_many_missing", too_many_missing(count, width, task.max_missing))
-                rows[i] = scorer.gaps.centre
+class _Matrix:
+    """The rows that one model is to score. A rejected sample keeps its row, so that no later one follows another."""
 
-    windows, known = rows[:, None], [0] * len(tasks)
-    if scorer.depth:
-        with np.errstate(all="ignore"):
-            # A row that cannot be scored is kept out of the history, where it would spoil the next ones.
-            sizes = np.abs(scorer.chain(np.where(gaps, scorer.gaps.centre, rows))).max(axis=1)
-        for i in np.flatnonzero(~(sizes < 1e100)).tolist():
-            refused[i] = ("not_computable", NOT_COMPUTABLE)
-        pairs = [t.monitor.window(rows[i], i not in refused, t.late, t.fresh) for i, t in enumerate(tasks)]
-        windows, known = np.array([pair[0] for pair in pairs]), [pair[1] for pair in pairs]
+    def __init__(self, model: Model) -> None:
+        self._model, self._heads = model, Heads()
+        self._blocks: list[Array] = []
+        self._owners: list[tuple[Monitor, range]] = []
+        self._fresh: set[int] = set()
 
-    found = scorer.evaluate(windows)
-    single = found.result.d2
-    finite = np.maximum(found.result.q, found.parts[:, 0]) < _LARGEST
-    for i in (~(finite if single is None else finite & (single < _LARGEST))).nonzero()[0].tolist():
-        refused.setdefault(i, ("not_computable", NOT_COMPUTABLE))
-    d2 = None
-    if single is not None:
-        d2 = np.array(
-            [
-                task.monitor.d2(value if known[i] >= scorer.depth and i not in refused else None, task.late)
-                for i, (task, value) in enumerate(zip(tasks, single.tolist(), strict=True))
-            ],
-            dtype=float,
+    def add(self, stream: Stream, monitor: Monitor, samples: Sequence[Sample], admitted: Admitted) -> range:
+        heads, start = self._heads, len(self._heads.ids)
+        own = range(start, start + len(samples))
+        self._owners.append((monitor, own))
+        heads.streams += [stream.name] * len(own)
+        heads.ids += [sample.id for sample in samples]
+        heads.times += admitted.times
+        heads.batches += [sample.batch for sample in samples]
+        heads.late.update(map(own.__getitem__, admitted.late))
+        self._fresh.update(map(own.__getitem__, admitted.fresh))
+        if monitor.shadow:
+            heads.shadow.update(own)
+        for _, alike in groupby(samples, _form):
+            self._blocks.append(block := self._arranged(stream, list(alike), start))
+            start += len(block)
+        return own
+
+    def _arranged(self, stream: Stream, alike: list[Sample], start: int) -> Array:
+        """Samples of one form, in the model's variables."""
+        rows = range(start, start + len(alike))
+        try:
+            plan = stream.plan(self._model, alike[0])
+        except Mismatch as error:
+            for row in rows:
+                self._reject(row, error.reason, str(error))
+            return np.full((len(rows), len(self._model.layout.names)), np.nan)
+        if plan.aligned:
+            self._heads.aligned.update(rows)
+        return plan(np.array([sample.values for sample in alike]))
+
+    def _reject(self, row: int, reason: str, message: str) -> None:
+        self._heads.rejected.setdefault(
+            row, Rejection(self._heads.ids[row], reason, message, self._model.name)
         )
-    with np.errstate(all="ignore"):
-        read = readings(model, found, windows, [task.head for task in tasks], d2)
-    if scorer.depth:
-        for reading, count in zip(read, known, strict=True):
-            if count < scorer.depth:
-                reading.result["warming_up"] = True
-            if count < scorer.chain.lags:
-                blank(reading)
-    return [refused.get(i, reading) for i, reading in enumerate(read)]
+
+    @np.errstate(all="ignore")
+    def judged(self) -> Judged:
+        scorer, heads, rows = self._model.scorer, self._heads, np.concatenate(self._blocks)
+        if (gaps := np.isnan(rows)).any():
+            counts, width = gaps.sum(axis=1).tolist(), rows.shape[1]
+            for monitor, own in self._owners:
+                share = monitor.settings.max_missing
+                for row in [row for row in own if counts[row] > share * width]:
+                    self._reject(row, "too_many_missing", too_many_missing(counts[row], width, share))
+                    rows[row] = scorer.gaps.centre
+        windows = rows[:, None]
+        if scorer.depth:
+            # A row that cannot be scored is kept out of the history, where it would spoil the next ones.
+            self._reject_beyond(
+                np.abs(scorer.chain(np.where(gaps, scorer.gaps.centre, rows))).max(axis=1), 1e100
+            )
+            windows = np.concatenate(
+                [one.windows(rows, own, self._fresh, heads) for one, own in self._owners]
+            )
+        found = scorer.evaluate(windows)
+        self._reject_beyond(np.maximum(found.result.q, found.result.t2), _LARGEST)
+        if found.result.d2 is not None:
+            self._reject_beyond(found.result.d2, _LARGEST)
+            for monitor, own in self._owners:
+                monitor.smooth_d2(found.result.d2, own, heads)
+        return judge(self._model, found, windows, heads)
+
+    def _reject_beyond(self, sizes: Array, largest: float) -> None:
+        for row in (~(sizes < largest)).nonzero()[0].tolist():
+            self._reject(row, "not_computable", NOT_COMPUTABLE)
+
+
+def _form(sample: Sample) -> object:
+    return len(sample.values), sample.names, None if sample.axis is None else sample.axis.tobytes()

@@ -1,21 +1,55 @@
 """One stream: its models, the order of its samples, and whether it is still heard from."""
 
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import dataclass
+
+from msgspec import Struct, field
 
 from monitor.core.names import name_key
 from monitor.core.series import is_pause
 from monitor.core.times import format_time
-from monitor.core.types import Json
-from monitor.messages.records import History, LabValue, Outcome, Sample, Scored
+from monitor.messages.events import Event
+from monitor.messages.records import LabValue, Sample
+from monitor.messages.result_columns import Outcome
+from monitor.messages.scored import History, Scored
 from monitor.model import Model
-from monitor.stream.alarms.watch import withdrawn
+from monitor.model.layout import Mismatch, Plan
 from monitor.stream.lab.matching import is_ahead, take_lab_value
-from monitor.stream.lab.upkeep import unwatched
-from monitor.stream.monitor import Monitor
+from monitor.stream.monitor import Monitor, MonitorState, changes
 from monitor.stream.order import Order
 from monitor.stream.settings import StreamSettings
+
+
+class StreamState(Struct, omit_defaults=True):
+    """All that outlives a restart. The stream works on it in place, and its JSON is what the store holds.
+
+    A new field, here or in a part, needs a default, for the states that earlier releases saved.
+    """
+
+    last_seen: float | None = None
+    """When the newest sample arrived."""
+    silent: bool = False
+    batch: str | None = None
+    order: Order = field(default_factory=Order)
+    when: float | None = None
+    step: float | None = None
+    """The time of the last sample that was in order, and the seconds from the one before it."""
+    held: list[LabValue] = field(default_factory=list)
+    """Lab values that wait for their sample, and those behind them: MQTT keeps no order across topics."""
+    pending: list[Event] = field(default_factory=list)
+    """Events that wait for a time to be given."""
+    monitors: dict[str, MonitorState] = field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class Admitted:
+    """Some samples' places in their stream. All but `times` go by position among them."""
+
+    times: list[str | None]
+    late: list[int]
+    fresh: list[int]
+    """Those that start a new series, with no predecessors."""
+    events: dict[int, list[Event]]
 
 
 class Stream:
@@ -25,137 +59,114 @@ class Stream:
         models: Sequence[Model],
         settings: StreamSettings,
         shadows: Sequence[Model] = (),
-        state: Json | None = None,
+        state: StreamState | None = None,
     ) -> None:
-        state = state or {}
-        self.name = name
-        self.last_seen: float | None = state.get("last_seen")
-        """When the newest sample arrived."""
-        self.silent: bool = state.get("silent", False)
+        self.name, self.state = name, state or StreamState()
         self._listening_since: float | None = None
-        self._batch: str | None = state.get("batch")
-        self._order = Order(state.get("order", {}))
-        self._when: float | None = state.get("when")
-        self._step: float | None = state.get("step")
-        """The time of the last sample that was in order, and the seconds from the one before it."""
-        self.held = deque(LabValue(**value) for value in state.get("held", []))
-        """Lab values that wait for their sample, and those behind them: MQTT keeps no order across topics."""
-        self._pending: list[Json] = state.get("pending", [])
-        self._pending = self._pending + self._configure(models, settings, shadows, state.get("monitors", {}))
+        self._configure(models, settings, shadows)
 
-    def _configure(
-        self, models: Sequence[Model], settings: StreamSettings, shadows: Sequence[Model], old: Json
-    ) -> list[Json]:
-        self.settings = settings
+    def _configure(self, models: Sequence[Model], settings: StreamSettings, shadows: Sequence[Model]) -> None:
+        self.settings, old = settings, self.state.monitors
         self.monitors = {
-            model.name: Monitor(model, settings, i >= len(models), old.get(model.name, {}))
+            model.name: Monitor(model, settings, i >= len(models), old.get(model.name) or MonitorState())
             for i, model in enumerate([*models, *shadows])
         }
         self.width = models[0].layout.width
         """How many values a sample without names has."""
         self.used = _Used([*models, *shadows])
-        self.by_name_only = _by_name_only([*models, *shadows])
-        return self._changes(old, self.monitors)
-
-    def ended(self, now: float) -> list[Json]:
-        """The end of all that is active, when the stream is no longer served."""
-        return self._stamped(self._changes(self.state()["monitors"], {}), format_time(now))
-
-    @staticmethod
-    def _changes(old: Json, monitors: dict[str, Monitor]) -> list[Json]:
-        events = []
-        for name, state in old.items():
-            monitor, own = monitors.get(name), []
-            if monitor and state["version"] != monitor.model.version:
-                was, now = state["version"], monitor.model.version
-                message = f"The model {name} changed from version {was} to {now}; lab correction starts anew."
-                own.append({"event": "model_changed", "version": now, "previous": was, "message": message})
-            for key, alarm in state["alarms"].items():
-                if alarm["active"] and not (monitor and key in monitor.latches.state()):
-                    own.append(withdrawn(key, alarm["since"]))
-            for key, drift in state["upkeep"]["drift"].items():
-                goes_on = monitor and monitor.upkeep.state()["drift"].get(key, {}).get("active")
-                if drift["active"] and not goes_on and not state.get("shadow"):
-                    own.append(unwatched(key))
-            events += [{"model": name} | event for event in own]
-        return events
+        self._by_name_only = _by_name_only([*models, *shadows])
+        self.state.monitors = new = {name: monitor.state for name, monitor in self.monitors.items()}
+        self.state.pending += [event for name in old for event in changes(name, old[name], new.get(name))]
 
     def reconfigure(
         self, models: Sequence[Model], settings: StreamSettings, shadows: Sequence[Model], now: float
-    ) -> list[Json]:
-        old = self.monitors
-        events = self._configure(models, settings, shadows, {name: one.state() for name, one in old.items()})
-        for name, monitor in self.monitors.items():
-            if name in old and old[name].model.version == monitor.model.version:
-                monitor.latest = old[name].latest
+    ) -> list[Event]:
+        self._configure(models, settings, shadows)
+        return self._stamped([], format_time(now))
+
+    def ended(self, now: float) -> list[Event]:
+        """The end of all that is active, when the stream is no longer served."""
+        events = [event for name, old in self.state.monitors.items() for event in changes(name, old, None)]
         return self._stamped(events, format_time(now))
 
-    def state(self) -> Json:
-        return {
-            "last_seen": self.last_seen,
-            "silent": self.silent,
-            "batch": self._batch,
-            "order": self._order.state(),
-            "when": self._when,
-            "step": self._step,
-            "held": [asdict(value) for value in self.held],
-            "pending": self._pending,
-            "monitors": {name: monitor.state() for name, monitor in self.monitors.items()},
-        }
-
-    def _stamped(self, events: list[Json], time: str | None) -> list[Json]:
-        events, self._pending = self._pending + events, []
-        return [{"stream": self.name, "time": time} | event for event in events]
+    def _stamped(self, events: list[Event], time: str | None) -> list[Event]:
+        events, self.state.pending = self.state.pending + events, []
+        for event in events:
+            event.stream, event.time = self.name, time
+        return events
 
     def started(self, now: float) -> None:
         """Silence counts from here: while the service was not listening, it could not have heard."""
         self._listening_since = now
 
-    def tick(self, now: float) -> list[Json]:
-        events = []
-        heard = max(self.last_seen or 0, self._listening_since or 0)
-        if heard and not self.silent and 0 < self.settings.timeout <= now - heard:
-            self.silent, since = True, format_time(self.last_seen or heard)
+    def tick(self, now: float) -> list[Event]:
+        state, events = self.state, []
+        heard = max(state.last_seen or 0, self._listening_since or 0)
+        if heard and not state.silent and 0 < self.settings.timeout <= now - heard:
+            state.silent, since = True, format_time(state.last_seen or heard)
             message = f"No sample has come since {since}, which is more than {self.settings.timeout:g} s."
-            events.append({"event": "silent", "since": since, "message": message})
-        return self._stamped(events, format_time(now)) if events or self._pending else []
+            events.append(Event(event="silent", since=since, message=message))
+        return self._stamped(events, format_time(now)) if events or state.pending else []
 
-    def admit(self, sample: Sample, time: str | None, events: list[Json]) -> tuple[bool, bool]:
-        """Whether the sample is late, and whether it starts a new series, with no predecessors."""
-        new_batch = sample.batch != self._batch and sample.batch is not None
-        # In a file each batch may have any time, and live it may count its own from zero.
-        if new_batch and (sample.received is None or (sample.time is not None and sample.time < _ELAPSED)):
-            self._order = Order({})
-        late, set_back = self._order.place(sample)
-        resumed, since, self.silent, self.last_seen = self.silent, self.last_seen, False, sample.received
-        paused, when = False, sample.received if sample.time is None else sample.time
-        if not late:
-            step = None if when is None or self._when is None or when < self._when else when - self._when
-            if step is not None and step >= self.settings.timeout and self._step is not None:
-                paused = is_pause(step, self._step, self.settings.timeout)
-            self._when, self._step = when, None if new_batch else step
-            self._batch = sample.batch if new_batch else self._batch
-        if resumed or set_back or self._pending:
-            news: list[Json] = [{"event": "clock_reset", "message": _SET_BACK}] * set_back
-            if resumed:
-                about = {"since": None if since is None else format_time(since)}
-                news.insert(0, {"event": "resumed", **about, "message": "Samples are coming again."})
-            events += self._stamped(news, time)
-        return late, new_batch or paused or set_back
+    def admit(self, samples: Sequence[Sample]) -> Admitted:
+        state, timeout = self.state, self.settings.timeout
+        whens = [sample.received if sample.time is None else sample.time for sample in samples]
+        found = Admitted([None if when is None else format_time(when) for when in whens], [], [], {})
+        if state.silent:
+            since = None if state.last_seen is None else format_time(state.last_seen)
+            state.pending.append(Event(event="resumed", since=since, message="Samples are coming again."))
+        state.silent, state.last_seen = False, samples[-1].received
+        for i, (sample, when) in enumerate(zip(samples, whens, strict=True)):
+            new_batch = sample.batch != state.batch and sample.batch is not None
+            # In a file each batch may have any time, and live it may count its own from zero.
+            if new_batch and (
+                sample.received is None or (sample.time is not None and sample.time < _ELAPSED)
+            ):
+                state.order = Order()
+            late, set_back = state.order.place(sample)
+            if late:
+                found.late.append(i)
+            else:
+                step = None if when is None or state.when is None or when < state.when else when - state.when
+                paused = (
+                    step
+                    and step >= timeout
+                    and state.step is not None
+                    and is_pause(step, state.step, timeout)
+                )
+                if new_batch or paused or set_back:
+                    found.fresh.append(i)
+                state.when, state.step = when, None if new_batch else step
+                state.batch = sample.batch if new_batch else state.batch
+            if set_back:
+                state.pending.append(Event(event="clock_reset", message=_SET_BACK))
+            if state.pending:
+                found.events[i] = self._stamped([], found.times[i])
+        return found
+
+    def plan(self, model: Model, sample: Sample) -> Plan:
+        """How to find the model's variables in samples of this one's form."""
+        plan = model.layout.plan(len(sample.values), sample.names, sample.axis)
+        if (owner := self._by_name_only.get(model.name)) and sample.names is None and sample.axis is None:
+            cause = f"a plain list has the variables of {owner}, and these differ; send the values by name"
+            raise Mismatch("unknown_variables", cause)
+        return plan
 
     def must_hold(self, value: LabValue, history: History, now: float) -> bool:
         """A value that is ahead of the samples waits for as long as they keep coming, within bounds."""
         since = max(value.received or 0, self._listening_since or 0)
         return (
-            now - max(since, self.last_seen or 0) < _QUIET
+            now - max(since, self.state.last_seen or 0) < _QUIET
             and now - since < _LONGEST_HOLD
-            and is_ahead(value, history, self.settings.lab, self._when)
+            and is_ahead(value, history, self.settings.lab, self.state.when)
         )
 
     def lab(self, value: LabValue, history: History) -> tuple[Outcome, Scored | None]:
-        outcome, sample = take_lab_value(value, history, self.monitors, self.settings.lab, self._when)
+        upkeeps = {name: monitor.upkeep for name, monitor in self.monitors.items()}
+        outcome, sample = take_lab_value(value, history, upkeeps, self.settings.lab, self.state.when)
+        events = [one for one in outcome.events if not (one.model and self.monitors[one.model].shadow)]
         when = value.time if value.received is None else value.received
-        outcome.events = self._stamped(outcome.events, None if when is None else format_time(when))
+        outcome.events = self._stamped(events, None if when is None else format_time(when))
         return outcome, sample
 
 

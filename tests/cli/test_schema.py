@@ -4,19 +4,20 @@ import json
 import tomllib
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 from jsonschema import Draft202012Validator
 
 from monitor.cli.schema import Subject, schema_of
-from monitor.messages import schemas
+from monitor.messages.events import Event
 from monitor.messages.parsing import MessageFormat, MessageLimits, parse_lab, parse_samples
 from monitor.messages.records import LabValue, Rejection, Sample
+from monitor.messages.results import Result
 from monitor.readers import read_table
 from monitor.stream import Stream, StreamSettings, process
-from monitor.stream.playback import run
 from monitor.trainer.training import train
-from tests.support.models import calibrate, events, feed, process_rows, results, stream_of
+from tests.support.models import calibrate, events, feed, process_rows, results, run, stream_of
 from tests.support.tools import plsmon
 
 ROOT = Path(__file__).parents[2]
@@ -96,14 +97,14 @@ def test_every_output_is_described_whole(tmp_path):
             (other, Sample(np.ones(3))),
         ]
     )
-    changes = other.tick(1e6) + stream.reconfigure([lagged], StreamSettings(), [], 1e6)
+    changes = msgspec.to_builtins(other.tick(1e6) + stream.reconfigure([lagged], StreamSettings(), [], 1e6))
 
     for name, model, messages, rare in (
-        ("result", schemas.Result, results(outcomes), {"aligned", "shadow"}),
-        ("event", schemas.Event, events(outcomes) + changes, set()),
-        ("rejection", schemas.Rejection, [one.to_json() for o in outcomes for one in o.rejections], set()),
+        ("result", Result, results(outcomes), {"aligned", "shadow"}),
+        ("event", Event, events(outcomes) + changes, set()),
+        ("rejection", Rejection, [msgspec.to_builtins(one) for o in outcomes for one in o.rejections], set()),
     ):
-        assert all(model(**one).model_dump(exclude_unset=True) == one for one in messages)
+        assert all(json.loads(msgspec.json.encode(msgspec.convert(one, model))) == one for one in messages)
         assert all(fits(name, one) for one in {tuple(one): one for one in messages}.values())
-        assert model.model_fields.keys() - {key for one in messages for key in one} == rare
+        assert set(model.__struct_fields__) - {key for one in messages for key in one} == rare
     assert all("severity" in one for one in changes if one["event"] == "alarm_cleared")

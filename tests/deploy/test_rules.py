@@ -5,7 +5,7 @@ import re
 import pytest
 import yaml
 
-from monitor.stream.alarms import watch
+from monitor.messages.events import ALARM_KINDS
 from tests.deploy.files import DEPLOY, ROOT, alert_rules, run
 from tests.support.tools import tool
 
@@ -141,7 +141,7 @@ def test_an_alarm_lasts_through_an_outage_until_the_service_clears_it(promtool):
 
 
 def test_every_alarm_kind_and_every_alert_has_its_cases():
-    assert set(KINDS) == set(watch.KINDS)
+    assert set(KINDS) == set(ALARM_KINDS)
     assert {name for name, *_ in CASES} == set(alert_rules())
 
 

@@ -13,6 +13,7 @@ import monitor
 from monitor.model.manifest import FORMAT_VERSION
 from monitor.store.reader import StoreReader
 from monitor.store.schema import FORMAT
+from tests.support.models import published
 from tests.support.site import Site, messages
 
 HERE = Path(__file__).parent
@@ -41,7 +42,7 @@ def test_the_model_scores_as_it_did(site):
     assert (len(stored), sum(bool(one.lab) for one in stored)) == (40, 20)
     scores, then = (
         site.serving.score([one.sample.values for one in stored]),
-        [s.results[0] for s in stored[1:]],
+        published([s.results[0] for s in stored[1:]]),
     )
     assert {result["version"] for result in then} == {site.serving.version}
     np.testing.assert_allclose(scores.predictions[1:, 0], [r["predictions"]["y"]["raw"] for r in then], 1e-9)
@@ -57,7 +58,7 @@ def test_the_stream_goes_on_where_it_stopped(site):
     rows = [one.sample.values for one in stored]
     site.send("plsmon/a/sample", messages([*rows, rows[35]]))
     now, events_now = history(site)
-    result = now[-1].results[0]
+    result = published(now[-1].results[0])
     assert len(now) == 41 and events_now == events
     assert "residual" in result["alarms"] and "warming_up" not in result
     assert result["predictions"]["y"]["value"] > result["predictions"]["y"]["raw"]

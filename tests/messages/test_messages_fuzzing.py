@@ -8,6 +8,7 @@ import orjson
 from hypothesis import given
 from hypothesis import strategies as st
 
+from monitor.messages.encoding import encode
 from monitor.messages.parsing import MessageFormat, MessageLimits, parse_lab, parse_samples
 from monitor.messages.records import REASONS, Rejection, Sample
 
@@ -47,7 +48,7 @@ def check(payload):
         for item in items + parse_lab(payload, form, LIMITS, 0.0):
             if isinstance(item, Rejection):
                 assert item.reason in REASONS and len(item.message) < 1000
-                orjson.dumps(item.to_json())
+                encode(item)
             elif isinstance(item, Sample):
                 assert item.values.ndim == 1 and item.values.size and not np.isinf(item.values).any()
                 assert item.names is None or len(set(item.names)) == len(item.values)

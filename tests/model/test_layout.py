@@ -3,7 +3,7 @@ import pytest
 
 from monitor.messages.records import Sample
 from monitor.stream import process
-from tests.support.models import calibrate, peak_spectra, spectra, stream_of
+from tests.support.models import calibrate, peak_spectra, results, spectra, stream_of
 
 AXIS = 1000 + 2.0 * np.arange(100)
 
@@ -39,7 +39,7 @@ def outcomes(model, axis):
 )
 def test_another_axis_gives_the_same_prediction(model, axis, aligned):
     for outcome in outcomes(model, axis):
-        (result,) = outcome.results
+        (result,) = results([outcome])
         assert result["predictions"]["y"]["value"] == pytest.approx(
             model.score(spectrum(AXIS)).predictions.item(), abs=3e-4
         )
@@ -62,5 +62,5 @@ def test_an_axis_that_will_not_do_is_rejected(model, axis, reason):
 
 def test_a_hole_in_the_axis_is_filled_as_missing_and_not_bridged(model):
     for outcome in outcomes(model, np.delete(AXIS, range(30, 40))):
-        assert outcome.results[0]["missing"] == 10
-        assert outcome.results[0]["predictions"]["y"]["value"] == pytest.approx(1.2, abs=0.003)
+        assert outcome.results[0].missing == 10
+        assert outcome.results[0].predictions["y"].value == pytest.approx(1.2, abs=0.003)

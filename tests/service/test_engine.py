@@ -229,7 +229,7 @@ def test_an_old_result_is_not_current_while_all_newer_samples_are_rejected(bench
     service.send(*samples(1), received=START)
     service.send({"values": [1, 2]}, received=START + 59)
     channel = service.engine.channels["a"]
-    assert channel.current("level", START + 59)["id"] == 0
+    assert channel.current("level", START + 59).id == 0
     assert not channel.stream.tick(START + 61)
     assert channel.current("level", START + 61) is None
 

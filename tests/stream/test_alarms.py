@@ -47,13 +47,14 @@ def test_the_examples_in_the_docstrings(module):
 
 @given(st.lists(st.booleans(), max_size=60), RULES, RULES)
 def test_the_latch_counts_k_of_the_last_n_since_it_last_changed(flags, raise_on, clear_on):
-    found, active, seen = latch.Latch(AlarmRule(raise_on=raise_on, clear_on=clear_on)), False, []
+    rule = AlarmRule(raise_on=raise_on, clear_on=clear_on)
+    found, active, seen = latch.Latch(), False, []
     for flag in flags:
         k, n = clear_on if active else raise_on
         seen.append(flag != active)
         if changes := sum(seen[-n:]) >= k:
             active, seen = not active, []
-        assert (found.update(flag, None), found.active) == (changes, active)
+        assert (list(found.changes(rule, [flag], [None])), found.active) == ([0] * changes, active)
 
 
 def test_each_event_of_the_melter_raises_its_own_kind_alone(melter):

@@ -1,12 +1,11 @@
-import json
-
 import numpy as np
 import pytest
 
-from monitor.messages.records import LabValue, Scored
+from monitor.messages.records import LabValue
+from monitor.messages.scored import Scored
 from monitor.readers import Table, read_table
 from monitor.stream import StreamSettings
-from monitor.stream.playback import FileHistory, lab_values, run
+from monitor.stream.playback import FileHistory, lab_values
 from monitor.trainer.training import train
 from tests.support.models import (
     calibrate,
@@ -15,6 +14,8 @@ from tests.support.models import (
     process_rows,
     recipe,
     results,
+    run,
+    saved,
     sensors,
     stream_of,
     write_table,
@@ -96,7 +97,7 @@ def test_matching_by_id_and_by_time_and_what_is_reported(model):
         LabValue({"colour": 1}, 200),
     ]
     scored, labs = played(stream, values)
-    said = [[e["event"] for e in o.events] + [r.reason for r in o.rejections] for o in labs]
+    said = [[e.event for e in o.events] + [r.reason for r in o.rejections] for o in labs]
     assert said == [
         [],
         ["lab_repeated"],
@@ -105,8 +106,8 @@ def test_matching_by_id_and_by_time_and_what_is_reported(model):
         ["lab_unmatched"],
         ["lab_unknown_response"],
     ]
-    found = stream.monitors["m"].accuracy()["y"]
-    assert (found["count"], found["bias"]) == (1, pytest.approx(column(scored, "value")[2] - 52))
+    found = stream.monitors["m"].upkeep.accuracy["y"].figures
+    assert (found.values, found.bias) == (1, pytest.approx(column(scored, "value")[2] - 52))
 
 
 def test_accuracy_is_that_of_the_last_thirty_values(model):
@@ -118,22 +119,24 @@ def test_accuracy_is_that_of_the_last_thirty_values(model):
         "rmsep": rms(errors),
         "bias": errors.mean(),
         "coverage": covered.mean(),
-        "count": 30,
-        "correction": None,
+        "values": 30,
     }
-    assert stream.monitors["m"].accuracy()["y"] == pytest.approx(expected)
+    assert stream.monitors["m"].upkeep.accuracy["y"].figures._asdict() == pytest.approx(expected)
 
 
 def test_correction_and_drift_survive_a_restart_and_end_with_the_model(model, tmp_path):
     stream = stream_of(model, lab=CORRECT)
     played(stream, every(5, TRUE + 1))
-    stream = stream_of(model, json.loads(json.dumps(stream.state())), lab=CORRECT)
+    stream = stream_of(model, saved(stream), lab=CORRECT)
     outcomes = feed(stream, NEW[:1], 10**6)
     assert (column(outcomes, "value") - column(outcomes, "raw")).item() == pytest.approx(1, abs=0.1)
-    assert stream.monitors["m"].drifting["lab"]
+    assert stream.monitors["m"].upkeep.drifting["lab"]
     stream.reconfigure([calibrate(tmp_path, X[1:], Y[1:]).model], StreamSettings(lab=CORRECT), [], 0)
     outcomes = feed(stream, NEW[1:2], 10**6 + 1)
-    assert column(outcomes, "value") == column(outcomes, "raw") and not stream.monitors["m"].drifting["lab"]
+    assert (
+        column(outcomes, "value") == column(outcomes, "raw")
+        and not stream.monitors["m"].upkeep.drifting["lab"]
+    )
 
 
 def test_a_steady_stream_gives_at_most_one_false_drift(model):
@@ -191,17 +194,17 @@ def test_amending_the_wrong_values_ends_the_drift_that_they_caused(model):
     for value in typos + amendments:
         outcome, changed = stream.lab(value, history)
         history.scored[changed.key] = changed
-        said += [event["event"] for event in outcome.events if "signal" in event]
-    assert said == ["drift", "drift_ended"] and not stream.monitors["m"].drifting["lab"]
+        said += [event.event for event in outcome.events if event.signal]
+    assert said == ["drift", "drift_ended"] and not stream.monitors["m"].upkeep.drifting["lab"]
 
 
 def test_a_drift_is_ended_when_its_model_or_stream_is(model, tmp_path):
     stream = stream_of(model, limits={"y": {"high": 0}})
     played(stream, every(5, TRUE + 1))
-    assert [event["event"] for event in stream.ended(0)] == ["alarm_cleared", "drift_ended"]
+    assert [event.event for event in stream.ended(0)] == ["alarm_cleared", "drift_ended"]
     assert stream.reconfigure([model], stream.settings, [], 0) == []
     said = stream.reconfigure([calibrate(tmp_path, X[1:], Y[1:]).model], stream.settings, [], 0)
-    assert [event["event"] for event in said] == ["model_changed", "drift_ended"]
+    assert [event.event for event in said] == ["model_changed", "drift_ended"]
 
 
 @pytest.mark.parametrize(
@@ -226,8 +229,8 @@ def test_a_lab_file_finds_its_rows_where_numbers_or_clocks_start_anew(model, tmp
     outcomes = [
         outcome for _, outcome in run(stream, samples, lab_values(table(lab, {"y": TRUE}, 10), samples))
     ]
-    found = stream.monitors["m"].accuracy()["y"]
-    assert (found["count"], found["rmsep"]) == (
+    found = stream.monitors["m"].upkeep.accuracy["y"].figures
+    assert (found.values, found.rmsep) == (
         20,
         pytest.approx(rms((column(outcomes, "value") - TRUE)[::10])),
     )

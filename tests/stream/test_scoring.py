@@ -1,4 +1,3 @@
-import json
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +7,7 @@ from hypothesis import strategies as st
 
 from monitor.messages.records import Sample
 from monitor.stream import Stream, StreamSettings, process
-from tests.support.models import calibrate, events, feed, process_rows, results, stream_of
+from tests.support.models import calibrate, events, feed, process_rows, published, results, saved, stream_of
 
 X, Y, LOADINGS = process_rows(300)
 NEW = process_rows(120, seed=1)[0]
@@ -37,7 +36,7 @@ def test_batching_and_restarts_change_no_digit(plain, lagged, cuts):
     for start, stop in pairwise([0, *sorted(cuts), 120]):
         stream = Stream("s", [plain, lagged], own, state=state)
         found += feed(stream, rows[start:stop], start)
-        state = json.loads(json.dumps(stream.state(), allow_nan=False))
+        state = saved(stream)
     assert found == expected
     assert {event["kind"] for event in events(found, "alarm_raised")} >= {
         "residual",
@@ -75,17 +74,17 @@ def test_a_bad_sample_is_rejected_and_is_nobodys_predecessor(plain, lagged, row,
         (3, reason, "plain"),
         (3, reason, "lagged"),
     ]
-    assert outcomes[4].results[0]["trusted"] and outcomes[4].results[1]["warming_up"]
-    assert outcomes[6].results[1]["q"]["value"] == lagged.score(NEW[3:6]).q[2]
+    assert outcomes[4].results[0].trusted and outcomes[4].results[1].warming_up
+    assert outcomes[6].results[1].q.value == lagged.score(NEW[3:6]).q[2]
 
 
 def test_late_samples_are_marked_and_disturb_nothing(plain):
     stream = stream_of(plain)
     feed(stream, NEW[:5], 100)
-    before = stream.state()["monitors"]
+    before = saved(stream).monitors
     late = feed(stream, NEW[:8] + 50 * np.eye(12)[0])
     assert all(result["late"] and result["q"]["flag"] and not result["alarms"] for result in results(late))
-    assert stream.state()["monitors"] == before and stream.monitors["plain"].latest["id"] == 104
+    assert saved(stream).monitors == before
 
 
 def lateness(stream, times, received):
@@ -105,11 +104,11 @@ def test_silence_is_told_once_and_survives_a_restart(plain):
     stream = stream_of(plain, timeout=30)
     feed(stream, NEW[:1], 1000)
     assert stream.tick(1029) == []
-    assert [(event["event"], event["since"]) for event in stream.tick(1031)] == [
+    assert [(event["event"], event["since"]) for event in published(stream.tick(1031))] == [
         ("silent", "1970-01-01T00:16:40Z")
     ]
-    stream = stream_of(plain, stream.state(), timeout=30)
-    assert (stream.tick(2000), stream.silent, stream.last_seen) == ([], True, 1000)
+    stream = stream_of(plain, saved(stream), timeout=30)
+    assert (stream.tick(2000), stream.state.silent, stream.state.last_seen) == ([], True, 1000)
     assert [event["event"] for event in events(feed(stream, NEW[1:2], 2001))] == ["resumed"]
 
 
@@ -122,7 +121,7 @@ def test_a_stream_that_never_speaks_goes_silent_too(plain):
 
 def test_a_shadow_is_scored_but_raises_nothing(plain, lagged):
     outcomes = feed(Stream("s", [plain], StreamSettings(), [lagged]), NEW + 5 * np.eye(12)[0])
-    last = outcomes[-1].results[1]
+    last = results(outcomes)[-1]
     assert (last["shadow"], last["q"]["flag"], last["alarms"]) == (True, True, [])
     assert {event["model"] for event in events(outcomes)} == {"plain"}
 
@@ -132,12 +131,12 @@ def test_an_alarm_outlives_a_new_version_but_not_its_limit(plain, tmp_path):
     assert results(feed(stream, NEW[:8] + 5 * np.eye(12)[0]))[-1]["alarms"] == ["residual", "high"]
     newer = calibrate(tmp_path, X[1:], Y[1:], "components = 3", name="plain").model
     said = stream.reconfigure([newer], StreamSettings(), [], 10)
-    assert [(event["event"], event.get("kind")) for event in said] == [
+    assert [(event["event"], event.get("kind")) for event in published(said)] == [
         ("model_changed", None),
         ("alarm_cleared", "high"),
     ]
     (outcome,) = feed(stream, NEW[8:9] + 5 * np.eye(12)[0], 11)
-    assert (outcome.results[0]["version"], outcome.results[0]["alarms"], outcome.events) == (
+    assert (outcome.results[0].version, list(outcome.results[0].alarms), outcome.events) == (
         newer.version,
         ["residual"],
         [],
@@ -173,5 +172,5 @@ def test_a_frozen_sensor_stays_frozen_through_a_gap_and_a_new_version(plain, tmp
 def test_a_plain_list_is_not_taken_for_another_models_variables(plain, tmp_path):
     other = calibrate(tmp_path, {f"W{j}": column for j, column in enumerate(X.T)}, Y, name="west").model
     (outcome,) = feed(Stream("s", [plain, other], StreamSettings()), NEW[:1])
-    assert [result["model"] for result in outcome.results] == ["plain"]
+    assert [result.model for result in outcome.results] == ["plain"]
     assert [(one.model, one.reason) for one in outcome.rejections] == [("west", "unknown_variables")]

@@ -82,7 +82,7 @@ class Bench:
         ]
 
     def state(self, name="a"):
-        return self.engine.channels[name].stream.state()
+        return self.engine.channels[name].stream.state
 
 
 @pytest.fixture

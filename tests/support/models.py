@@ -2,10 +2,14 @@
 
 import json
 
+import msgspec
 import numpy as np
 
-from monitor.messages.records import Sample
-from monitor.stream import Stream, StreamSettings, process
+from monitor.messages.encoding import encode
+from monitor.messages.records import Rejection, Sample
+from monitor.messages.result_columns import Outcome
+from monitor.stream import Stream, StreamSettings, StreamState, process
+from monitor.stream.playback import play
 from monitor.trainer import training
 
 
@@ -73,9 +77,30 @@ def feed(stream, rows, first=0):
     return process([(stream, sample) for sample in samples])
 
 
+def run(stream, table, labs=()):
+    """Each row's outcome with its position, and each lab value's with None."""
+    for part in play(stream, table, labs):
+        for row, one in enumerate(part.results.messages(), part.start):
+            said = [event for at, event in part.events if at == row]
+            yield row, Outcome([], [one], said) if isinstance(one, Rejection) else Outcome([one], [], said)
+        yield from ((None, outcome) for outcome in part.labs)
+
+
+def saved(stream):
+    """Its state, as a restart would find it."""
+    return msgspec.json.decode(encode(stream.state), type=StreamState)
+
+
+def published(messages):
+    """As a subscriber reads them."""
+    return json.loads(encode(messages))
+
+
 def results(outcomes):
-    return [result for outcome in outcomes for result in outcome.results]
+    return published([result for outcome in outcomes for result in outcome.results])
 
 
 def events(outcomes, name=None):
-    return [event for outcome in outcomes for event in outcome.events if name in (None, event["event"])]
+    return published(
+        [event for outcome in outcomes for event in outcome.events if name in (None, event.event)]
+    )

@@ -1,5 +1,6 @@
 import json
 
+import msgspec
 import numpy as np
 import openpyxl
 import pytest
@@ -128,7 +129,10 @@ def test_tiny_degenerate_tables_give_a_finite_model_or_a_message(
     write_report(done, tmp_path / "report.html")
     for outcome in feed(stream_of(done.model), random.normal(size=(4, width))):
         assert len(outcome.results + outcome.rejections) == 1
-        json.dumps([plain(done.summary), plain(importance_of(done)), outcome.results], allow_nan=False)
+        json.dumps(
+            [plain(done.summary), plain(importance_of(done)), msgspec.to_builtins(outcome.results)],
+            allow_nan=False,
+        )
 
 
 def test_a_candidate_that_cannot_be_fitted_is_named(tmp_path):

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from monitor.readers import read_table
-from monitor.stream.playback import run
 from monitor.trainer.training import train
-from tests.support.models import recipe, stream_of
+from tests.support.models import recipe, run, stream_of
 
 
 @pytest.fixture
@@ -78,7 +77,7 @@ def test_kamyr_trains_and_scores_with_its_gaps(data, tmp_path):
         result for _, outcome in run(stream_of(done.model), read_table(path)) for result in outcome.results
     ]
     gaps = np.isnan(done.data.x).sum(axis=1)
-    assert [result["missing"] for result in found] == gaps[gaps <= 0.2 * 9].tolist()
+    assert [result.missing for result in found] == gaps[gaps <= 0.2 * 9].tolist()
     assert gaps.sum() > 40 and done.summary.q2["Y-Kappa"] > 0
 
 
@@ -90,8 +89,8 @@ def test_tennessee_eastman(data, tmp_path):
     text = 'components = 6\nscale = "auto"\n[validation]\nfolds = 5\n[limits]\nd2 = { lags = 1, smoothing = 0.3 }'
     model = train(recipe(tmp_path, folder / "d00.csv", ["XMEAS_35"], text, f"x = {x}")).model
     outcomes = [outcome for _, outcome in run(stream_of(model), read_table(folder / "d00_te.csv"))]
-    assert np.mean([bool(outcome.results[0]["d2"]["flag"]) for outcome in outcomes]) <= 0.01
-    events = [(e["event"], e.get("kind")) for outcome in outcomes for e in outcome.events]
+    assert np.mean([bool(outcome.results[0].d2.flag) for outcome in outcomes]) <= 0.01
+    events = [(e.event, e.kind) for outcome in outcomes for e in outcome.events]
     assert events.count(("alarm_raised", "residual")) <= 1
     faults = [read_table(folder / f"d{fault:02}_te.csv") for fault in range(1, 22)]
     flags = [

@@ -3,13 +3,13 @@
 from collections import Counter
 
 from monitor.broker.connection import Incoming, Outgoing
-from monitor.core.types import Json
 from monitor.messages.encoding import encode
+from monitor.messages.events import Event
 from monitor.messages.records import Rejection, SampleId
 from monitor.messages.topics import NO_STREAM, is_name, topic
 from monitor.service.pipeline.channels import Channel
 from monitor.service.status import log
-from monitor.store.rows import Changes
+from monitor.store.rows import Changes, EventRow
 
 
 class Batch:
@@ -41,13 +41,13 @@ class Batch:
     def publish(self, stream: str, kind: str, payload: bytes) -> None:
         self.outgoing.append(Outgoing(topic(stream, kind), payload))
 
-    def announce(self, channel: Channel, events: list[Json], now: float) -> None:
+    def announce(self, channel: Channel, events: list[Event], now: float) -> None:
         for event in events:
             payload = encode(event)
             self.publish(channel.name, "event", payload)
-            self.changes.events.append((channel.name, now, payload))
+            self.changes.events.append(EventRow(channel.name, now, payload))
             channel.counts.event(event)
-            log.info("%s: %s", channel.name, _one_line(event["message"]))
+            log.info("%s: %s", channel.name, _one_line(event.message))
 
     def reject(self, channel: Channel, rejection: Rejection) -> None:
         self._reject(channel.name, channel.counts.rejected, rejection)
@@ -56,7 +56,7 @@ class Batch:
         self._reject(name if is_name(name) else NO_STREAM, self._strays, rejection)
 
     def _reject(self, name: str, counts: Counter[str], rejection: Rejection) -> None:
-        self.publish(name, "rejected", encode(rejection.to_json()))
+        self.publish(name, "rejected", encode(rejection))
         counts[rejection.reason] += 1
         # The first, tenth, hundredth and so on: a broken sender must not flood the log.
         if str(count := counts[rejection.reason]).rstrip("0") == "1":

@@ -2,22 +2,21 @@
 
 import operator
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
-import orjson
+import msgspec
 
-from monitor.core.types import Json
 from monitor.messages.encoding import encode
+from monitor.messages.events import Event
 from monitor.messages.fields import shown
 from monitor.messages.records import Rejection
+from monitor.messages.results import Result
 from monitor.messages.topics import NAME_RULE, is_name
 from monitor.model import Model
 from monitor.service.configuration.plan import Plan, Source
 from monitor.service.status import log
 from monitor.store.rows import Layout, StreamRow, named_layout
-from monitor.stream import Stream
-
-CHECKS = ("t2", "q", "d2")
+from monitor.stream import Stream, StreamState
 
 
 class Counts:
@@ -31,17 +30,17 @@ class Counts:
         self.drifts: Counter[str] = Counter()
         self.late = self.duplicates = self.lab_values = 0
 
-    def event(self, event: Json) -> None:
-        if event["event"] == "alarm_raised":
-            self.raised[event["model"], event["kind"]] += 1
-        elif event["event"] == "drift":
-            self.drifts[event["model"]] += 1
+    def event(self, event: Event) -> None:
+        if event.event == "alarm_raised" and event.model and event.kind:
+            self.raised[event.model, event.kind] += 1
+        elif event.event == "drift" and event.model:
+            self.drifts[event.model] += 1
 
 
 class Channel:
     """A `Stream` as the service holds it."""
 
-    def __init__(self, name: str, topic: str, source: Source, heard: float, saved: bytes = b"null") -> None:
+    def __init__(self, name: str, topic: str, source: Source, heard: float, saved: bytes = b"{}") -> None:
         self.name, self.topic, self.source = name, topic, source
         self.heard = heard
         """When a message last came, or else when the stream was made."""
@@ -49,6 +48,7 @@ class Channel:
         self._saved = saved
         self.scored_at: dict[str, float] = {}
         """When the sample came that gave each model its newest result."""
+        self._latest: dict[str, Result] = {}
         self._layouts: dict[int, Layout] = {}
         self.restore()
 
@@ -56,44 +56,44 @@ class Channel:
         """Goes back to the state that was last saved."""
         source = self.source
         try:
-            self.stream = Stream(
-                self.name, source.models, source.table, source.shadows, orjson.loads(self._saved)
-            )
+            state = msgspec.json.decode(self._saved, type=StreamState)
+            self.stream = Stream(self.name, source.models, source.table, source.shadows, state)
         except Exception:
             log.exception("%s: its saved state cannot be used, so it starts afresh", self.name)
             self.stream = Stream(self.name, source.models, source.table, source.shadows)
 
     def save(self) -> None:
-        self._saved = encode(self.stream.state())
+        self._saved = encode(self.stream.state)
 
     def row(self) -> StreamRow:
         return StreamRow(self.name, self.topic, self.heard, self._saved)
 
-    def scored(self, results: list[Json], received: float) -> None:
+    def scored(self, results: Sequence[Result], received: float) -> None:
         """Takes note of one new sample's results."""
-        counts, late = self.counts, "late" in results[0]
-        counts.late += late
+        counts = self.counts
+        counts.late += results[0].late
         for result in results:
-            model = result["model"]
+            model = result.model
             counts.samples[model] += 1
-            if not late:
-                self.scored_at[model] = received
-            for check in CHECKS:
-                if check in result and result[check]["flag"]:
-                    counts.flags[model, check] += 1
+            if not result.late:
+                self.scored_at[model], self._latest[model] = received, result
+            for name, check in result.checks.items():
+                if check.flag:
+                    counts.flags[model, name] += 1
 
-    def current(self, model: str, now: float) -> Json | None:
-        """The model's newest result, unless it is overdue."""
-        return None if self.is_overdue(model, now) else self.stream.monitors[model].latest
+    def current(self, model: str, now: float) -> Result | None:
+        """The newest result of the model's present version, unless it is overdue."""
+        result = None if self.is_overdue(model, now) else self._latest.get(model)
+        return result if result and result.version == self.stream.monitors[model].model.version else None
 
     def is_overdue(self, model: str, now: float) -> bool:
         """Whether the model has given no result for the stream's time-out.
 
         That happens in silence, but also while every sample is rejected or late, or the broker is lost.
         """
-        return self.stream.silent or 0 < self.source.table.timeout <= now - self.scored_at.get(model, 0)
+        return self.stream.state.silent or 0 < self.source.table.timeout <= now - self.scored_at.get(model, 0)
 
-    def adopt(self, source: Source, now: float) -> list[Json] | None:
+    def adopt(self, source: Source, now: float) -> list[Event] | None:
         """The events of a change of models or settings; None if nothing changed."""
         old, self.source = self.source, source
         if source.table.name:

@@ -90,7 +90,7 @@ class Engine:
         """Like `adopt`, it comes before `read`: lab values find only samples that are committed."""
         oldest = now - self.channels.plan.config.store.days * 86400
         for channel in list(self.channels.values()):
-            if channel.stream.held:
+            if channel.stream.state.held:
                 release_labs(channel, self._store, batch, now)
             if events := channel.stream.tick(now):
                 batch.announce(channel, events, now)

@@ -13,7 +13,7 @@ from monitor.messages.records import LabValue, Rejection
 from monitor.service.pipeline.batch import Batch, internal_error
 from monitor.service.pipeline.channels import Channel
 from monitor.store.lab_lookup import StoredHistory
-from monitor.store.rows import digest
+from monitor.store.rows import LabRow, digest
 from monitor.store.writer import Store
 
 _MOST_HELD = 100
@@ -25,7 +25,7 @@ def take_lab(channel: Channel, message: Incoming, limits: MessageLimits, store: 
     identity = digest(b"%d %b" % (message.packet, message.payload))
     if message.redelivered and (
         store.has_lab(channel.name, identity)
-        or any(row[::2] == (channel.name, identity) for row in batch.changes.labs)
+        or any((row.stream, row.digest) == (channel.name, identity) for row in batch.changes.labs)
     ):
         channel.counts.duplicates += 1
         return
@@ -39,10 +39,12 @@ def take_lab(channel: Channel, message: Incoming, limits: MessageLimits, store: 
             batch.reject(channel, value)
             continue
         value = _trimmed(channel, value)
-        batch.changes.labs.append((channel.name, message.received, identity, _body(value, message.received)))
+        batch.changes.labs.append(
+            LabRow(channel.name, message.received, identity, _body(value, message.received))
+        )
         stream = channel.stream
-        if stream.held or stream.must_hold(value, history, message.received):
-            stream.held.append(value)
+        if stream.state.held or stream.must_hold(value, history, message.received):
+            stream.state.held.append(value)
             batch.save(channel)
             release_labs(channel, store, batch, message.received)
         else:
@@ -52,10 +54,10 @@ def take_lab(channel: Channel, message: Incoming, limits: MessageLimits, store: 
 def release_labs(channel: Channel, store: Store, batch: Batch, now: float, keep: int = _MOST_HELD) -> None:
     """Matches the held values that need wait no longer. All samples so far must have been committed."""
     history = StoredHistory(store.database, channel.name, batch.changes.matches)
-    while held := channel.stream.held:
+    while held := channel.stream.state.held:
         if len(held) <= keep and channel.stream.must_hold(held[0], history, now):
             return
-        value = held.popleft()
+        value = held.pop(0)
         batch.save(channel)  # So that a failure does not bring it back.
         _match(channel, value, history, batch, now)
 

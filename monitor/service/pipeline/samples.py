@@ -5,15 +5,16 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from operator import attrgetter
 
-import orjson
+import msgspec
 
 from monitor.broker.connection import Incoming
 from monitor.messages.encoding import encode
 from monitor.messages.parsing import MessageLimits, parse_samples
-from monitor.messages.records import Outcome, Rejection, Sample
+from monitor.messages.records import Rejection, Sample
+from monitor.messages.result_columns import Outcome
 from monitor.service.pipeline.batch import Batch, internal_error
 from monitor.service.pipeline.channels import Channel
-from monitor.store.rows import FLOATS, Layout, Mark, digest, layout
+from monitor.store.rows import FLOATS, Layout, Mark, SampleRow, decode_results, digest, layout
 from monitor.store.schema import microseconds
 from monitor.store.writer import Answered, Store
 from monitor.stream import process
@@ -88,8 +89,8 @@ class Samples:
                 item.first = seen[item.identity]
             elif item.may_repeat and item.identity in stored and self._repeats(item, stored[item.identity]):
                 answered = stored[item.identity]
-                item.results = {result["model"]: encode(result) for result in orjson.loads(answered.results)}
-                item.rejections = [Rejection(**body) for body in orjson.loads(answered.rejections or b"[]")]
+                item.results = {result.model: encode(result) for result in decode_results(answered.results)}
+                item.rejections = msgspec.json.decode(answered.rejections or b"[]", type=list[Rejection])
             else:
                 seen[item.identity] = item
                 new.append(item)
@@ -108,7 +109,7 @@ class Samples:
         for item, outcome in zip(items, outcomes, strict=True):
             item.outcome, item.rejections = outcome, outcome.rejections
             for result in outcome.results:
-                item.results[result["model"]] = encode(result)
+                item.results[result.model] = encode(result)
         for channel in {item.channel for item in items}:
             self._batch.save(channel)
 
@@ -139,9 +140,9 @@ class Samples:
                 changes.layouts[names], form, values = key, names.digest, item.values
                 results = _array(item.results.values())
             if item.rejections:
-                rejections = encode([one.to_json() for one in item.rejections])
+                rejections = encode(item.rejections)
             changes.samples.append(
-                (
+                SampleRow(
                     key,
                     *item.identity,
                     sample.id,
@@ -191,7 +192,7 @@ def _identified(channel: Channel, sample: Sample, message: Incoming, position: i
     else:
         mark, may_repeat = message.packet, message.redelivered
     names, values = layout(sample), sample.values.astype(FLOATS, copy=False).tobytes()
-    labels = orjson.dumps((sample.id, sample.time, sample.batch, names and names.digest, position))
+    labels = encode((sample.id, sample.time, sample.batch, names and names.digest, position))
     identity = channel.name, mark, digest(labels + values)
     return _Item(channel, sample, values, names, identity, may_repeat, message.redelivered)
 

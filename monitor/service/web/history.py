@@ -2,14 +2,14 @@
 
 from typing import Any
 
-import orjson
+import msgspec
 
 from monitor.core.names import name_key
 from monitor.core.types import Json
 from monitor.model import Model
-from monitor.service.web.contributions import by_check
 from monitor.service.web.normal import arranged
 from monitor.store.reader import StoreReader
+from monitor.store.rows import decode_lab
 
 _NEAR = 20_000
 """This many of the store's newest samples are searched directly. For older ones the stream's index is faster."""
@@ -26,7 +26,7 @@ class History(StoreReader):
         results = [
             {"key": key} | result
             for key, body in reversed(rows)
-            for result in orjson.loads(body)
+            for result in msgspec.json.decode(body)
             if result["model"] == model.name
         ]
         # A lab value comes long after its sample, so `after` does not apply.
@@ -36,7 +36,7 @@ class History(StoreReader):
             stream,
             count,
         )
-        labs = [{"key": key, "values": _own(model, orjson.loads(lab))} for key, lab in reversed(matched)]
+        labs = [{"key": key, "values": _own(model, decode_lab(lab))} for key, lab in reversed(matched)]
         return {"cursor": cursor, "results": results, "labs": [lab for lab in labs if lab["values"]]}
 
     def _newest(self, index: str, stream: str, after: int, last: int, count: int) -> list[Any]:
@@ -49,12 +49,16 @@ class History(StoreReader):
 
     def explained(self, stream: str, model: Model, key: int) -> Json | None:
         stored = self.sample(stream, key)
-        result = stored and next((one for one in stored.results if one["model"] == model.name), None)
+        result = stored and next((one for one in stored.results if one.model == model.name), None)
         if not stored or not result:
             return None
         return {
-            "result": {"key": key} | result,
-            "contributions": by_check(result),
+            "result": {"key": key} | msgspec.to_builtins(result),
+            "contributions": {
+                name: check.contributions or result.contributions or []
+                for name, check in result.checks.items()
+                if check.flag
+            },
             "lab": _own(model, stored.lab),
             "version": model.version,
             "values": arranged(model, stored.sample),

@@ -6,17 +6,20 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
+from operator import attrgetter
 from typing import Literal
 
 from prometheus_client import Metric, ProcessCollector, generate_latest
 
-from monitor.core.types import Json
+from monitor.messages.events import ALARM_KINDS, AlarmKind
 from monitor.messages.records import REASONS
+from monitor.messages.results import CHECKS, Check, CheckName, Prediction, Result
 from monitor.messages.topics import NO_STREAM
 from monitor.service.configuration.reloading import Reloader
-from monitor.service.pipeline.channels import CHECKS, Channel
+from monitor.service.pipeline.channels import Channel
 from monitor.service.pipeline.loop import Pipeline
 from monitor.service.status import PARTS, Status
+from monitor.stream.lab.accuracy import Accuracy
 from monitor.stream.monitor import Monitor
 
 Labels = dict[str, str]
@@ -53,16 +56,18 @@ class _Served:
         return self.channel.stream.monitors[self.name]
 
     @property
-    def latest(self) -> Json:
-        return self.channel.current(self.name, time.time()) or {}
+    def latest(self) -> Result | None:
+        return self.channel.current(self.name, time.time())
 
     @property
-    def checks(self) -> list[str]:
+    def checks(self) -> list[CheckName]:
         return [check for check in CHECKS if check != "d2" or self.monitor.model.manifest.d2]
 
     @property
-    def alarms(self) -> dict[str, bool]:
-        return {} if self.monitor.shadow else self.monitor.alarms
+    def alarms(self) -> dict[AlarmKind, bool]:
+        return (
+            {} if self.monitor.shadow else {kind: kind in self.monitor.alarms.active for kind in ALARM_KINDS}
+        )
 
 
 def _per_model(read: Callable[[_Served], Series]) -> Callable[[Channel], Series]:
@@ -73,18 +78,30 @@ def _per_model(read: Callable[[_Served], Series]) -> Callable[[Channel], Series]
     )
 
 
-def _prediction(key: str) -> Callable[[Channel], Series]:
+def _newest(read: Callable[[Result], Series]) -> Callable[[Channel], Series]:
+    return _per_model(lambda m: read(result) if (result := m.latest) else ())
+
+
+def _prediction(read: Callable[[Prediction], float | None]) -> Callable[[Channel], Series]:
+    return _newest(lambda result: (({"response": r}, read(one)) for r, one in result.predictions.items()))
+
+
+def _statistic(check: CheckName, read: Callable[[Check], float | None]) -> Callable[[Channel], Series]:
+    return _newest(lambda result: [({}, read(found))] if (found := result.checks.get(check)) else ())
+
+
+def _accuracy(read: Callable[[Accuracy], float | None]) -> Callable[[Channel], Series]:
     return _per_model(
-        lambda m: (({"response": r}, found.get(key)) for r, found in m.latest.get("predictions", {}).items())
+        lambda m: (({"response": r}, read(one)) for r, one in m.monitor.upkeep.accuracy.items())
     )
 
 
-def _statistic(check: str, key: str) -> Callable[[Channel], Series]:
-    return _per_model(lambda m: [({}, (m.latest.get(check) or {}).get(key))])
-
-
-def _accuracy(key: str) -> Callable[[Channel], Series]:
-    return _per_model(lambda m: (({"response": r}, found[key]) for r, found in m.monitor.accuracy().items()))
+def _correction(channel: Channel) -> Series:
+    return (
+        _accuracy(lambda one: one.correction.at_present)(channel)
+        if channel.stream.settings.lab.correct
+        else ()
+    )
 
 
 def _info(m: _Served) -> Series:
@@ -106,47 +123,51 @@ _STREAM_REASONS = [reason for reason in REASONS if reason not in _STRAY_REASONS]
 
 STREAM_FAMILIES: dict[Family, Callable[[Channel], Series]] = {
     _gauge("model_info", "The version, method and role of each model."): _per_model(_info),
-    _gauge("prediction", "The newest prediction."): _prediction("value"),
-    _gauge("prediction_low", "The lower end of its interval."): _prediction("low"),
-    _gauge("prediction_high", "The upper end of its interval."): _prediction("high"),
+    _gauge("prediction", "The newest prediction."): _prediction(lambda p: p.value),
+    _gauge("prediction_low", "The lower end of its interval."): _prediction(lambda p: p.low),
+    _gauge("prediction_high", "The upper end of its interval."): _prediction(lambda p: p.high),
     _gauge("y_related_score", "The 2PLS score along the response, in standard deviations."): _prediction(
-        "y_related"
+        lambda p: p.y_related
     ),
     _gauge("y_orthogonal_score", "The 2PLS score across the response, in standard deviations."): _prediction(
-        "y_orthogonal"
+        lambda p: p.y_orthogonal
     ),
     **{
-        _gauge(check + suffix, f"{what} {symbol}."): _statistic(check, key)
+        _gauge(check + suffix, f"{what} {symbol}."): _statistic(check, attrgetter(key))
         for check, symbol in zip(CHECKS, ("T²", "Q", "D²"), strict=True)
         for suffix, key, what in (("", "value", "The newest"), ("_limit", "limit", "The limit on"))
     },
-    _gauge("flag", "1 if the newest sample is past the limit."): _per_model(
-        lambda m: (({"check": check}, (m.latest.get(check) or {}).get("flag")) for check in CHECKS)
+    _gauge("flag", "1 if the newest sample is past the limit."): _newest(
+        lambda result: (({"check": name}, check.flag) for name, check in result.checks.items())
     ),
-    _gauge("trusted", "0 if the newest prediction should not be used."): _per_model(
-        lambda m: [({}, m.latest.get("trusted"))]
+    _gauge("trusted", "0 if the newest prediction should not be used."): _newest(
+        lambda result: [({}, result.trusted)]
     ),
-    _gauge("missing_values", "Values missing from the newest sample."): _per_model(
-        lambda m: [({}, m.latest.get("missing"))]
+    _gauge("missing_values", "Values missing from the newest sample."): _newest(
+        lambda result: [({}, result.missing)]
     ),
     _gauge("alarm", "1 while the alarm is active."): _per_model(
         lambda m: (({"kind": kind}, active) for kind, active in m.alarms.items())
     ),
     _gauge("drift", "1 while the signal is held to have drifted."): _per_model(
-        lambda m: (({"signal": signal}, moved) for signal, moved in m.monitor.drifting.items())
+        lambda m: (({"signal": signal}, moved) for signal, moved in m.monitor.upkeep.drifting.items())
     ),
-    _gauge("lab_rmsep", "The root mean square error against recent lab values."): _accuracy("rmsep"),
-    _gauge("lab_bias", "The mean error against recent lab values."): _accuracy("bias"),
+    _gauge("lab_rmsep", "The root mean square error against recent lab values."): _accuracy(
+        lambda a: a.figures.rmsep
+    ),
+    _gauge("lab_bias", "The mean error against recent lab values."): _accuracy(lambda a: a.figures.bias),
     _gauge("lab_coverage_ratio", "The share of recent lab values inside their interval."): _accuracy(
-        "coverage"
+        lambda a: a.figures.coverage
     ),
-    _gauge("lab_window_values", "How many lab values these figures rest on."): _accuracy("count"),
-    _gauge("lab_correction", "The correction that lab values have led to."): _accuracy("correction"),
+    _gauge("lab_window_values", "How many lab values these figures rest on."): _accuracy(
+        lambda a: a.figures.values
+    ),
+    _gauge("lab_correction", "The correction that lab values have led to."): _correction,
     _gauge("silent", "1 once the stream has sent nothing for its time-out."): lambda c: [
-        ({}, c.stream.silent)
+        ({}, c.stream.state.silent)
     ],
     _gauge("last_sample_timestamp_seconds", "When the newest sample arrived."): lambda c: [
-        ({}, c.stream.last_seen)
+        ({}, c.stream.state.last_seen)
     ],
     _counter("samples", "Samples scored."): _per_model(lambda m: [({}, m.channel.counts.samples[m.name])]),
     _counter("flags", "Samples past the limit."): _per_model(

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 from monitor.core.times import format_time
 from monitor.core.types import Json
+from monitor.messages.events import WARNINGS
 from monitor.service.pipeline.channels import Channel
-from monitor.service.web.contributions import suspects
 from monitor.stream.monitor import Monitor
 
 STATES = ("alarm", "stale", "warning", "untrusted", "waiting", "normal")
@@ -22,16 +22,16 @@ def state_of(channel: Channel, now: float) -> str:
 
 
 def _model_state(channel: Channel, monitor: Monitor, now: float) -> str:
-    alarms, result = monitor.latches.active, channel.current(monitor.model.name, now)
-    if any(kind != "y_orthogonal" for kind in alarms):
+    alarms, result = monitor.alarms.active, channel.current(monitor.model.name, now)
+    if any(kind not in WARNINGS for kind in alarms):
         return "alarm"
     if _is_stale(channel, monitor, now):
         return "stale"
-    if alarms or any(monitor.drifting.values()):
+    if alarms or any(monitor.upkeep.drifting.values()):
         return "warning"
-    if result is None or result["scores"] is None:
+    if result is None or result.scores is None:
         return "waiting"
-    return "normal" if result["trusted"] else "untrusted"
+    return "normal" if result.trusted else "untrusted"
 
 
 def _is_stale(channel: Channel, monitor: Monitor, now: float) -> bool:
@@ -39,7 +39,7 @@ def _is_stale(channel: Channel, monitor: Monitor, now: float) -> bool:
     name, counts = monitor.model.name, channel.counts
     if name in channel.scored_at:
         return channel.is_overdue(name, now)
-    return channel.stream.silent or bool(counts.late or counts.rejected.total())
+    return channel.stream.state.silent or bool(counts.late or counts.rejected.total())
 
 
 async def worst_first(channels: Iterable[Channel]) -> list[tuple[str, Channel]]:
@@ -57,8 +57,8 @@ def described(channel: Channel, now: float) -> Json:
     return {
         "name": channel.name,
         "state": state_of(channel, now),
-        "silent": stream.silent,
-        "last_seen": None if stream.last_seen is None else format_time(stream.last_seen),
+        "silent": stream.state.silent,
+        "last_seen": None if stream.state.last_seen is None else format_time(stream.state.last_seen),
         "rejected": dict(+channel.counts.rejected),
         "late": channel.counts.late,
         "models": [_model(channel, monitor, now) for monitor in stream.monitors.values()],
@@ -67,7 +67,6 @@ def described(channel: Channel, now: float) -> Json:
 
 def _model(channel: Channel, monitor: Monitor, now: float) -> Json:
     model, scored = monitor.model, channel.scored_at.get(monitor.model.name)
-    result = channel.current(model.name, now)
     return {
         "name": model.name,
         "version": model.version,
@@ -75,19 +74,20 @@ def _model(channel: Channel, monitor: Monitor, now: float) -> Json:
         "responses": model.responses,
         "limits": [
             {"kind": kind, "response": response, "value": value}
-            for kind, response, value in monitor.latches.bounds
+            for kind, response, value in monitor.alarms.limits
         ],
         "alarms": [
             {
-                "kind": kind,
-                "response": response or None,
-                "since": since,
-                "variables": suspects(kind, result or {}),
+                "kind": one.kind,
+                "response": one.response or None,
+                "since": latch.since,
+                "variables": latch.variables,
             }
-            for kind, response, since in monitor.latches.raised()
+            for one, latch in monitor.alarms.latches.items()
+            if latch.active
         ],
-        "drift": [signal for signal, moved in monitor.drifting.items() if moved],
+        "drift": [signal for signal, moved in monitor.upkeep.drifting.items() if moved],
         "stale": _is_stale(channel, monitor, now),
         "age": None if scored is None else max(now - scored, 0),
-        "result": result,
+        "result": channel.current(model.name, now),
     }

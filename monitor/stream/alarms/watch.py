@@ -1,140 +1,107 @@
-"""One model's alarms on one stream, and the sentences that announce them."""
+"""One model's alarms on one stream: what flags each kind, and which variables are its cause."""
 
-from monitor.core.errors import listed
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
 from monitor.core.names import name_key
-from monitor.core.types import Json
+from monitor.messages.events import ALARM_KINDS, AlarmKind
+from monitor.messages.result_columns import ResultColumns
 from monitor.stream.alarms.latch import Latch
+from monitor.stream.alarms.sensors import Stuck
+from monitor.stream.alarms.wording import Watched, cleared, raised
 from monitor.stream.settings import AlarmRule, StreamSettings
 
-KINDS = ("y_related", "y_orthogonal", "residual", "frozen", "low", "high")
+_ALWAYS: tuple[AlarmKind, ...] = ("y_related", "y_orthogonal", "residual", "frozen")
+_LIMITS: tuple[AlarmKind, ...] = ("low", "high")
 _AT_ONCE = AlarmRule(raise_on=(1, 1), clear_on=(1, 1))
 
-_CLEARED = {
-    "y_related": "The product is back in its normal range",
-    "y_orthogonal": "The process is back in its normal pattern",
-    "residual": "The samples fit the model again",
-    "frozen": "The readings change again",
-}
+
+class Evidence(NamedTuple):
+    """What the alarms go by. Both go by the row's number in `results`."""
+
+    results: ResultColumns
+    flags: Mapping[AlarmKind, list[bool]]
+    """For the kinds that single samples flag."""
+    stuck: Mapping[AlarmKind, dict[int, Stuck]]
+    """For the kinds that already take a run of samples, and so are raised and cleared at once."""
 
 
 class Alarms:
-    """`update` takes one flag for each of `watched`: the first four kinds, then the limits on predictions."""
-
-    def __init__(self, responses: list[str], settings: StreamSettings, state: Json) -> None:
+    def __init__(self, responses: list[str], settings: StreamSettings, saved: Mapping[str, Latch]) -> None:
+        self._rule = settings.alarms
         bounds = {name_key(name): pair for name, pair in settings.limits.items()}
-        self.bounds: list[tuple[str, str, float]] = [
-            (kind, name, limit)
+        self.limits = [
+            Watched(kind, name, limit)
             for name in responses
-            for kind in ("low", "high")
+            for kind in _LIMITS
             if (limit := getattr(bounds.get(name_key(name)), kind, None)) is not None
         ]
-        self.watched = [(kind, "", 0.0) for kind in KINDS[:4]] + self.bounds
-        self._latches = [
-            # Being frozen already takes a run of samples.
-            Latch(_AT_ONCE if kind == "frozen" else settings.alarms, state.get(f"{kind} {name}"))
-            for kind, name, _ in self.watched
-        ]
-        self._look()
+        self.latches = {one: saved.get(one.key) or Latch() for one in [*map(Watched, _ALWAYS), *self.limits]}
+        self.active = _kinds({one for one, latch in self.latches.items() if latch.active})
 
-    def _look(self) -> None:
-        raised = {
-            kind for (kind, _, _), latch in zip(self.watched, self._latches, strict=True) if latch.active
-        }
-        self.active = [kind for kind in KINDS if kind in raised]
-        self._quiet = not any(latch.active or latch.against for latch in self._latches)
+    def update(self, evidence: Evidence, rows: list[int], span: range) -> None:
+        """Counts these rows, and gives each row of the span around them the alarms that are active after it."""
+        results, active = evidence.results, {one for one, latch in self.latches.items() if latch.active}
+        changes = [(row, one) for one in self.latches for row in self._changes(one, evidence, rows)]
+        start = span.start
+        for row, one in sorted(changes, key=lambda change: change[0]):
+            results.alarms[start:row] = [self.active] * (row - start)
+            active ^= {one}
+            start, self.active = row, _kinds(active)
+        results.alarms[start : span.stop] = [self.active] * (span.stop - start)
 
-    def update(self, flags: list[bool], result: Json, frozen_since: str | None) -> list[Json]:
-        """The events that this sample causes, without their stream, model and time."""
-        if self._quiet and True not in flags:
-            return []
-        events = [
-            _event(*watched, latch, result)
-            for watched, latch, flag in zip(self.watched, self._latches, flags, strict=True)
-            if latch.update(flag, frozen_since if watched[0] == "frozen" else result["time"])
-        ]
-        self._look()
-        return events
-
-    def raised(self) -> list[tuple[str, str, str | None]]:
-        """Each active alarm: its kind, the response of a limit, and since when."""
-        pairs = zip(self.watched, self._latches, strict=True)
-        return [(kind, name, latch.since) for (kind, name, _), latch in pairs if latch.active]
-
-    def state(self) -> Json:
-        return {
-            f"{kind} {name}": latch.state()
-            for (kind, name, _), latch in zip(self.watched, self._latches, strict=True)
-            if latch.active or latch.against
-        }
+    def _changes(self, one: Watched, evidence: Evidence, rows: list[int]) -> Iterator[int]:
+        latch, results, flags = self.latches[one], evidence.results, _flags(one, evidence, rows)
+        start = 0
+        if not latch.is_steady(flags):
+            times: Sequence[str | None]
+            if (stuck := evidence.stuck.get(one.kind)) is None:
+                rule, times = self._rule, [results.heads.times[row] for row in rows]
+            else:
+                rule, times = _AT_ONCE, [stuck[row].since if row in stuck else None for row in rows]
+            for start in latch.changes(rule, flags, times):
+                row = rows[start]
+                latch.variables = _cause(one.kind, evidence, row) if latch.active else []
+                results.announce(
+                    row, raised(one, latch, results, row) if latch.active else cleared(one, latch)
+                )
+                yield row
+        if latch.active:
+            flagged = [row for row, flag in zip(rows[start:], flags[start:], strict=True) if flag]
+            latch.variables = _newest_cause(one.kind, evidence, flagged, latch.variables)
 
 
-def withdrawn(key: str, since: str | None) -> Json:
-    """The end of the alarm with this key in a saved state, which nothing watches any more."""
-    kind, _, response = key.partition(" ")
-    message = "The alarm ends, as its model or limit no longer serves."
-    return _message(False, kind, response, since, [], message)
+def _kinds(active: set[Watched]) -> tuple[AlarmKind, ...]:
+    kinds = {one.kind for one in active}
+    return tuple(kind for kind in ALARM_KINDS if kind in kinds)
 
 
-def best_value(prediction: Json) -> float:
-    """The reconstructed value where a sensor has failed."""
-    return float(prediction["reconstructed" if "reconstructed" in prediction else "value"])
+def _flags(one: Watched, evidence: Evidence, rows: list[int]) -> list[bool]:
+    if one.kind in evidence.flags:
+        return [*map(evidence.flags[one.kind].__getitem__, rows)]
+    if one.kind in evidence.stuck:
+        return [*map(evidence.stuck[one.kind].__contains__, rows)]
+    values = evidence.results.best_values(rows)[:, evidence.results.model.responses.index(one.response)]
+    return [*(values < one.limit if one.kind == "low" else values > one.limit).tolist()]
 
 
-def _event(kind: str, response: str, limit: float, latch: Latch, result: Json) -> Json:
-    since = f" since {latch.since}" if latch.since else ""
-    variables: list[str] = []
-    if latch.active:
-        variables = _leading(kind, result)
-        message = _raised(kind, response, limit, since, variables, result)
-    else:
-        message = _CLEARED.get(kind) or f"{response} is back within its {kind} limit of {limit:g}"
-        message += f", after an alarm{since}." if since else "."
-    return _message(latch.active, kind, response, latch.since, variables, message)
-
-
-def _message(
-    raised: bool, kind: str, response: str, since: str | None, variables: list[str], message: str
-) -> Json:
-    event = {
-        "event": "alarm_raised" if raised else "alarm_cleared",
-        "kind": kind,
-        "severity": "warning" if kind == "y_orthogonal" else "alarm",
-        "since": since,
-        "variables": variables,
-        "message": message,
-    }
-    return event | {"response": response} if response else event
-
-
-def _leading(kind: str, result: Json) -> list[str]:
-    if kind == "frozen":
-        return list(result["frozen"])
-    if kind == "residual" and "failed_sensor" in result:
-        return [result["failed_sensor"]]
-    if kind in ("low", "high") or (kind != "residual" and "failed_sensor" in result):
+def _cause(kind: AlarmKind, evidence: Evidence, row: int) -> list[str]:
+    """A failed sensor drags T² along, so it is blamed only once."""
+    results = evidence.results
+    if kind in evidence.stuck:
+        return evidence.stuck[kind][row].names
+    if row in results.failed_sensor:
+        return [results.failed_sensor[row]] if kind == "residual" else []
+    if kind in _LIMITS:
         return []
-    found = result.get("contributions", [])
-    return [
-        item["variable"]
-        for item in (found if kind == "residual" else result["t2"].get("contributions", found))
-    ][:3]
+    return results.leading(row, ("q", "d2") if kind == "residual" else ("t2",))
 
 
-def _raised(kind: str, response: str, limit: float, since: str, variables: list[str], result: Json) -> str:
-    predictions = result["predictions"]
-    values = listed(f"{name} is {best_value(one):.4g}" for name, one in predictions.items())
-    led = f", led by {listed(variables)}" if variables else ""
-    if kind == "y_related":
-        return f"The product has been outside its normal range{since}{led}: {values}."
-    if kind == "y_orthogonal":
-        harmless = f" The change does not move {listed(predictions)}." if result["trusted"] else ""
-        return f"The process has been in an unusual pattern{since}{led}.{harmless}"
-    if kind == "frozen":
-        return f"There has been no change in {listed(variables)}{since}. Do not rely on the prediction."
-    if kind == "residual" and "failed_sensor" in result:
-        return f"{variables[0]} has disagreed with the other sensors{since}: check it. Without it, {values}."
-    if kind == "residual":
-        return f"The samples have not fitted the model{since}{led}. Do not rely on the prediction."
-    value, side = best_value(predictions[response]), "below" if kind == "low" else "above"
-    doubt = "" if result["trusted"] or "failed_sensor" in result else ", by a prediction that is not trusted"
-    return f"{response} has been {side} its {kind} limit of {limit:g}{since}: it is {value:.4g}{doubt}."
+def _newest_cause(kind: AlarmKind, evidence: Evidence, rows: list[int], before: list[str]) -> list[str]:
+    """Not every sample can prove that a sensor has failed. It stays the cause for as long as it leads."""
+    if kind != "residual":
+        return _cause(kind, evidence, rows[-1]) if rows else before
+    for row in rows:
+        if (cause := _cause(kind, evidence, row))[:1] != before:
+            before = cause
+    return before

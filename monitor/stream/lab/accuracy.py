@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.core.types import Json
 from monitor.stream.lab.correction import estimate
 
 WINDOW = 30
@@ -21,30 +20,30 @@ class Pair(NamedTuple):
     """The raw error, in standard deviations of what was to be expected."""
 
 
+class Figures(NamedTuple):
+    values: int = 0
+    """How many lab values they rest on."""
+    rmsep: float | None = None
+    bias: float | None = None
+    coverage: float | None = None
+
+
 class Accuracy:
-    def __init__(self, deviation: float, bound: float, pairs: list[list[float]]) -> None:
-        self.deviation, self._bound = deviation, bound
-        self.pairs = [Pair(*pair) for pair in pairs]  # type: ignore[arg-type]
+    """It changes `pairs` in place."""
+
+    def __init__(self, deviation: float, bound: float, pairs: list[Pair]) -> None:
+        self.deviation, self._bound, self.pairs = deviation, bound, pairs
         self._refresh()
 
-    def add(self, key: int, lab: float, prediction: Json, surprise: float) -> None:
+    def add(self, pair: Pair) -> None:
         """A second value for the same sample replaces the first."""
-        value: float = prediction["value"]
-        pair = Pair(
-            key,
-            lab,
-            prediction.get("raw", value),
-            value,
-            prediction["low"] <= lab <= prediction["high"],
-            surprise,
-        )
-        self.pairs = sorted([*(old for old in self.pairs if old.key != key), pair])[-WINDOW:]
+        self.pairs[:] = sorted([*(old for old in self.pairs if old.key != pair.key), pair])[-WINDOW:]
         self._refresh()
 
     def _refresh(self) -> None:
         raw, lab = np.array([(pair.raw, pair.lab) for pair in self.pairs]).reshape(-1, 2).T
         self.correction = estimate(raw, lab, self.deviation, self._bound)
-        self.figures: Json = {"rmsep": None, "bias": None, "coverage": None, "count": len(self.pairs)}
+        self.figures = Figures()
         if not self.pairs:
             return
         from river import stats
@@ -54,4 +53,4 @@ class Accuracy:
             square.update((pair.value - pair.lab) ** 2)
             error.update(pair.value - pair.lab)
             covered.update(pair.covered)
-        self.figures |= {"rmsep": square.get() ** 0.5, "bias": error.get(), "coverage": covered.get()}
+        self.figures = Figures(len(self.pairs), square.get() ** 0.5, error.get(), covered.get())

@@ -20,8 +20,13 @@ class Correction:
     at: float = 0.0
     bound: float = 0.0
 
-    def __call__(self, raw: float) -> float:
-        return max(-self.bound, min(self.bound, self.bias + self.slope * (raw - self.at)))
+    @property
+    def at_present(self) -> float:
+        """At the level of the newest lab values."""
+        return max(-self.bound, min(self.bound, self.bias))
+
+    def __call__(self, raw: Array) -> Array:
+        return np.clip(self.bias + self.slope * (raw - self.at), -self.bound, self.bound)
 
 
 def estimate(raw: Array, lab: Array, deviation: float, bound: float) -> Correction:

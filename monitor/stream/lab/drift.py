@@ -1,11 +1,12 @@
 """Slow, lasting changes, found by river's Page-Hinkley test."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from monitor.core.types import Json
+from msgspec import Struct, field
+
 from monitor.stream.settings import StreamSettings
 
 
@@ -45,59 +46,49 @@ def preload(settings: Iterable[StreamSettings]) -> None:
         _river()
 
 
-class Drift:
+class Drift(Struct, omit_defaults=True):
     """Takes values in standard deviations from normal.
 
-    >>> drift = Drift(LAB, {})
-    >>> [drift.update(2.5) for _ in range(5)], drift.active
-    ([False, False, True, False, False], True)
+    >>> drift = Drift()
+    >>> list(drift.changes(LAB, [2.5] * 5)), drift.active
+    ([2], True)
     """
 
-    def __init__(self, tuning: Tuning, state: Json) -> None:
-        self._tuning = tuning
-        self.active: bool = state.get("active", False)
-        self.level: float = state.get("level", 0.0)
-        """An exponential mean of the recent blocks."""
-        self._sum: float = state.get("sum", 0.0)
-        self._count: int = state.get("count", 0)
-        self._test: list[float] = state.get("test", [])
+    active: bool = False
+    level: float = 0.0
+    """An exponential mean of the recent blocks."""
+    sum: float = 0.0
+    count: int = 0
+    """With `sum`, of the present block."""
+    test: list[float] = field(default_factory=list)
 
-    def update(self, value: float) -> bool:
-        """Whether this value starts or ends a drift."""
-        tuning = self._tuning
-        self._sum += (
-            value if -tuning.clip < value < tuning.clip else tuning.clip if value > 0 else -tuning.clip
-        )
-        self._count += 1
-        if self._count < tuning.block:
-            return False
-        mean, self._sum, self._count = self._sum / self._count, 0.0, 0
-        self.level += tuning.weight * (mean - self.level)
-        changed = abs(self.level) < tuning.slack / 2 if self.active else self._detects(mean)
-        if changed:
-            self.active, self._test = not self.active, []
-            self.level = mean if self.active and abs(mean) > abs(self.level) else self.level
-        return changed
+    def changes(self, tuning: Tuning, values: list[float]) -> Iterator[int]:
+        """Takes the values in, block by block, and stops at each one that has started or ended a drift."""
+        stop, clip = 0, tuning.clip
+        while block := values[stop : stop + tuning.block - self.count]:
+            total = self.sum
+            for value in block:
+                total += value if -clip < value < clip else clip if value > 0 else -clip
+            stop, self.sum, self.count = stop + len(block), total, self.count + len(block)
+            if self.count < tuning.block:
+                return
+            mean, self.sum, self.count = total / self.count, 0.0, 0
+            self.level += tuning.weight * (mean - self.level)
+            if abs(self.level) < tuning.slack / 2 if self.active else self._detects(tuning, mean):
+                self.active, self.test = not self.active, []
+                self.level = mean if self.active and abs(mean) > abs(self.level) else self.level
+                yield stop - 1
 
-    def _detects(self, value: float) -> bool:
+    def _detects(self, tuning: Tuning, value: float) -> bool:
         """river keeps its state in attributes and offers only pickle to save it, so they are set by name."""
-        river, tuning = _river(), self._tuning
+        river = _river()
         test = river.drift.PageHinkley(
             min_instances=1, delta=tuning.slack, threshold=tuning.threshold, alpha=1
         )
-        count, mean, *sums = self._test or [tuning.trust, 0.0, 0.0, 0.0, 0.0, 0.0]
+        count, mean, *sums = self.test or [tuning.trust, 0.0, 0.0, 0.0, 0.0, 0.0]
         test._x_mean = river.stats.Mean._from_state(count, mean)
         for name, number in zip(_SUMS, sums, strict=True):
             setattr(test, name, number)
         test.update(value)
-        self._test = [test._x_mean.n, test._x_mean.get(), *(getattr(test, name) for name in _SUMS)]
+        self.test = [test._x_mean.n, test._x_mean.get(), *(getattr(test, name) for name in _SUMS)]
         return bool(test.drift_detected)
-
-    def state(self) -> Json:
-        return {
-            "active": self.active,
-            "level": self.level,
-            "sum": self._sum,
-            "count": self._count,
-            "test": self._test,
-        }

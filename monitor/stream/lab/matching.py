@@ -6,9 +6,11 @@ from dataclasses import replace
 from monitor.core.errors import listed
 from monitor.core.names import name_key
 from monitor.core.times import format_time
-from monitor.core.types import Json
-from monitor.messages.records import History, LabValue, Outcome, Rejection, Scored
-from monitor.stream.monitor import Monitor
+from monitor.messages.events import Event
+from monitor.messages.records import LabValue, Rejection
+from monitor.messages.result_columns import Outcome
+from monitor.messages.scored import History, Scored
+from monitor.stream.lab.upkeep import Upkeep
 from monitor.stream.settings import LabSettings
 
 _LARGEST = 1e100
@@ -17,7 +19,7 @@ _LARGEST = 1e100
 def take_lab_value(
     value: LabValue,
     history: History,
-    monitors: Mapping[str, Monitor],
+    upkeeps: Mapping[str, Upkeep],
     settings: LabSettings,
     newest: float | None,
 ) -> tuple[Outcome, Scored | None]:
@@ -26,7 +28,7 @@ def take_lab_value(
     The events have no stream or time yet. The sample is returned only if its lab values changed.
     """
     outcome = Outcome()
-    responses = {name_key(name): name for monitor in monitors.values() for name in monitor.model.responses}
+    responses = {name_key(name): name for upkeep in upkeeps.values() for name in upkeep.model.responses}
     values = {
         responses[key]: float(number)
         for name, number in value.values.items()
@@ -47,33 +49,32 @@ def take_lab_value(
 
     changed = {name: number for name, number in values.items() if sample.lab.get(name) != number}
     for name, number in values.items():
-        about: Json = {"id": sample.id, "response": name, "value": number}
         which = f"The lab value of {name} for " + (
-            f"sample {sample.id}" if sample.id is not None else "this sample"
+            "this sample" if sample.id is None else f"sample {sample.id}"
         )
-        if name not in changed:
+        if name in sample.lab:
+            amended = f"{which} was amended from {sample.lab[name]:g} to {number:g}."
             outcome.events.append(
-                {"event": "lab_repeated", **about, "message": f"{which} came again; it counts once."}
+                Event(
+                    event="lab_amended" if name in changed else "lab_repeated",
+                    id=sample.id,
+                    response=name,
+                    value=number,
+                    message=amended if name in changed else f"{which} came again; it counts once.",
+                )
             )
-        elif name in sample.lab:
-            message = f"{which} was amended from {sample.lab[name]:g} to {number:g}."
-            outcome.events.append({"event": "lab_amended", **about, "message": message})
     for result in sample.results:
-        monitor = monitors.get(result["model"])
+        upkeep = upkeeps.get(result.model)
         # What an earlier version predicted says nothing of this one.
-        if monitor is None or monitor.model.version != result["version"]:
+        if upkeep is None or upkeep.model.version != result.version or result.late or result.has_bad_sensor:
             continue
-        for name, prediction in result["predictions"].items():
+        for name, prediction in result.predictions.items():
             known = responses[name_key(name)]
-            if (
-                known in changed
-                and prediction["value"] is not None
-                and not result.keys() & {"failed_sensor", "frozen", "late"}
+            if known in changed and (
+                event := upkeep.lab(name, sample.key, changed[known], prediction, known in sample.lab)
             ):
-                events = monitor.upkeep.lab(name, sample.key, changed[known], prediction, known in sample.lab)
-                outcome.events += [
-                    {"model": result["model"]} | event for event in events if not monitor.shadow
-                ]
+                event.model = result.model
+                outcome.events.append(event)
     return outcome, replace(sample, lab=sample.lab | changed) if changed else None
 
 

@@ -1,108 +1,108 @@
 """Whether one model is still right on one stream: its accuracy against the lab, its drift, its correction."""
 
-from monitor.core.types import Json
+from typing import cast
+
+from msgspec import UNSET, Struct, field
+
+from monitor.messages.events import Event, Signal
+from monitor.messages.result_columns import ResultColumns, nullable
+from monitor.messages.results import Prediction
 from monitor.model import Model
-from monitor.stream.lab.accuracy import Accuracy
+from monitor.stream.lab.accuracy import Accuracy, Pair
 from monitor.stream.lab.drift import LAB, SIGNAL, Drift
 from monitor.stream.settings import StreamSettings
 
 
+class UpkeepState(Struct, omit_defaults=True):
+    pairs: dict[str, list[Pair]] = field(default_factory=dict)
+    """By response."""
+    drift: dict[str, Drift] = field(default_factory=dict)
+    """By signal and, after a space, its response."""
+
+
 class Upkeep:
-    def __init__(self, model: Model, settings: StreamSettings, state: Json) -> None:
-        self._settings, q = settings, model.manifest.limits["q"]
+    def __init__(self, model: Model, settings: StreamSettings, saved: UpkeepState) -> None:
+        self.model, self._settings, q = model, settings, model.manifest.limits["q"]
         # Where Q is only rounding, its limit is far above its spread.
         self._q_mean, self._q_spread = q.mean, max(q.deviation, 0.1 * q.value)
+        self.state = UpkeepState(saved.pairs, saved.drift if settings.drift else {})
         self.accuracy = {
-            name: Accuracy(deviation, high - low, state.get("pairs", {}).get(name, []))
+            name: Accuracy(deviation, high - low, self.state.pairs.setdefault(name, []))
             for name, deviation, low, high in zip(
                 model.responses, model.arrays["error"].tolist(), *model.ranges.tolist(), strict=True
             )
         }
         self._intervals = dict(zip(model.responses, (2 * model.arrays["interval"]).tolist(), strict=True))
-        old = state.get("drift", {}) if settings.drift else {}
-        self._lab = {name: Drift(LAB, old.get(f"lab {name}", {})) for name in model.responses}
-        self._residual = Drift(SIGNAL, old.get("q", {}))
-        self._orthogonal = [
-            (name, centre, spread, Drift(SIGNAL, old.get(f"y_orthogonal {name}", {})))
-            for name, centre, spread in model.normal_orthogonal
-        ]
 
-    def correct(self, predictions: Json) -> None:
-        for name, prediction in predictions.items():
-            prediction["raw"] = raw = prediction["value"]
-            if raw is not None:
-                correction = self.accuracy[name].correction
-                shift = correction(raw)
-                prediction.update(
-                    value=raw + shift, low=prediction["low"] + shift, high=prediction["high"] + shift
-                )
-                if "reconstructed" in prediction:
-                    prediction["reconstructed"] += correction(prediction["reconstructed"])
-
-    def sample(self, result: Json) -> list[Json]:
-        """A failed sensor has its own alarm, and is no drift."""
-        if not self._settings.drift or "failed_sensor" in result:
-            return []
-        events, excess = [], result["q"]["value"] - self._q_mean
-        if self._residual.update(excess / self._q_spread if excess > 0 else 0.0):
-            events.append(_event("q", None, self._residual))
-        for name, centre, spread, drift in self._orthogonal:
-            if drift.update((result["predictions"][name]["y_orthogonal"] - centre) / spread):
-                events.append(_event("y_orthogonal", name, drift))
-        return events
-
-    def lab(self, name: str, key: int, value: float, prediction: Json, amended: bool) -> list[Json]:
-        accuracy, at_centre, was = self.accuracy[name], self._intervals[name], self._lab[name].active
-        # Away from the centre, or with gaps, errors grow as the interval does.
-        deviation = at_centre and accuracy.deviation * (prediction["high"] - prediction["low"]) / at_centre
-        error = prediction["raw" if "raw" in prediction else "value"] - value
-        accuracy.add(key, value, prediction, surprise := deviation and error / deviation)
-        if not self._settings.drift:
-            return []
-        if amended:  # The test cannot forget one value, so it takes the recent ones anew.
-            self._lab[name] = Drift(LAB, {})
-        for one in [pair.surprise for pair in accuracy.pairs] if amended else [surprise]:
-            self._lab[name].update(one)
-        if self._lab[name].active == was:
-            return []
-        recent = sorted(pair.raw - pair.lab for pair in self.accuracy[name].pairs[-5:])
-        return [_event("lab", name, self._lab[name], recent[len(recent) // 2], self._settings.lab.correct)]
+    def _drift(self, key: str) -> Drift:
+        return self.state.drift.setdefault(key, Drift())
 
     @property
-    def drifting(self) -> dict[str, bool]:
-        return {
-            "lab": any(drift.active for drift in self._lab.values()),
-            "q": self._residual.active,
-            "y_orthogonal": any(drift.active for *_, drift in self._orthogonal),
-        }
+    def drifting(self) -> dict[Signal, bool]:
+        active = {key.partition(" ")[0] for key, drift in self.state.drift.items() if drift.active}
+        return {"lab": "lab" in active, "q": "q" in active, "y_orthogonal": "y_orthogonal" in active}
 
-    def state(self) -> Json:
-        drifts = {f"lab {name}": drift for name, drift in self._lab.items() if self.accuracy[name].pairs}
-        drifts |= {f"y_orthogonal {name}": drift for name, *_, drift in self._orthogonal} | {
-            "q": self._residual
-        }
-        return {
-            "pairs": {
-                name: [list(pair) for pair in one.pairs] for name, one in self.accuracy.items() if one.pairs
-            },
-            "drift": {key: drift.state() for key, drift in drifts.items()},
-        }
+    def correct(self, results: ResultColumns, own: range) -> None:
+        scores, rows = results.scores, slice(own.start, own.stop)
+        results.raw.update(zip(own, nullable(scores.predictions[rows]), strict=True))
+        for j, accuracy in enumerate(self.accuracy.values()):
+            shift = accuracy.correction(scores.predictions[rows, j])
+            for column in scores.predictions, scores.low, scores.high:
+                column[rows, j] += shift
+            if results.failed_sensor:
+                results.reconstructed[rows, j] += accuracy.correction(results.reconstructed[rows, j])
+
+    def watch(self, results: ResultColumns, rows: list[int]) -> list[tuple[int, Event]]:
+        """The drifts that these rows start or end. A failed sensor has its own alarm, and is no drift."""
+        if not self._settings.drift:
+            return []
+        rows, scores = [row for row in rows if row not in results.failed_sensor], results.scores
+        drift, mean, spread = self._drift("q"), self._q_mean, self._q_spread
+        values = [(q - mean) / spread if q > mean else 0.0 for q in scores.q.take(rows).tolist()]
+        events = [(rows[i], _event("q", None, drift)) for i in drift.changes(SIGNAL, values)]
+        for name, mean, spread in self.model.normal_orthogonal:
+            drift, column = self._drift(f"y_orthogonal {name}"), self.model.responses.index(name)
+            values = [(score - mean) / spread for score in scores.y_orthogonal[:, column][rows].tolist()]
+            events += [(rows[i], _event("y_orthogonal", name, drift)) for i in drift.changes(SIGNAL, values)]
+        return events
+
+    def lab(self, name: str, key: int, lab: float, prediction: Prediction, amended: bool) -> Event | None:
+        """Takes a lab value in. It may start or end a drift."""
+        value, low, high = prediction.value, prediction.low, prediction.high
+        if value is None or low is None or high is None:
+            return None
+        raw = prediction.raw if isinstance(prediction.raw, float) else value
+        accuracy, at_centre = self.accuracy[name], self._intervals[name]
+        # Away from the centre, or with gaps, errors grow as the interval does.
+        deviation = at_centre and accuracy.deviation * (high - low) / at_centre
+        surprises = [deviation and (raw - lab) / deviation]
+        accuracy.add(Pair(key, lab, raw, value, low <= lab <= high, surprises[0]))
+        if not self._settings.drift:
+            return None
+        drift = self._drift(f"lab {name}")
+        was = drift.active
+        if amended:  # The test cannot forget one value, so it takes the recent ones anew.
+            drift = self.state.drift[f"lab {name}"] = Drift()
+            surprises = [pair.surprise for pair in accuracy.pairs]
+        list(drift.changes(LAB, surprises))
+        if drift.active == was:
+            return None
+        recent = sorted(pair.raw - pair.lab for pair in accuracy.pairs[-5:])
+        return _event("lab", name, drift, recent[len(recent) // 2], self._settings.lab.correct)
 
 
-def unwatched(key: str) -> Json:
+def unwatched(key: str) -> Event:
     """The end of the drift with this key in a saved state."""
     signal, _, response = key.partition(" ")
-    event = {
-        "event": "drift_ended",
-        "signal": signal,
-        "message": "The drift ends, as its model no longer serves.",
-    }
-    return event | {"response": response} if response else event
+    message = "The drift ends, as its model no longer serves."
+    return Event(
+        event="drift_ended", signal=cast(Signal, signal), message=message, response=response or UNSET
+    )
 
 
 def _event(
-    signal: str, response: str | None, drift: Drift, error: float = 0, corrected: bool = False
-) -> Json:
+    signal: Signal, response: str | None, drift: Drift, error: float = 0, corrected: bool = False
+) -> Event:
     what = {
         "lab": f"The model's {response}",
         "q": "Q",
@@ -127,5 +127,9 @@ def _event(
             f"{what} has stayed {'above' if drift.level > 0 else 'below'} its normal level. Check the instrument "
             "and take lab samples; if they agree with the model, run plsmon baseline, and if not, plsmon retrain."
         )
-    event = {"event": "drift" if drift.active else "drift_ended", "signal": signal, "message": message}
-    return event | {"response": response} if response else event
+    return Event(
+        event="drift" if drift.active else "drift_ended",
+        signal=signal,
+        message=message,
+        response=response or UNSET,
+    )

@@ -162,7 +162,7 @@ def _share(ratios: Array) -> float:
 def _accepted(serving: Model, run: _Run) -> str:
     found = serving.scorer.evaluate(_windows(serving, run.rows[run.tested])[1])
     typical = np.argsort(found.result.q)[[len(found.result.q) // 2]]
-    leading = [one["variable"] for one in serving.causes.contributions(found, "q", typical)[0][:3]]
+    leading = [one.variable for one in serving.causes.contributions(found, "q", typical)[typical[0]][:3]]
     return (
         f"most recent samples of {run.stream} do not fit the serving model, led by {listed(leading)}; "
         "the challenger takes that as the new normal, so make sure that it is no fault"

@@ -8,8 +8,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from monitor.core.preprocessing.chain import Chain
-from monitor.core.types import Array, Json, Mask
+from monitor.core.types import Array, Mask
 from monitor.messages.records import Sample
+from monitor.messages.results import Result
 from monitor.model import Model
 from monitor.model.layout import Layout, Mismatch
 
@@ -23,7 +24,7 @@ class Stored(Protocol):
     @property
     def sample(self) -> Sample: ...
     @property
-    def results(self) -> list[Json]: ...
+    def results(self) -> list[Result]: ...
     @property
     def lab(self) -> dict[str, float]: ...
 
@@ -48,16 +49,15 @@ class Reading:
         self._model, chain = model, Chain(model.variables, [])
         self._layouts = [(chain.take, Layout(chain, {})), (model.scorer.chain.take, model.layout)]
 
-    def result(self, stored: Stored) -> Json | None:
-        return next((result for result in stored.results if result["model"] == self._model.name), None)
+    def result(self, stored: Stored) -> Result | None:
+        return next((result for result in stored.results if result.model == self._model.name), None)
 
     def corrected(self, stored: Stored) -> Array | None:
         """The published predictions, if they went through lab correction."""
-        published = (self.result(stored) or {}).get("predictions", {})
-        found = [published.get(name, {}) for name in self._model.responses]
-        if any(one.get("raw") is None for one in found):
-            return None
-        return np.array([one["value"] for one in found])
+        published = result.predictions if (result := self.result(stored)) else {}
+        found = [published.get(name) for name in self._model.responses]
+        values = [one.value for one in found if one and isinstance(one.raw, float)]
+        return np.array(values) if len(values) == len(found) else None
 
     def row(self, stored: Stored) -> Array:
         """NaN where the model did not score the sample."""
@@ -69,16 +69,16 @@ class Reading:
 
     def faulty(self, stretch: Sequence[Stored]) -> Mask:
         """Which of these consecutive samples had a failed or frozen sensor, or closely followed two that had."""
-        named = np.array([bool({"failed_sensor", "frozen"} & set(self.result(one) or ())) for one in stretch])
+        named = np.array([bool(one and one.has_bad_sensor) for one in map(self.result, stretch)])
         return np.asarray(named | (np.convolve(named, np.ones(LOOK_BACK + 1))[: len(named)] >= 2))
 
     def breaks(self, stretch: Sequence[Stored]) -> Mask:
         """Which of these samples the stream did not take to follow the one before: after a silence, say."""
-        warm = np.array(["warming_up" in (self.result(one) or ()) for one in stretch])
+        warm = np.array([bool(one and one.warming_up) for one in map(self.result, stretch)])
         batches = [one.sample.batch for one in stretch]
         changed = [new not in (None, old) for old, new in pairwise(batches)]
         return np.append(True, (warm[1:] & ~warm[:-1]) | np.array(changed, bool))
 
     def in_order(self, stretch: Sequence[Stored]) -> list[Stored]:
         """A late sample is no other's predecessor."""
-        return [one for one in stretch if not any("late" in result for result in one.results)]
+        return [one for one in stretch if not any(result.late for result in one.results)]

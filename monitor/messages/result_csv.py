@@ -1,0 +1,66 @@
+"""Results and rejections as the lines of a CSV file."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from monitor.messages.result_columns import ResultColumns
+from monitor.model import Model
+from monitor.readers.csv_output import csv_line, number_cells, text_cells
+
+_FIELDS = ("", "_low", "_high", "_y_related", "_y_orthogonal", "_reconstructed", "_raw")
+_TRUTH = np.array(["false", "true", ""], object)
+
+
+def csv_header(model: Model, corrected: bool) -> list[str]:
+    checks = ["t2", "q"] + ["d2"] * bool(model.manifest.d2)
+    return [
+        *("id", "time"),
+        *(name + field for name in model.responses for field in _FIELDS[: 6 + corrected]),
+        *(check + part for check in checks for part in ("", "_limit", "_flag")),
+        *("missing", "trusted", "extrapolating", "alarms", "failed_sensor", "leading", "notes"),
+        *(f"score_{i + 1}" for i in range(model.scorer.latent.projection.shape[1])),
+        *("rejected", "message"),
+    ]
+
+
+def csv_lines(results: ResultColumns, corrected: bool) -> str:
+    """In the columns of `csv_header`."""
+    heads, scores, count = results.heads, results.scores, len(results.trusted)
+
+    def sparse(texts: Mapping[int, str]) -> list[str]:
+        return text_cells([texts.get(row, "") for row in range(count)]) if texts else [""] * count
+
+    numbers = [scores.predictions, scores.low, scores.high, scores.y_related, scores.y_orthogonal]
+    numbers.append(results.reconstructed)
+    if corrected:
+        numbers.append(np.array([results.raw[row] for row in range(count)], float))
+    columns = [text_cells(list(map(str, heads.ids))), text_cells([time or "" for time in heads.times])]
+    columns += [number_cells(field[:, j]) for j in range(scores.predictions.shape[1]) for field in numbers]
+    for values, limits in (
+        (scores.t2, scores.t2_limit),
+        (scores.q, scores.q_limit),
+        (scores.d2, scores.d2_limit),
+    ):
+        if values is not None and limits is not None:
+            flags = _TRUTH[np.where(np.isnan(values), 2, values > limits)].tolist()
+            columns += [number_cells(values), number_cells(limits), flags]
+    notes = {"late": heads.late, "aligned": heads.aligned, "warming_up": heads.warming_up}
+    noted, flagged = set[int]().union(*notes.values()), set[int]().union(*results.contributions.values())
+    columns += [
+        list(map(str, scores.missing.tolist())),
+        _TRUTH[results.trusted.astype(int)].tolist(),
+        _TRUTH[np.where(np.isnan(scores.t2), 2, results.extrapolating)].tolist(),
+        list(map(" ".join, results.alarms)),
+        sparse(results.failed_sensor),
+        sparse({row: " / ".join(results.leading(row)) for row in flagged}),
+        sparse({row: " ".join(note for note, rows in notes.items() if row in rows) for row in noted}),
+        *map(number_cells, scores.scores.T),
+        [",\n"] * count,
+    ]
+    lines = list(map(",".join, zip(*columns, strict=True)))
+    for row, rejection in heads.rejected.items():
+        lines[row] = csv_line(
+            [rejection.id, *[None] * (len(columns) - 2), rejection.reason, rejection.message]
+        )
+    return "".join(lines)

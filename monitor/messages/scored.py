@@ -1,0 +1,31 @@
+"""Samples that have been answered, as lab values look for them."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from monitor.messages.records import SampleId
+from monitor.messages.results import Result
+
+
+@dataclass(slots=True)
+class Scored:
+    """A sample of the past, with its results. `key` is its own for good, and grows with each new sample."""
+
+    key: int
+    id: SampleId | None
+    time: float | None
+    results: list[Result]
+    lab: dict[str, float]
+    """The lab values matched to it so far."""
+
+
+class History(Protocol):
+    """One stream's past samples, for matching lab values. With a `batch`, those of other batches do not count."""
+
+    def by_id(
+        self, sample: SampleId, batch: str | None, time: float | None, tolerance: float
+    ) -> Scored | None:
+        """Ids are compared as text. Of several it gives the newest, or with a time the nearest that is not after it."""
+
+    def nearest(self, time: float, tolerance: float, batch: str | None) -> Scored | None:
+        """The sample nearest this time (its own, else that of its arrival), if within the tolerance."""

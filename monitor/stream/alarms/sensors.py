@@ -1,0 +1,105 @@
+"""Tells when a sensor, or a whole spectrum, repeats itself to the last digit."""
+
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import Struct, field
+
+from monitor.core.types import Array, Mask
+from monitor.messages.result_columns import nullable
+from monitor.model import Model
+
+_EQUAL_SPECTRA = 3
+"""Noise never repeats in every channel, so a spectrum needs only enough to rule out a message sent twice."""
+
+
+class Streak(NamedTuple):
+    variable: int
+    length: int
+    since: str | None
+
+
+class Stuck(NamedTuple):
+    """The variables of one sample whose streak is too long, and when the first one's began."""
+
+    names: list[str]
+    since: str | None
+
+
+class SensorState(Struct, omit_defaults=True):
+    of: int = 0
+    """Tells which variables it is about."""
+    last: list[float | None] = field(default_factory=list)
+    time: str | None = None
+    runs: list[Streak] = field(default_factory=list)
+    """Of equal readings."""
+
+
+class Sensors:
+    """A sensor is frozen after `least` equal readings, and three times as many as normal running has shown."""
+
+    def __init__(self, model: Model, least: int, state: SensorState) -> None:
+        self._points = points = len(model.layout.axis)
+        self._names = model.layout.names[points:] + ["the spectrum"] * bool(points)
+        self._least = least
+        self._equal_needed = np.maximum(least, 3 * model.arrays["runs"][points:])
+        if points:
+            self._equal_needed = np.append(self._equal_needed, min(least, _EQUAL_SPECTRA))
+        of = zlib.crc32(repr(model.layout.names).encode())
+        self.state = state if state.of == of else SensorState(of)
+
+    def frozen(self, rows: Array, times: Sequence[str | None]) -> dict[int, Stuck]:
+        """By position among the rows. A missing value neither adds to a run nor ends it."""
+        if not self._least:
+            return {}
+        state, points = self.state, self._points
+        readings = np.empty((len(rows) + 1, len(self._names)))
+        readings[0] = state.last or np.nan
+        readings[1:, : rows.shape[1] - points] = rows[:, points:]
+        if points:
+            readings[1:, -1] = [zlib.crc32(row.data) for row in rows[:, :points]]
+        if (absent := np.isnan(readings)).any():
+            newest = np.maximum.accumulate(np.where(absent, 0, np.arange(len(readings))[:, None]))
+            readings = np.take_along_axis(readings, newest, 0)
+        same, before = readings[1:] == readings[:-1], [state.time, *times]
+        state.last, state.time = nullable(readings[-1], absent[-1] & np.isnan(readings[-1])), times[-1]
+        return _follow(state.runs, same, same & ~absent[1:], before, self._equal_needed, self._names, start=1)
+
+
+def _follow(
+    streaks: list[Streak],
+    lasts: Mask,
+    adds: Mask,
+    times: Sequence[str | None],
+    needed: Array,
+    names: list[str],
+    start: int = 0,
+) -> dict[int, Stuck]:
+    """Carries the streaks through some rows, and gives the rows in which any is as long as needed.
+
+    A streak goes on while `lasts`, and counts from `start` the rows that `adds` has. One that the row i is the
+    first to add to began at `times[i]`.
+    """
+    carried = {one.variable: one for one in streaks}
+    streaks.clear()
+    if not lasts.any():
+        return {}
+    added = adds.cumsum(axis=0)
+    for one in carried.values():
+        added[:, one.variable] += one.length - start
+    added -= np.maximum.accumulate(np.where(lasts, 0, added))
+    first = np.maximum.accumulate(np.where(added, 0, np.arange(1, len(added) + 1)[:, None]))
+
+    def since(row: int, variable: int) -> str | None:
+        at = int(first[row, variable])
+        return carried[variable].since if not at and variable in carried else times[at]
+
+    streaks += [Streak(j, int(added[-1, j]) + start, since(-1, j)) for j in added[-1].nonzero()[0].tolist()]
+    found: dict[int, Stuck] = {}
+    for row, variable in np.argwhere(added + start >= needed).tolist():
+        if row not in found:
+            found[row] = Stuck([], since(row, variable))
+        found[row].names.append(names[variable])
+    return found

@@ -1,0 +1,84 @@
+"""The events that announce an alarm and its end."""
+
+from typing import NamedTuple, cast
+
+from msgspec import UNSET
+
+from monitor.core.errors import listed
+from monitor.messages.events import WARNINGS, AlarmKind, Event
+from monitor.messages.result_columns import ResultColumns
+from monitor.stream.alarms.latch import Latch
+
+_CLEARED: dict[AlarmKind, str] = {
+    "y_related": "The product is back in its normal range",
+    "y_orthogonal": "The process is back in its normal pattern",
+    "residual": "The samples fit the model again",
+    "frozen": "The readings change again",
+}
+
+
+class Watched(NamedTuple):
+    """One alarm. Only a limit on a prediction has a response."""
+
+    kind: AlarmKind
+    response: str = ""
+    limit: float = 0.0
+
+    @property
+    def key(self) -> str:
+        """In a saved state."""
+        return f"{self.kind} {self.response}"
+
+
+def raised(alarm: Watched, latch: Latch, results: ResultColumns, row: int) -> Event:
+    (kind, response, limit), variables = alarm, latch.variables
+    best = dict(zip(results.model.responses, results.best_values(row).tolist(), strict=True))
+    values = listed(f"{name} is {value:.4g}" for name, value in best.items())
+    since = f" since {latch.since}" if latch.since else ""
+    led = f", led by {listed(variables)}" if variables else ""
+    if kind == "y_related":
+        text = f"The product has been outside its normal range{since}{led}: {values}."
+    elif kind == "y_orthogonal":
+        harmless = f" The change does not move {listed(best)}." if results.trusted[row] else ""
+        text = f"The process has been in an unusual pattern{since}{led}.{harmless}"
+    elif kind == "frozen":
+        text = f"There has been no change in {listed(variables)}{since}. Do not rely on the prediction."
+    elif kind == "residual" and row in results.failed_sensor:
+        text = f"{variables[0]} has disagreed with the other sensors{since}: check it. Without it, {values}."
+    elif kind == "residual":
+        text = f"The samples have not fitted the model{since}{led}. Do not rely on the prediction."
+    else:
+        side, sound = (
+            "below" if kind == "low" else "above",
+            results.trusted[row] or row in results.failed_sensor,
+        )
+        text = f"{response} has been {side} its {kind} limit of {limit:g}{since}: it is {best[response]:.4g}"
+        text += "." if sound else ", by a prediction that is not trusted."
+    return _event(alarm, latch, text)
+
+
+def cleared(alarm: Watched, latch: Latch) -> Event:
+    text = (
+        _CLEARED.get(alarm.kind)
+        or f"{alarm.response} is back within its {alarm.kind} limit of {alarm.limit:g}"
+    )
+    return _event(alarm, latch, f"{text}, after an alarm since {latch.since}." if latch.since else f"{text}.")
+
+
+def withdrawn(key: str, latch: Latch) -> Event:
+    """The end of the alarm with this key in a saved state, which nothing watches any more."""
+    kind, _, response = key.partition(" ")
+    text = "The alarm ends, as its model or limit no longer serves."
+    return _event(Watched(cast(AlarmKind, kind), response), Latch(since=latch.since), text)
+
+
+def _event(alarm: Watched, latch: Latch, message: str) -> Event:
+    return Event(
+        event="alarm_raised" if latch.active else "alarm_cleared",
+        kind=alarm.kind,
+        severity="warning" if alarm.kind in WARNINGS else "alarm",
+        since=latch.since,
+        variables=latch.variables,
+        message=message,
+        response=alarm.response or UNSET,
+    )
