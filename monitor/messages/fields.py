@@ -1,22 +1,20 @@
-"""The parts of a message, each checked: ids, times and numbers."""
+"""The parts of a message, each checked: ids, names and numbers."""
 
 import math
 import re
 import struct
 from collections.abc import Collection, Sequence
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from monitor.core.times import from_epoch, instants, zone
 from monitor.core.types import Array
-from monitor.messages.decoding import TWICE
+from monitor.messages.forms.decoding import TWICE
 from monitor.messages.records import SampleId
 from monitor.messages.settings import Refusal
 
 LONGEST_ID = 256
-_EPOCH_TEXT = re.compile(r"(?:\d{9,10}|\d{13})(?:\.\d+)?", re.A)
+_LONGEST_NAME = 1000
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _NUMBERS = {float, int, type(None)}
 
@@ -48,27 +46,18 @@ def identifier(value: Any, what: str) -> SampleId | None:
     )
 
 
+def checked_names(names: tuple[str, ...]) -> tuple[str, ...]:
+    joined = "".join(names)
+    if not is_text(joined) or (len(joined) > _LONGEST_NAME and max(map(len, names)) > _LONGEST_NAME):
+        raise Refusal("bad_message", f"a name is not valid text of up to {_LONGEST_NAME} characters")
+    return names
+
+
 def instant(value: Any, timezone: str, received: float | None) -> float | None:
-    """In the hour that autumn repeats, a time without an offset is the one nearer to its arrival."""
-    if value is None:
-        return None
-    try:
-        if type(value) in (int, float):
-            return from_epoch(value)
-        if type(value) is str and _EPOCH_TEXT.fullmatch(value):
-            return from_epoch(float(value))
-        try:
-            moment = datetime.fromisoformat(value.strip().upper())
-        except (ValueError, AttributeError):
-            raise ValueError("is neither ISO 8601 nor epoch seconds or milliseconds") from None
-        found = instants(moment, zone(timezone))
-        if len(found) == 1:
-            return found[0]
-        if received is None:
-            raise ValueError(f"occurs twice in {timezone}; send it with an offset")
-        return min(found, key=lambda seconds: abs(seconds - received))
-    except ValueError as error:
-        raise Refusal("bad_time", f"the time ({shown(value)}) {error}") from None
+    """A time that stands alone."""
+    from monitor.messages.forms.times import SenderClock
+
+    return SenderClock().read(value, timezone, received)
 
 
 def is_number(value: Any) -> bool:

@@ -18,8 +18,10 @@ TWICE = object()
 # Outside strings, a colon marks a key, and t and f mark true and false.
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}":tf'))
 _STEP = dict.fromkeys(b"[{", 1) | dict.fromkeys(b"]}", -1)
-_NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)", re.I | re.A)
-_FINITE = re.compile(r"\s*(?:[-+]?\d{1,30}(?:\.\d+)?(?:e[-+]?0?\d\d?)?|nan)\s*", re.I | re.A)
+NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)", re.I | re.A)
+_TEXT_OR_BARE = re.compile(
+    r'"(?:[^"\\]|\\.)*+"?|([-+]?)\b(?:(nan(?:\(\w{0,9}\))?)|inf(?:inity)?)(?!\w)', re.I | re.S
+)
 
 
 def utf8(payload: bytes) -> bytes:
@@ -47,11 +49,30 @@ def read_json(payload: bytes, limits: MessageLimits) -> tuple[Any, bool]:
         pass
     # orjson refuses NaN and infinity and hides repeated keys. The slower parser lets us judge each sample.
     try:
-        return json.loads(payload.decode(), object_pairs_hook=unique, parse_int=_integer), False
+        return _lenient_json(payload.decode()), False
     except UnicodeDecodeError as error:
         raise Refusal("bad_json", f"the message is not UTF-8 text, from byte {error.start} on") from None
     except json.JSONDecodeError as error:
         raise Refusal("bad_json", f"the message is not JSON: {error}") from None
+
+
+def _lenient_json(text: str) -> Any:
+    """Also with nan and inf as C prints them."""
+
+    def respelt(found: re.Match[str]) -> str:
+        return found[0] if found[1] is None else "NaN" if found[2] else found[1].strip("+") + "Infinity"
+
+    try:
+        return json.loads(text, object_pairs_hook=unique, parse_int=_integer)
+    except json.JSONDecodeError:
+        return json.loads(_TEXT_OR_BARE.sub(respelt, text), object_pairs_hook=unique, parse_int=_integer)
+
+
+def read_value(payload: bytes, limits: MessageLimits) -> Any:
+    """The message on a tag's own topic: JSON, or else bare text such as 12.5, ON or nothing."""
+    if payload.lstrip()[:1] in (b"{", b"[", b'"'):
+        return read_json(payload, limits)[0]
+    return payload.decode(errors="replace")
 
 
 def _structure(payload: bytes) -> bytes:
@@ -90,7 +111,7 @@ def read_csv(payload: bytes, limits: MessageLimits) -> tuple[list[list[str]], bo
     except UnicodeDecodeError as error:
         raise Refusal("bad_message", f"the message is not UTF-8 text, from byte {error.start} on") from None
     lines = list(filter(None, text.splitlines()))
-    check_count(len(lines), limits)
+    check_count(len(lines), limits.samples)
     delimiter = next((mark for mark in "\t;" if mark in text), ",")
     try:
         return list(csv.reader(lines, delimiter=delimiter, strict=True)), delimiter != ","
@@ -103,23 +124,12 @@ def csv_values(cells: list[str], decimal_comma: bool) -> list[float | str | None
     values: list[float | str | None] = []
     for cell in map(str.strip, cells):
         text = cell.replace(",", ".") if decimal_comma else cell
-        values.append(float(text) if _NUMBER.fullmatch(text) else cell or None)
+        values.append(float(text) if NUMBER.fullmatch(text) else cell or None)
     return values
 
 
-def numbers_in_text(values: Any) -> Any:
-    """The list or object with each text such as "12.5" as a number."""
-
-    def read(value: Any) -> Any:
-        return float(value) if type(value) is str and _FINITE.fullmatch(value) else value
-
-    if type(values) is dict and str in map(type, values.values()):
-        return {tag: read(value) for tag, value in values.items()}
-    return list(map(read, values)) if type(values) is list and str in map(type, values) else values
-
-
-def check_count(samples: int, limits: MessageLimits) -> None:
-    if samples > limits.samples:
-        raise Refusal("too_large", f"the message holds {samples} samples; the limit is {limits.samples}")
+def check_count(samples: int, most: int) -> None:
+    if samples > most:
+        raise Refusal("too_large", f"the message holds {samples} samples; the limit is {most}")
     if not samples:
         raise Refusal("bad_message", "the message is empty")
