@@ -66,11 +66,11 @@ def _chosen(path: Path, stream: str | None, names: list[str]) -> str:
 
 
 def _time(option: str, text: str | None, default: float) -> float:
-    from monitor.messages.fields import instant
+    from monitor.messages.forms.times import SenderClock
     from monitor.messages.settings import Refusal
 
     try:
-        seconds = instant(text, "UTC", None)
+        seconds = SenderClock().read(text, "UTC", None)
     except Refusal as refusal:
         raise InputError(f"{option}: {refusal.args[1]}") from None
     return default if seconds is None else seconds

@@ -53,13 +53,6 @@ def checked_names(names: tuple[str, ...]) -> tuple[str, ...]:
     return names
 
 
-def instant(value: Any, timezone: str, received: float | None) -> float | None:
-    """A time that stands alone."""
-    from monitor.messages.forms.times import SenderClock
-
-    return SenderClock().read(value, timezone, received)
-
-
 def is_number(value: Any) -> bool:
     """Finite or missing."""
     return value is None or (type(value) in _NUMBERS and not math.isinf(value))
