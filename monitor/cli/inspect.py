@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from monitor.model import Model
 
 _CHECKS = {"t2": "T²", "q": "Q", "d2": "D²"}
+_MOST_FAULTS = 60
 _FIGURES = {
     "rmsec": "RMSEC",
     "rmsecv": "RMSECV",
@@ -33,15 +34,20 @@ def inspect(model: Annotated[Path, typer.Argument(help="The model file.")], as_j
         print_json(facts(loaded))
         return
     print(describe(loaded))
-    for warning in loaded.manifest.validation.warnings:
+    for warning in loaded.manifest.validation.warnings + (loaded.manifest.baseline or {}).get("warnings", []):
         print(f"Warning     {warning}")
 
 
 def facts(model: "Model") -> dict[str, Any]:
+    from monitor.model.detectable import detectable
+    from monitor.model.summary import plain
+    from monitor.model.verdict import verdict_of
+
     manifest = model.manifest.model_dump(mode="json", exclude={"carried", "limits", "calibration_limits"})
     limits = {check: limit.value for check, limit in model.manifest.limits.items() if check in _CHECKS}
     summary = manifest.pop("validation")
-    return {"version": model.version, **manifest, "limits": limits, **summary}
+    judged = plain({"verdict": verdict_of(model.manifest), "detectable": detectable(model)})
+    return {"version": model.version, **manifest, "limits": limits, **summary, **judged}
 
 
 def describe(model: "Model") -> str:
@@ -70,24 +76,51 @@ def describe(model: "Model") -> str:
         errors = ", ".join(f"{error:.4g}" for error in candidate.rmsecv.values())
         text = f"RMSECV {errors} with {candidate.components} components: {candidate.description}"
         lines.append(("Chosen" if candidate.chosen else "Also tried", text))
-    return "\n".join(f"{label:<11} {text}" for label, text in lines) + "\n" + describe_limits(model)
+    return f"{_labelled(lines)}\n{describe_limits(model)}"
 
 
 def describe_limits(model: "Model") -> str:
-    manifest = model.manifest
-    expected = (manifest.baseline or {}).get(
-        "expected_false_alarms", manifest.validation.expected_false_alarms
-    )
+    """With all that a baseline changes."""
+    from monitor.model.detectable import detectable
+    from monitor.model.verdict import verdict_of
+
+    manifest, verdict = model.manifest, verdict_of(model.manifest)
+    source, expected = "the calibration", manifest.validation.expected_false_alarms
+    if baseline := manifest.baseline:
+        source = f"{baseline['rows']} normal rows of {baseline['source']}"
+        expected = baseline["expected_false_alarms"]
     limits = [
         f"{name} {manifest.limits[check].value:.4g}" for check, name in _CHECKS.items() if check in expected
     ]
     rates = [
         f"{_CHECKS[check]} {rate:.1%}" for check, rate in expected.items() if rate is not None and rate >= 0
     ]
-    source = "the calibration"
-    if manifest.baseline:
-        source = f"{manifest.baseline['rows']} normal rows of {manifest.baseline['source']}"
-    return (
-        f"Limits      {', '.join(limits)} at {100 * manifest.confidence:g} %, from {source}\n"
-        f"False flags expected on normal rows: {', '.join(rates) or 'unknown'}"
+    return _labelled(
+        [
+            ("Limits", f"{', '.join(limits)} at {100 * manifest.confidence:g} %, from {source}"),
+            ("False flags", f"expected on normal rows: {', '.join(rates) or 'unknown'}"),
+            ("Detects", _faults(detectable(model))),
+            ("Verdict", f"{verdict.grade}. {verdict.text}"),
+        ]
     )
+
+
+def _faults(sizes: dict[str, float]) -> str:
+    """In columns under a sentence."""
+    cells = [
+        (name, f"{float(f'{size:.3g}'):g}" if math.isfinite(size) else "never")
+        for name, size in list(sizes.items())[:_MOST_FAULTS]
+    ]
+    left, right = (max(map(len, side)) for side in zip(*cells, strict=True))
+    padded, across = (
+        [f"{name:<{left}} {size:<{right}}" for name, size in cells],
+        max(90 // (left + right + 4), 1),
+    )
+    lines = ["   ".join(padded[i : i + across]).rstrip() for i in range(0, len(padded), across)]
+    if len(sizes) > len(cells):
+        lines.append(f"and {len(sizes) - len(cells)} more, which --json lists")
+    return "\n".join(["a lasting shift of this size in one sensor or band, in its own unit:", *lines])
+
+
+def _labelled(lines: list[tuple[str, str]]) -> str:
+    return "\n".join(f"{label:<12}" + text.replace("\n", "\n" + 12 * " ") for label, text in lines)

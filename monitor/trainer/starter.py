@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 from monitor.core.names import spectral_columns
+from monitor.core.validation.diagnostics import autocorrelation
 from monitor.readers import ReadOptions, Table, read_table, validate_settings
 from monitor.trainer.data.dataset import Dataset, read_dataset
 from monitor.trainer.recipe import Recipe
@@ -16,6 +18,7 @@ from monitor.trainer.recipe import Recipe
 _LEAST_SPECTRUM = 10
 _MOST_LISTED = 200
 _LEAST_GROUPS = 4
+_ROWS_LOOKED_AT = 5000
 
 
 @dataclass(frozen=True)
@@ -70,9 +73,7 @@ def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path
         ),
         "",
         "[validation]",
-        'scheme = "contiguous"   # The rows are a time series, so whole stretches are held out.'
-        if _is_series(table)
-        else 'scheme = "venetian"   # If the rows are a time series, write "contiguous".',
+        _scheme(table, data, bool(group)),
         "",
         "[limits]",
         "confidence = 0.99",
@@ -124,6 +125,34 @@ def _group(table: Table) -> str | None:
         if "" not in values and _LEAST_GROUPS <= len(values) < len(table):
             return name
     return None
+
+
+def _scheme(table: Table, data: Dataset, grouped: bool) -> str:
+    if _is_series(table):
+        return 'scheme = "contiguous"   # The rows are a time series, so whole stretches are held out.'
+    if not grouped and (likeness := _likeness(data)):
+        return (
+            f'scheme = "contiguous"   # Neighbouring rows are alike (autocorrelation {likeness:.2f}), as in a time '
+            "series,\n                        # so whole stretches are held out."
+        )
+    return 'scheme = "venetian"   # If the rows are a time series, write "contiguous".'
+
+
+def _likeness(data: Dataset) -> float:
+    """The autocorrelation that a quarter of the variables reach, or 0.
+
+    Ranks keep a code or a spike from hiding it. Standards that are sorted by concentration are no time series, so
+    what goes with the responses is taken out. Nor are replicates, so neighbours with equal responses do not count.
+    """
+    values = np.hstack(
+        [data.y[:_ROWS_LOOKED_AT], data.x[:_ROWS_LOOKED_AT, :: -(-data.x.shape[1] // _MOST_LISTED)]]
+    )
+    ranks = stats.rankdata(values, axis=0, nan_policy="omit") - (1 + (~np.isnan(values)).sum(axis=0)) / 2
+    y, x = np.hsplit(np.nan_to_num(ranks), [len(data.responses)])
+    rest = (x - y @ np.linalg.lstsq(y, x)[0]).round(6)
+    differ = np.count_nonzero(np.diff(data.y[: len(rest)], axis=0), axis=1) > 0
+    found = [autocorrelation(column, differ) for column in rest.T]
+    return float(np.quantile(found, 0.75, method="lower"))
 
 
 def _is_series(table: Table) -> bool:

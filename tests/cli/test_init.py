@@ -4,6 +4,7 @@ import tomllib
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import monitor
 from monitor.readers import ReadOptions
@@ -89,3 +90,18 @@ def test_bad_arguments_write_nothing(tmp_path):
     ):
         assert message in plsmon("init", *arguments, cwd=tmp_path, status=2).stderr
     assert not (tmp_path / "plant").exists()
+
+
+def test_a_time_series_without_times_is_seen_by_its_autocorrelation(tmp_path):
+    x, y, _ = process_rows(300)
+    by_y = np.argsort(y)
+    wandering = signal.lfilter([1], [1, -0.9], np.c_[y - 50, x - 10], axis=0)
+    wandering[::50, 1:] = 1e5
+    for rows, responses, scheme in (
+        (wandering[:, 1:], wandering[:, 0], "contiguous"),
+        (x, y, "venetian"),
+        (x[by_y], y[by_y], "venetian"),
+        (x.repeat(3, axis=0), y.repeat(3), "venetian"),
+        (wandering[:, 1:], wandering[::5, 0].repeat(5), "contiguous"),
+    ):
+        assert started(tmp_path, {"y": responses} | sensors(rows))[0]["validation"]["scheme"] == scheme

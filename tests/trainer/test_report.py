@@ -128,3 +128,14 @@ def test_it_draws_offline_and_names_stay_text(tmp_path):
         figure.locator(".point").first.hover(force=True)
         assert MARKUP[:50] in figure.locator(".hovertext").text_content()
         assert (faults, requests) == ([], [path.as_uri()])
+
+
+@pytest.mark.parametrize("more", ["", '[validation]\nscheme = "random"\nrepeats = 3'])
+def test_the_shares_that_are_flagged_can_be_counted_in_the_plot(tmp_path, more):
+    x, y, _ = process_rows(200)
+    x[100:120] += 0.15 * np.random.default_rng(0).normal(size=(20, 12))
+    text, charts = report(tmp_path, x, y, f"components = 3\n[limits]\nconfidence = 0.9\n{more}")
+    plot = charts["Q against T²"]
+    for name, axis, line in zip(("T²", "Q"), "xy", plot["layout"]["shapes"], strict=True):
+        count = (np.array(trace(plot, "held out")[axis]) > line[f"{axis}0"]).sum()
+        assert count > 5 and f"{name} flags {count} ({count / 2:.1f} %)" in text

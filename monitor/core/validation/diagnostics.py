@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.core.regression.method import Basis
-from monitor.core.types import Array
+from monitor.core.types import Array, Mask
 
 
 def error_figures(predicted: Array, measured: Array) -> dict[str, Array]:
@@ -41,6 +41,15 @@ def selectivity_ratio(x: Array, coefficients: Array) -> Array:
 def explained_x(x: Array, projection: Array) -> Array:
     """The share of X's sum of squares that each score adds."""
     return np.asarray(((np.linalg.qr(x @ projection)[0].T @ x) ** 2).sum(axis=1) / (x**2).sum())
+
+
+def autocorrelation(values: Array, pairs: Mask) -> float:
+    """How alike a row and the next are, over all columns together, in the chosen pairs; 0 if chance will do."""
+    values = values - values.mean(axis=0)
+    if not pairs.any() or not values.any():
+        return 0.0
+    found = float((values[1:] * values[:-1])[pairs].sum() / ((values**2).sum() * pairs.mean()))
+    return found if found > max(0.3, 3 / np.sqrt(pairs.sum() + 1)) else 0.0
 
 
 def robust_deviations(values: Array) -> Array:

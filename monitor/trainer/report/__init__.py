@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from monitor.model.atomic import write_atomically
-from monitor.trainer.report import errors, importance, inputs, orthogonal, scores, tables
+from monitor.trainer.report import errors, importance, inputs, limits, orthogonal, scores, tables
 from monitor.trainer.report.page import page
 from monitor.trainer.report.verdict import verdict
 from monitor.trainer.report.view import View
@@ -19,7 +19,8 @@ _SECTIONS = (
     inputs.section,
     errors.components,
     errors.predictions,
-    scores.outliers,
+    limits.outliers,
+    limits.faults,
     scores.inner_relation,
     scores.planes,
     orthogonal.section,

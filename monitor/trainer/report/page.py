@@ -50,6 +50,8 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     marked: int | None = None
     """The row to stress."""
+    flowing: bool = False
+    """Whether the rows, being many and short, run on in columns side by side."""
 
     def html(self) -> str:
         def line(tag: str, cells: Sequence[Cell]) -> str:
@@ -60,7 +62,8 @@ class Table:
             ('<tr class="marked">' if i == self.marked else "<tr>") + line("td", row) + "</tr>"
             for i, row in enumerate(self.rows)
         ]
-        return f'<div class="table"><table>{head}<tbody>{"".join(rows)}</tbody></table></div>'
+        style = "table flowing" if self.flowing else "table"
+        return f'<div class="{style}"><table>{head}<tbody>{"".join(rows)}</tbody></table></div>'
 
 
 @dataclass(frozen=True)

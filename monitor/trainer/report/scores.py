@@ -1,60 +1,15 @@
-"""The rows in the model's space: T² and Q, the inner relation, and the 2PLS plane with its profiles."""
+"""The rows in the model's space: the inner relation, and the 2PLS plane with its profiles."""
 
 import numpy as np
 
 from monitor.core.regression.twopls import Profiles, factorised, plane, profiles
 from monitor.core.types import Array
-from monitor.model.summary import CHECKS
-from monitor.trainer.report.charts import BLUE, RED, chart, guide, points
-from monitor.trainer.report.errors import kinds
-from monitor.trainer.report.page import Cell, Chart, Part, Row, Section, Table, Text, percent
+from monitor.trainer.report.charts import chart, guide
+from monitor.trainer.report.page import Chart, Part, Row, Section, Text
 from monitor.trainer.report.variables import as_profiles, upright
 from monitor.trainer.report.view import View
 
 _MOST_INNER = 6
-
-
-def outliers(view: View) -> Section:
-    manifest, held = view.training.model.manifest, view.held
-    t2, q = manifest.limits["t2"].value, manifest.limits["q"].value
-    level = f"{100 * manifest.confidence:g} %"
-    traces = [points(kind, rows.t2, rows.q, rows.labels, **marker) for kind, rows, marker in kinds(view)]
-    limits = [guide(t2, None, f"T² {level}", RED), guide(None, q, f"Q {level}", RED)]
-    # Room for the limits, also where every row lies far inside them.
-    x, y = (
-        {"range": [0, 1.06 * max(1.1 * limit, *(getattr(rows, key).max() for _, rows, _ in kinds(view)))]}
-        for key, limit in (("t2", t2), ("q", q))
-    )
-    charts = [chart("Q against T²", traces + view.rings(held.t2, held.q), "T²", "Q", limits, x, y)]
-    leverage = view.training.fitted.statistics["leverage"][view.rows]
-    for j, name in enumerate(view.responses[:1]):
-        errors = held.predictions[:, j] - held.y[:, j]
-        traces = [
-            points("held out", leverage, errors, held.labels, color=BLUE),
-            *view.rings(leverage, errors),
-        ]
-        title = view.titled("Residual against leverage", j)
-        charts.append(chart(title, traces, "leverage", f"residual of {name}", [guide(None, 0)]))
-    help_ = (
-        "T² is the distance within the model: an extreme sample of a known kind. Q is the distance from it: "
-        "something that the model has not seen. New samples will look like the rows held out, not the rows fitted."
-    )
-    source = "rows held out" if view.training.recipe.limits.method == "cv" else "textbook formula"
-    rows: list[list[Cell]] = [
-        [
-            CHECKS[check],
-            manifest.limits[check].value,
-            "rows held out" if check == "d2" else source,
-            percent(rate),
-        ]
-        for check, rate in view.summary.expected_false_alarms.items()
-    ]
-    table = Table(["Check", f"Limit at {level}", "Set from", "False alarms to expect"], rows)
-    parts: list[Part] = [Text(help_, "help"), Row(charts), table]
-    if suspects := view.summary.outliers:
-        named: list[list[Cell]] = [[one.sample, one.row, ", ".join(one.by)] for one in suspects]
-        parts.append(Table(["Suspected outlier", "Row", "Stands out by"], named))
-    return Section("Outliers and limits", parts)
 
 
 def _own_projection(view: View) -> Array:

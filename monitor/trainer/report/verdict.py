@@ -1,33 +1,22 @@
-"""What the figures mean, in plain words."""
+"""The report's first section: the verdict, and what it rests on."""
 
 import math
 from collections.abc import Sequence
 
 from monitor.core.errors import listed
 from monitor.model.summary import CHECKS
-from monitor.trainer.report.page import Part, Section, Text, counted, number, percent
+from monitor.model.verdict import unseen_errors, verdict_of
+from monitor.trainer.report.page import Part, Section, Text, number, percent
 from monitor.trainer.report.view import MOST_RESPONSES, View
-
-_SOURCES = {
-    "rmsecv": "in cross-validation",
-    "rmsecv_double": "in double cross-validation",
-    "rmsep": "on the test set",
-}
-# The share of the response's variance that must be predicted. The last step is the trainer's own warning.
-_GRADES = (
-    (0.9, "good", "The model predicts {} well"),
-    (0.5, "fair", "The model predicts {} roughly"),
-    (0.05, "poor", "The model predicts {} poorly"),
-    (-float("inf"), "poor", "The model predicts {} no better than its mean does: do not rely on it"),
-)
 
 
 def verdict(view: View, notes: Sequence[str]) -> Section:
-    training, summary = view.training, view.summary
-    parts: list[Part] = [part for j in range(len(training.data.responses)) for part in _judged(view, j)]
+    training, found = view.training, verdict_of(view.training.model.manifest)
+    parts: list[Part] = [Text(found.text, found.grade)]
+    parts += [Text(_errors(view, j)) for j in range(len(training.data.responses))]
     parts.append(Text(_false_alarms(view)))
     parts += [Text(note, "note") for note in notes]
-    parts += [Text(f"Warning: {warning}.", "warning") for warning in summary.warnings]
+    parts += [Text(f"Warning: {warning}.", "warning") for warning in view.summary.warnings]
     scope = (
         f"All this holds for samples like the {len(training.places):,} of the calibration, measured in the same "
         "way. Whether the error is small enough depends on what the predictions are for."
@@ -43,31 +32,27 @@ def verdict(view: View, notes: Sequence[str]) -> Section:
     return Section("Verdict", [*parts, Text(scope, "help")])
 
 
-def _judged(view: View, j: int) -> list[Text]:
-    """By the worst of the errors on rows that the model was not fitted to."""
-    summary, name, y = view.summary, view.training.data.responses[j], view.all_y[:, j]
-    errors = {source: by[name] for key, source in _SOURCES.items() if (by := getattr(summary, key))}
-    worst = max(errors.values())
-    style, headline = next(grade[1:] for grade in _GRADES if 1 - worst**2 / y.var() > grade[0])
-    headline = headline.format(name)
-    if style != "poor" and summary.permutation and summary.permutation.p_value[name] > 0.05:
-        style, headline = "fair", headline + ", but chance is not ruled out"
-    elif style != "poor" and summary.warnings:
-        headline += f"; mind the {counted(len(summary.warnings), 'warning').removeprefix('1 ')} below"
+def _errors(view: View, j: int) -> str:
+    name, y = view.training.data.responses[j], view.all_y[:, j]
+    errors = unseen_errors(view.summary, name)
     found = listed(f"{number(error, 3)} {source}" for source, error in errors.items())
-    return [
-        Text(headline + ".", style),
-        Text(
-            f"Expect a typical error of about {number(worst, 2)}, where always guessing the mean would give "
-            f"{number(y.std(), 2)}. The root mean square error was {found}. The calibration covers {name} from "
-            f"{number(y.min())} to {number(y.max())}."
-        ),
-    ]
+    return (
+        f"Expect a typical error in {name} of about {number(max(errors.values()), 2)}, where always guessing the "
+        f"mean would give {number(y.std(), 2)}. The root mean square error was {found}. The calibration covers "
+        f"{number(y.min())} to {number(y.max())}."
+    )
 
 
 def _false_alarms(view: View) -> str:
-    rates = {CHECKS[key]: rate for key, rate in view.summary.expected_false_alarms.items()}
-    aim = f"The limits are meant to flag {100 * (1 - view.training.model.manifest.confidence):.6g} % of normal samples."
-    if any(map(math.isnan, rates.values())):
-        return f"{aim} There are too few rows to check that."
-    return f"{aim} Of the rows held out, {listed(f'{check} flagged {percent(r)}' for check, r in rates.items())}."
+    confidence, rates = view.training.model.manifest.confidence, view.summary.expected_false_alarms
+    above = listed(f"{CHECKS[check]} flags {view.flagged(check)}" for check in ("t2", "q"))
+    expected = listed(f"{percent(rate)} for {CHECKS[check]}" for check, rate in rates.items())
+    return (
+        f"The limits are meant to flag {100 * (1 - confidence):.6g} % of normal samples. Of the "
+        f"{len(view.all_y):,} rows held out, {above}. "
+        + (
+            "There are too few rows to tell how new samples will fare."
+            if any(map(math.isnan, rates.values()))
+            else f"On new samples, which had no part in setting the limits, expect {expected}."
+        )
+    )

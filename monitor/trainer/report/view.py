@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.core.types import Array, Index, Json
 from monitor.trainer.report.charts import RED, colour_bar, points
+from monitor.trainer.report.page import percent
 from monitor.trainer.training import Training
 
 MOST_ROWS = 1500
@@ -37,6 +38,7 @@ class View:
         # Repeated splits hold a row out several times: the first is drawn.
         held, first = training.held_out, np.unique(training.held_out.rows, return_index=True)[1]
         crossed = held.predictions[first], held.statistics["t2"][first], held.statistics["q"][first]
+        self._checks = {"t2": crossed[1], "q": crossed[2]}
         suspects = np.searchsorted(places, [row.row - 1 for row in self.summary.outliers])
         self.rows = rows = np.union1d(_drawn(y, *crossed), suspects).astype(np.intp)
         self.suspects = np.flatnonzero(np.isin(rows, suspects))
@@ -52,6 +54,11 @@ class View:
             found = test.y, test.scores.predictions, test.scores.t2, test.scores.q
             kept = _drawn(*found)
             self.test = Rows([test.labels[i] for i in kept], kept + 1, *(values[kept] for values in found))
+
+    def flagged(self, check: str) -> str:
+        """How many held-out rows lie above the limit that is drawn, and their share."""
+        above = self._checks[check] > self.training.model.manifest.limits[check].value
+        return f"{above.sum():,} ({percent(above.mean())})"
 
     def titled(self, title: str, response: int) -> str:
         return f"{title}: {self.responses[response]}" if len(self.responses) > 1 else title

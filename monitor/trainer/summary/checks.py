@@ -4,10 +4,10 @@ import numpy as np
 from scipy import special
 
 from monitor.core.errors import listed
-from monitor.core.types import Array
-from monitor.core.validation.diagnostics import robust_deviations
+from monitor.core.validation.diagnostics import autocorrelation, robust_deviations
 from monitor.model.manifest import Limit
 from monitor.model.summary import Outlier, Summary
+from monitor.model.verdict import AT_ALL, CHANCE, ROUGHLY
 from monitor.trainer.data.testset import TestSet
 from monitor.trainer.fitting.calibration import Calibration
 
@@ -44,11 +44,16 @@ def warnings(done: Calibration, summary: Summary, test: TestSet | None) -> list[
     for name, q2 in summary.q2.items():
         if summary.rmsecv_double:
             q2 = min(q2, 1 - (1 - q2) * (summary.rmsecv_double[name] / (summary.rmsecv[name] or 1)) ** 2)
-        if q2 <= 0.05:
+        if q2 <= AT_ALL:
             found.append(
                 f"the model predicts {name} no better than its mean does (Q² = {q2:.2f}); do not rely on it"
             )
-        elif summary.permutation and (p := summary.permutation.p_value[name]) > 0.05:
+        elif q2 <= ROUGHLY:
+            found.append(
+                f"the model predicts {name} poorly (Q² = {q2:.2f}): its error is {np.sqrt(1 - q2):.0%} of that of "
+                "always guessing the mean; check that the rows and their reference values belong together"
+            )
+        elif summary.permutation and (p := summary.permutation.p_value[name]) > CHANCE:
             found.append(f"the permutation test does not rule out chance for {name} (p = {p:.2g})")
     in_file = len(done.data.x) - done.data.lab_rows
     if suspects := [one for one in summary.outliers if one.row <= in_file]:
@@ -106,15 +111,9 @@ def _autocorrelation(done: Calibration) -> float:
     y = done.entry.problem.y[rows, :m]
     errors = (done.fitted.predictions[rows] - y) * fit.fold.y_weight[:m]
 
-    def likeness(values: Array, size: float) -> float:
-        values = values - values.mean(axis=0)
-        squares = (values**2).sum() * apart.mean()
-        return float((values[1:] * values[:-1])[apart].sum() / squares) if squares > 1e-12 * size else 0.0
-
     orthogonal = z @ fit.region.whitening[:, fit.region.related :]
-    highest = max(
-        likeness(fit.latent.residuals(z), (z**2).sum()),
-        likeness(orthogonal, 1.0),
-        likeness(errors, (fit.fold.y**2).sum()),
+    # Each with the size of what it is left of, to tell it from rounding.
+    parts = (fit.latent.residuals(z), (z**2).sum()), (orthogonal, 1.0), (errors, (fit.fold.y**2).sum())
+    return max(
+        autocorrelation(part, apart) if (part**2).sum() > 1e-12 * size else 0.0 for part, size in parts
     )
-    return highest if highest > max(0.3, 3 / np.sqrt(len(rows))) else 0.0
