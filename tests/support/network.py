@@ -1,4 +1,4 @@
-"""A line to a loopback port that can stall, and certificates for TLS."""
+"""A line to a loopback port that can stall or be cut, and certificates for TLS."""
 
 import select
 import socket
@@ -18,15 +18,34 @@ class Line:
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"mqtt://127.0.0.1:{self._listener.getsockname()[1]}"
         self._open = True
+        self._pairs = []
         self._thread = threading.Thread(target=self._relay)
+
+    def cut(self, which=slice(None)):
+        """Ends connections at both ends, also stalled ones. `which` counts from the oldest."""
+        for pair in self._pairs[which]:
+            for sock in pair:
+                with suppress(OSError):
+                    sock.shutdown(socket.SHUT_RDWR)
+
+    def _accept(self):
+        near = self._listener.accept()[0]
+        try:
+            far = socket.create_connection(("127.0.0.1", self._target))
+        except OSError:
+            near.close()
+            return {}
+        for sock in near, far:
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._pairs = [pair for pair in self._pairs if pair[0].fileno() >= 0] + [(near, far)]
+        return {near: far, far: near}
 
     def _relay(self):
         peers, dead = {}, set()
         while self._open:
             for sock in select.select([self._listener, *peers], [], [], 0.05)[0]:
                 if sock is self._listener:
-                    near, far = sock.accept()[0], socket.create_connection(("127.0.0.1", self._target))
-                    peers |= {near: far, far: near}
+                    peers |= self._accept()
                 elif sock in peers:
                     data = b""
                     with suppress(OSError):

@@ -1,0 +1,88 @@
+"""What a run published and stored, and how two runs differ."""
+
+import json
+import math
+import re
+import sqlite3
+from collections import defaultdict
+from contextlib import closing
+from itertools import zip_longest
+
+from benchmarks.campaign.service import CLOCK_RANGE
+from benchmarks.campaign.site import PROBES
+from monitor.store.checks import check_store
+
+_ARRIVAL = re.compile(r"(209|210)\d-\d\d-\d\dT[\d:.]+Z")
+_SILENCE = "silent", "resumed"
+_STORED = {
+    "samples": "SELECT stream, json_array(id, time / 1e6, batch, hex(x)), results, lab, rejections FROM samples "
+    "ORDER BY key",
+    "events": "SELECT stream, body FROM events ORDER BY key",
+    "lab values": "SELECT stream, body FROM labs ORDER BY key",
+    "state": "SELECT name, state FROM streams",
+}
+
+
+def record(site):
+    """Lists of messages or rows, by topic or by table and stream. Exact repeats are left out."""
+    found = defaultdict(list)
+    for topic, payload in dict.fromkeys(site.peer.messages):
+        if topic.split("/")[1] not in PROBES and not _is_silence(body := _parsed(payload)):
+            found[topic].append(body)
+    check_store(site.store)
+    with closing(sqlite3.connect(site.store)) as database:
+        for table, query in _STORED.items():
+            for stream, *columns in database.execute(query):
+                row = [_parsed(column or "null") for column in columns]
+                if stream not in PROBES and not _is_silence(row[0]):
+                    found[f"stored {table} of {stream}"].append(row)
+    for name, rows in found.items():
+        if name.startswith("stored state"):
+            rows[0] = _settled(rows[0][0])
+    return found
+
+
+def _parsed(text):
+    """With times of arrival blanked."""
+    text = text if isinstance(text, str) else text.decode()
+    return json.loads(_ARRIVAL.sub("arrival", text), parse_float=_number)
+
+
+def _number(text):
+    return "arrival" if CLOCK_RANGE[0] < (number := float(text)) < CLOCK_RANGE[1] else number
+
+
+def _is_silence(body):
+    return isinstance(body, dict) and body.get("event") in _SILENCE
+
+
+def _settled(state):
+    """Without what follows from the times of arrival."""
+    del state["silent"]
+    if state["when"] == "arrival":
+        del state["step"]
+    return state
+
+
+def differences(expected, found):
+    """For each list that differs, the first place."""
+    for name in sorted(expected.keys() | found.keys()):
+        ours, theirs = expected.get(name, []), found.get(name, [])
+        for i, (one, other) in enumerate(zip_longest(ours, theirs)):
+            if difference := _difference(one, other):
+                yield f"{name}, item {i} of {len(ours)} (found {len(theirs)}){difference:.300}"
+                break
+
+
+def _difference(one, other):
+    if one == other:
+        return None
+    if isinstance(one, float) and isinstance(other, float):
+        # Sums over matrices of other sizes round differently.
+        if math.isclose(one, other, rel_tol=1e-7, abs_tol=1e-9):
+            return None
+    elif isinstance(one, list) and isinstance(other, list) and len(one) == len(other):
+        return _difference(dict(enumerate(one)), dict(enumerate(other)))
+    elif isinstance(one, dict) and isinstance(other, dict) and one.keys() == other.keys():
+        return next((f"/{key}{below}" for key in one if (below := _difference(one[key], other[key]))), None)
+    return f": expected {one!r:.140}, found {other!r:.140}"

@@ -1,0 +1,113 @@
+"""The campaign's models, its streams, and what their simulated senders send.
+
+A sender is an endless generator of (topic, body), and draws only on the `random` that it is given. Its messages
+reach the service in that order, which fixes each lab value's place among the samples. Its times count from
+`START`, and nothing that it causes may depend on how fast its messages come.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+import monitor
+from tests.support.plant import SENSORS, START, rows
+
+MODELS = {
+    "level": "[model]\ncomponents = 2",
+    "lagged": '[model]\ncomponents = 3\npreprocess = [{ step = "lags", count = 2 }]',
+}
+"""By name, the rest of a recipe that has begun its [data] table."""
+
+
+@dataclass(frozen=True)
+class Stream:
+    table: str
+    """The body of its [[streams]] table."""
+    sender: Callable[[np.random.Generator], Iterator[tuple[str, object]]]
+
+
+def readings(random):
+    """Rows and the true level, in spells: normal, a failed, stuck or missing sensor, or a high level."""
+    while True:
+        x, level = rows(random.integers(10, 60), random.integers(2**32))
+        match random.choice(["normal", "normal", "failed", "stuck", "missing", "high"]):
+            case "failed":
+                x[:, 2] += 3
+            case "stuck":
+                x[:, 4] = x[0, 4]
+            case "missing":
+                x[:, 1] = np.nan
+            case "high":
+                x, level = x + 4 * np.array([1.0, 0.8, 0.6, 0.4, 0.2, 0.1]), level + 4
+        for row, value in zip(x.tolist(), level.tolist(), strict=True):
+            yield [None if np.isnan(one) else one for one in row], value
+
+
+def with_lab_values(random):
+    """Also late samples, bad ones, and lab values that are amended or name their sample by its time."""
+    for i, (row, level) in enumerate(readings(random)):
+        late = 30 * (i % 97 == 96)
+        yield "plsmon/lab/sample", {"id": i, "time": START + i - late, "values": row}
+        if i % 61 == 60:
+            yield "plsmon/lab/sample", {"id": f"short-{i}", "values": row[1:]}
+        if i % 5 == 4:
+            which = {"sample": i} if i % 10 == 4 else {"time": START + i - 1}
+            value = level + 0.3 * np.sin(i / 200) + random.normal(0, 0.05)
+            for amendment in range(1 + (i % 35 == 4)):
+                yield "plsmon/lab/lab", which | {"values": {"level": value + amendment / 10}}
+
+
+def in_arrays(random):
+    samples = (
+        {"time": START + i, "batch": f"B{i // 300}", "values": dict(zip(SENSORS, row, strict=True))}
+        for i, (row, _) in enumerate(readings(random))
+    )
+    while True:
+        yield "plsmon/arrays/sample", [next(samples) for _ in range(random.integers(1, 6))]
+
+
+def without_times(random):
+    """Streams that come into being with their first message."""
+    units = [readings(random) for _ in range(3)]
+    for i in count():
+        yield f"plant/unit-{i % 3}/sample", {"id": i, "values": next(units[i % 3])[0]}
+
+
+def bare(random):
+    """Only the broker's packet id tells a second delivery from a second sample."""
+    for row, _ in readings(random):
+        yield "plsmon/bare/sample", {"values": row}
+
+
+STREAMS = [
+    Stream(
+        'name = "lab"\nmodels = ["level.plsm"]\nshadow = ["lagged.plsm"]\nlab = { correct = true }\n'
+        "limits = { level = { high = 7 } }\ntimeout = 0.3",
+        with_lab_values,
+    ),
+    Stream('name = "arrays"\nmodels = ["lagged.plsm"]', in_arrays),
+    Stream('topic = "plant/{stream}/sample"\nmodels = ["level.plsm"]\ntimeout = 0', without_times),
+    Stream('name = "bare"\nmodels = ["level.plsm"]\ntimeout = 0', bare),
+]
+
+
+def traffic(seed):
+    """All senders' messages, interleaved."""
+    random = np.random.default_rng(seed)
+    senders = [stream.sender(np.random.default_rng([seed, i])) for i, stream in enumerate(STREAMS)]
+    while True:
+        yield next(senders[random.integers(len(senders))])
+
+
+def train(folder):
+    header = ",".join([*SENSORS, "level"])
+    table = np.c_[rows(300, 0, spread=1)]
+    np.savetxt(folder / "calibration.csv", table, delimiter=",", header=header, comments="")
+    warnings.simplefilter("ignore", UserWarning)  # The trainer's advice is beside the point here.
+    for name, rest in MODELS.items():
+        recipe = f'name = "{name}"\n[data]\nfile = "calibration.csv"\ny = ["level"]\n{rest}\n'
+        (folder / "recipe.toml").write_text(recipe)
+        monitor.train(folder / "recipe.toml").save(folder / f"{name}.plsm")
