@@ -37,13 +37,11 @@ def note_step(database: sqlite3.Connection, seconds: float) -> None:
         )
 
 
-def step_while_stopped(database: sqlite3.Connection, now: float) -> float:
-    """By how much the clock is taken to have been set since the store was last written."""
-    newest = f"SELECT {_RECEIVED.format('samples')} FROM samples WHERE key = (SELECT max(key) FROM {_PLAIN})"
-    stop = now - max(
-        (row[0] for row in database.execute(f"SELECT heard FROM streams UNION {newest}")), default=now
-    )
-    return float(stop - min(max(stop, 0), _LONGEST_STOP))
+def step_while_stopped(database: sqlite3.Connection, now: float, age: float = 30 * 86400) -> float:
+    """By how much the clock is taken to have been set since the newest sample, where history is kept for `age`."""
+    query = f"SELECT {_RECEIVED.format('samples')} FROM {_PLAIN} ORDER BY key DESC LIMIT 1"
+    stop = now - (database.execute(query).fetchone() or [now])[0]
+    return float(stop - min(max(stop, 0), _LONGEST_STOP, age / 10))
 
 
 def prune(database: sqlite3.Connection, oldest: float, size: int) -> bool:

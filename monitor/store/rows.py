@@ -91,6 +91,8 @@ class StreamRow(NamedTuple):
 class Changes:
     """What is committed together."""
 
+    clock_step: float = 0
+    """The seconds by which the clock was set forward, or back, since the last commit."""
     samples: list[SampleRow] = field(default_factory=list)
     layouts: dict[Layout, int] = field(default_factory=dict)
     matches: dict[int, bytes] = field(default_factory=dict)

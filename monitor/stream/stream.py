@@ -1,6 +1,6 @@
 """One stream: its models, the order of its samples, and whether it is still heard from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from msgspec import Struct, field
@@ -98,6 +98,25 @@ class Stream:
     def started(self, now: float) -> None:
         """Silence counts from here: while the service was not listening, it could not have heard."""
         self._listening_since = now
+        self._move_arrivals(lambda time: min(time, now))  # The clock may have been set back meanwhile.
+
+    def clock_stepped(self, seconds: float) -> None:
+        """The clock that gives `now` and `received` was set forward by this much, or back. No time has passed."""
+        self._move_arrivals(lambda time: time + seconds)
+
+    def _move_arrivals(self, move: Callable[[float], float]) -> None:
+        """Every time on the service's clock from which a duration is counted must be named here."""
+
+        def moved(time: float | None) -> float | None:
+            return None if time is None else move(time)
+
+        state = self.state
+        if state.when == state.last_seen:  # The sample had no time of its own.
+            state.when = moved(state.when)
+        state.last_seen, self._listening_since = moved(state.last_seen), moved(self._listening_since)
+        state.order.late_since = moved(state.order.late_since)
+        for value in state.held:
+            value.received = moved(value.received)
 
     def tick(self, now: float) -> list[Event]:
         state, events = self.state, []

@@ -23,7 +23,9 @@ class Batch:
         self._saved: dict[str, Channel] = {}
 
     def __bool__(self) -> bool:
-        return bool(self.messages or self.outgoing or self._saved or self.changes.forgotten)
+        return bool(
+            self.messages or self.outgoing or self._saved or self.changes.forgotten or self.changes.clock_step
+        )
 
     def finish(self) -> Changes:
         self.changes.streams = [channel.row() for channel in self._saved.values()]

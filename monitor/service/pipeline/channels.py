@@ -93,6 +93,11 @@ class Channel:
         """
         return self.stream.state.silent or 0 < self.source.table.timeout <= now - self.scored_at.get(model, 0)
 
+    def clock_stepped(self, seconds: float) -> None:
+        self.heard += seconds
+        self.scored_at = {model: time + seconds for model, time in self.scored_at.items()}
+        self.stream.clock_stepped(seconds)
+
     def adopt(self, source: Source, now: float) -> list[Event] | None:
         """The events of a change of models or settings; None if nothing changed."""
         old, self.source = self.source, source

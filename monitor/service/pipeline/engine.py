@@ -25,7 +25,8 @@ class Engine:
     """Each batch must be committed before the next is filled."""
 
     def __init__(self, plan: Plan, store: Store, now: float) -> None:
-        rows = store.streams()
+        self._clock_step = step = store.step_while_stopped(now)
+        rows = [row._replace(heard=min(row.heard + step, now)) for row in store.streams()]
         self.channels = Channels(plan, rows, now)
         self.strays: Counter[str] = Counter()
         self.ignored = 0
@@ -36,7 +37,17 @@ class Engine:
         batch = Batch(self.strays)
         while self._gone:
             batch.forget(self._gone.pop())
+        if self._clock_step:
+            batch.changes.clock_step, self._clock_step = self._clock_step, 0
+            for channel in self.channels.values():
+                batch.save(channel)
         return batch
+
+    def clock_stepped(self, seconds: float) -> None:
+        """The next batch tells the store."""
+        self._clock_step += seconds
+        for channel in self.channels.values():
+            channel.clock_stepped(seconds)
 
     def read(self, batch: Batch, waiting: Sequence[Incoming], take: Callable[[], Incoming]) -> None:
         """Answers as many of the waiting messages as make a batch."""
