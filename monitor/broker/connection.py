@@ -1,36 +1,59 @@
-"""One connection to the broker. All that the service needs of aiomqtt's and paho's insides is in this file."""
+"""One connection to the broker, on the terms that the broker sets, and the attempts that it takes to get one."""
 
 import asyncio
-import socket
+import logging
 import time
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from functools import partial
+from ssl import SSLContext
 from typing import Any, NamedTuple
 
-import aiomqtt
-from aiomqtt import MqttError, ProtocolVersion
-from paho.mqtt.client import MQTTMessage
+from aiomqtt import MqttError
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from monitor.broker.embedded import EmbeddedBroker
 from monitor.broker.settings import BrokerSettings
+from monitor.broker.terms import FOR_EVER, WINDOW, Code, Terms
+from monitor.broker.wire import HungUp, Wire
 
-WINDOW = 1000
-"""The most unacknowledged messages in either direction, unless the broker wants fewer."""
+log = logging.getLogger("plsmon")
 
-_WINDOW_UNTOLD = 100
-_FOR_EVER = 0xFFFFFFFF
-_UNSUPPORTED_VERSION = 0x84
-_READS_IN_A_ROW = 100
+_V5, _V311 = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311
 _PATIENCE = 10
+_PATIENCE_WITH_OLD_BROKER = 2
+# The answer to a subscription queues behind the broker's backlog.
+_SECONDS_TO_SUBSCRIBE = 120
+# AWS IoT takes no more.
+_FILTERS_IN_A_PACKET = 8
+_HEADER_BYTES = 10
+_RETAINED_ONCE = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
+
+# Mosquitto answers a message over its message_size_limit with this code. The standard does not allow it in a
+# PUBACK, so paho would end the connection.
+ReasonCode.names[Code.TOO_LARGE]["Packet too large"].append(PacketTypes.PUBACK)
+_TOO_LARGE = ReasonCode(PacketTypes.PUBACK, identifier=Code.TOO_LARGE)
 
 
 class Outgoing(NamedTuple):
     topic: str
     payload: bytes
+
+
+class Will(NamedTuple):
+    """What the broker publishes if the connection ends without a goodbye."""
+
+    topic: str
+    payload: bytes
+    qos: int = 1
+    retain: bool = True
 
 
 @dataclass(slots=True)
@@ -50,12 +73,16 @@ class Incoming:
             self.connection.acknowledge(self.packet)
 
 
-class VersionRefused(MqttError):
-    """The broker may not speak the version of MQTT that was tried."""
+class Refused(MqttError):
+    """The broker did not accept the connection."""
+
+    def __init__(self, code: int, cause: str) -> None:
+        super().__init__(cause)
+        self.code = code
 
 
-class Connection(aiomqtt.Client):
-    """aiomqtt with manual acknowledgement, reads that can pause, and the broker's verdict on each message.
+class Connection:
+    """Manual acknowledgement, reads that can pause, and the broker's verdict on each message.
 
     It is used once. With `receive`, the broker keeps its session, and each message goes to that function.
     """
@@ -64,224 +91,241 @@ class Connection(aiomqtt.Client):
         self,
         settings: BrokerSettings,
         identifier: str,
-        version: ProtocolVersion,
-        credentials: tuple[str | None, Any],
+        modern: bool,
+        credentials: tuple[str | None, SSLContext | None],
         receive: Callable[[Incoming], None] | None,
-        will: aiomqtt.Will | None,
+        will: Will | None,
     ) -> None:
-        address, modern = settings.address, version == ProtocolVersion.V5
-        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-        properties.ReceiveMaximum = WINDOW
-        properties.SessionExpiryInterval = _FOR_EVER if receive else 0
-        super().__init__(
-            address.host,
-            address.port,
-            identifier=identifier,
-            protocol=version,
-            username=settings.username,
-            password=credentials[0],
-            tls_context=credentials[1],
-            transport="websockets" if address.scheme.startswith("ws") else "tcp",
-            websocket_path=address.path or None,
-            keepalive=settings.keepalive,
-            timeout=min(_PATIENCE, 2 * settings.keepalive + 1),
-            will=will,
-            max_inflight_messages=0,
-            **(
-                {"clean_start": not receive, "properties": properties}
-                if modern
-                else {"clean_session": not receive}
-            ),
+        self.modern, self.session_present, self.terms = modern, False, Terms()
+        self._settings, self._receive = settings, receive
+        websockets = settings.address.scheme.startswith("ws")
+        self._client = client = Client(
+            CallbackAPIVersion.VERSION2,
+            identifier,
+            clean_session=None if modern else not receive,
+            protocol=_V5 if modern else _V311,
+            transport="websockets" if websockets else "tcp",
+            reconnect_on_failure=False,
+            manual_ack=True,
         )
-        self._client.manual_ack_set(True)
-        self._client.disable_logger()
-        self.version, self.session_present = version, False
-        self.largest_packet = 2**28
-        self._window = _WINDOW_UNTOLD
-        self._receive, self._paused, self._packets = receive, False, 0
+        client.max_inflight_messages_set(0)
+        client.username_pw_set(settings.username, credentials[0])
+        if credentials[1]:
+            client.tls_set_context(credentials[1])
+        if websockets and settings.address.path:
+            client.ws_set_options(settings.address.path)
+        if will:
+            client.will_set(*will)
+        client.on_connect, client.on_message = self._on_connect, self._on_message
+        client.on_publish = self._on_publish
+        client.on_subscribe = client.on_unsubscribe = self._on_answer
+        self._wire = Wire(client)
+        self._greeted: asyncio.Future[ReasonCode] = asyncio.Future()
+        self._requests: dict[int | None, asyncio.Future[list[ReasonCode]]] = {}
         self._unsent: deque[tuple[int, Outgoing]] = deque()
         self._in_flight: dict[int, int] = {}
         self._verdicts: dict[int, ReasonCode] = {}
-        self._all_answered: asyncio.Future[None] = self._loop.create_future()
+        self._all_answered: asyncio.Future[None] = asyncio.Future()
 
-    async def open(self) -> None:
+    async def open(self, patience: float) -> None:
+        """A broker that knows no MQTT 5 may say so, hang up or stay silent. All three raise the same code."""
+        address = self._settings.address
+        connect = partial(self._client.connect, address.host, address.port, self._settings.keepalive)
+        if self.modern:
+            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.ReceiveMaximum = WINDOW
+            properties.SessionExpiryInterval = FOR_EVER if self._receive else 0
+            connect = partial(connect, clean_start=not self._receive, properties=properties)
         try:
-            await self.__aenter__()
+            await self._wire.open(connect)
+            await self._wait(self._greeted, patience)
+            if not self._greeted.done():
+                how = "hung up" if self.is_lost else "does not answer"
+                cause = f"the broker {how}; check the URL's scheme, and any client certificate"
+                raise Refused(Code.UNSUPPORTED_VERSION, cause)
+            if (reason := self._greeted.result()).is_failure:
+                raise Refused(reason.value, f"the broker refused the connection: {reason}")
         except BaseException:
-            self._drop()
+            self._wire.drop(MqttError("the connection was closed"))
             raise
+        self._wire.keep_alive(self.terms.keepalive or self._settings.keepalive)
 
     async def close(self) -> None:
         """Says goodbye if the line still works, so that the broker does not publish the will."""
         try:
-            with suppress(MqttError, TimeoutError):
-                async with asyncio.timeout(1):
-                    await self.__aexit__(None, None, None)
+            if not self.is_lost:
+                self._client.disconnect()
+                await asyncio.wait([self._wire.lost], timeout=1)
         finally:
-            self._drop()
+            self._wire.drop(MqttError("the connection was closed"))
 
-    def _drop(self, cause: str = "the connection was closed") -> None:
-        self._lose(cause)
-        self._client._sock_close()
-
-    def _lose(self, cause: str) -> None:
-        if not self._disconnected.done():
-            self._disconnected.set_exception(MqttError(cause))
-        self._disconnected.exception()  # Marks it as seen: there may be no one waiting.
+    @property
+    def is_lost(self) -> bool:
+        return self._wire.lost.done()
 
     async def unless_lost(self, work: "asyncio.Future[Any]", seconds: float | None = None) -> bool:
         """Whether the work was done in the time. Raises MqttError if the connection ends first."""
-        await asyncio.wait([work, self._disconnected], timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
-        if not work.done() and self._disconnected.done():
-            raise MqttError(str(self._disconnected.exception() or "the connection was closed"))
+        await self._wait(work, seconds)
+        if not work.done() and self.is_lost:
+            raise self._wire.lost.result()
         return work.done()
+
+    async def _wait(self, work: "asyncio.Future[Any]", seconds: float | None) -> None:
+        await asyncio.wait([work, self._wire.lost], timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
+
+    async def subscribe(self, filters: Iterable[str]) -> dict[str, str]:
+        """The filters that were refused, with the reason. A grant of QoS 0 is a refusal of the promise."""
+        lacking = {one: self.terms.lacks(one) for one in filters}
+        refused = {one: cause for one, cause in lacking.items() if cause}
+        for some in self._packets(one for one in lacking if one not in refused):
+            request: list[Any] = [(one, _RETAINED_ONCE if self.modern else 1) for one in some]
+            codes = await self._answer(self._client.subscribe(request)[1], some)
+            refused |= {one: str(code) for one, code in zip(some, codes, strict=True) if code != 1}
+        return refused
+
+    async def unsubscribe(self, filters: Iterable[str]) -> None:
+        for some in self._packets(filters):
+            await self._answer(self._client.unsubscribe(some)[1], some)
+
+    def _packets(self, filters: Iterable[str]) -> Iterator[list[str]]:
+        some: list[str] = []
+        for one in filters:
+            size = _HEADER_BYTES + sum(len(each.encode()) + 3 for each in (*some, one))
+            if some and (len(some) == _FILTERS_IN_A_PACKET or size > self.terms.largest_packet):
+                yield some
+                some = []
+            some.append(one)
+        if some:
+            yield some
+
+    async def _answer(self, packet: int | None, filters: list[str]) -> list[ReasonCode]:
+        answer = self._requests[packet] = asyncio.Future()
+        try:
+            while not await self.unless_lost(answer, _SECONDS_TO_SUBSCRIBE):
+                if not self._wire.paused:
+                    raise MqttError("the broker does not answer a change of subscriptions")
+        except HungUp as error:
+            raise MqttError(f"{error} while changing the subscriptions to {', '.join(filters)}") from None
+        return answer.result()
 
     async def deliver(
         self, messages: Sequence[Outgoing], verdicts: dict[int, ReasonCode], retain: bool = False
     ) -> None:
-        """Publishes in order at QoS 1, one call at a time.
+        """Publishes in order, one call at a time. QoS 1 and `retain` hold as far as the broker offers them.
 
         The broker's answers go into `verdicts` by position, so those that came survive a lost connection.
         """
-        self._unsent, self._verdicts, self._retain = deque(enumerate(messages)), verdicts, retain
+        self._unsent, self._verdicts = deque(enumerate(messages)), verdicts
+        self._retain = retain and self.terms.retain
         self._in_flight.clear()
-        self._all_answered = self._loop.create_future()
+        self._all_answered = asyncio.Future()
         self._fill_window()
         answered = 0
-        while not await self.unless_lost(self._all_answered, 3 * self._keepalive):
+        while not await self.unless_lost(self._all_answered, 3 * self._settings.keepalive):
             if answered == (answered := len(verdicts)):
-                self._drop("the broker does not acknowledge what is published")
+                self._wire.drop(MqttError("the broker does not acknowledge what is published"))
 
     def _fill_window(self) -> None:
-        while self._unsent and len(self._in_flight) < self._window:
-            position, message = self._unsent.popleft()
-            self._in_flight[self._client.publish(*message, 1, self._retain).mid] = position
+        terms = self.terms
+        while self._unsent and len(self._in_flight) < terms.window:
+            position, (topic, payload) = self._unsent.popleft()
+            if len(payload) + len(topic.encode()) + _HEADER_BYTES > terms.largest_packet:
+                self._verdicts[position] = _TOO_LARGE  # Were it sent, the broker would hang up.
+            else:
+                self._in_flight[self._client.publish(topic, payload, terms.qos, self._retain).mid] = position
         if not self._in_flight and not self._all_answered.done():
             self._all_answered.set_result(None)
 
     def acknowledge(self, packet: int) -> None:
-        if not self._disconnected.done():
+        if not self.is_lost:
             self._client.ack(packet, 1)
 
     def pause(self) -> None:
         """Stops reading, so that a backlog waits in the broker and not in memory."""
-        self._paused = True
-        if sock := self._client.socket():
-            self._loop.remove_reader(sock.fileno())
+        self._wire.pause()
 
     def resume(self) -> None:
-        if self._paused and (sock := self._client.socket()):
-            self._paused = False
-            self._loop.add_reader(sock.fileno(), self._read)
-            self._loop.call_soon(self._read)
-
-    def _read(self) -> None:
-        """Reads all that has come, where aiomqtt reads one packet in each turn of the loop."""
-        try:
-            for _ in range(_READS_IN_A_ROW):
-                before = self._packets
-                if self._paused or self._client.loop_read() or not (sock := self._client.socket()):
-                    return
-                # TLS may hold decrypted bytes of which the event loop knows nothing.
-                if self._packets == before and not (hasattr(sock, "pending") and sock.pending()):
-                    return
-            self._loop.call_soon(self._read)
-        except Exception as error:
-            self._drop(f"cannot read from the broker: {error}")
-
-    def _on_socket_open(self, client: Any, userdata: Any, sock: Any) -> None:
-        """Called on the thread that connects."""
-        getattr(sock, "_socket", sock).setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._loop.call_soon_threadsafe(self._watch, sock)
-
-    def _watch(self, sock: Any) -> None:
-        if self._disconnected.done():
-            self._drop()
-        elif self._client.socket():
-            self._loop.add_reader(sock.fileno(), self._read)
-            self._misc_task = self._loop.create_task(self._misc_loop())
-
-    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        self._loop.call_soon_threadsafe(self._write)
-
-    def _write(self) -> None:
-        """Writes at once, and waits for the socket only if it is full."""
-        try:
-            self._client.loop_write()
-        except Exception as error:
-            self._drop(f"cannot write to the broker: {error}")
-        if self._client.want_write() and (sock := self._client.socket()):
-            self._loop.add_writer(sock.fileno(), self._write)
+        self._wire.resume()
 
     def _on_connect(
-        self, client: Any, userdata: Any, flags: Any, reason_code: ReasonCode, properties: Any = None
+        self, client: Client, userdata: Any, flags: ConnectFlags, reason: ReasonCode, properties: Any
     ) -> None:
-        if self._connected.done():
-            return
-        if reason_code.is_failure:
-            kind = VersionRefused if reason_code.value == _UNSUPPORTED_VERSION else MqttError
-            self._connected.set_exception(kind(f"the broker refused the connection: {reason_code}"))
-            return
-        self.session_present = flags.session_present
-        self._window = min(WINDOW, getattr(properties, "ReceiveMaximum", _WINDOW_UNTOLD))
-        self.largest_packet = getattr(properties, "MaximumPacketSize", self.largest_packet)
-        self._connected.set_result(None)
+        if not self._greeted.done():
+            self.session_present, self.terms = flags.session_present, Terms.told(properties)
+            self._greeted.set_result(reason)
 
-    def _on_disconnect(
-        self, client: Any, userdata: Any, flags: Any, reason_code: ReasonCode, properties: Any = None
+    def _on_answer(
+        self, client: Client, userdata: Any, packet: int, codes: list[ReasonCode], properties: Any
     ) -> None:
-        if not self._connected.done():
-            self._connected.set_exception(
-                VersionRefused("the broker hung up; check the URL's scheme, and any client certificate")
-            )
-        self._lose("the connection was lost" + (f" ({reason_code})" if reason_code.value > 0x80 else ""))
+        if answer := self._requests.pop(packet, None):
+            answer.set_result(codes)
 
-    def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
-        self._packets += 1
+    def _on_message(self, client: Client, userdata: Any, message: MQTTMessage) -> None:
+        self._wire.packets += 1
         if self._receive:
-            topic, payload = message._topic.decode(errors="replace"), bytes(message.payload)
+            try:
+                topic = message.topic
+            except UnicodeDecodeError as error:
+                topic = error.object.decode(errors="replace")
+            payload = bytes(message.payload)
             self._receive(
                 Incoming(topic, payload, time.time(), message.mid, message.dup, message.retain, self)
             )
 
     def _on_publish(
-        self, client: Any, userdata: Any, mid: int, reason_code: ReasonCode, properties: Any
+        self, client: Client, userdata: Any, packet: int, reason: ReasonCode, properties: Any
     ) -> None:
-        self._packets += 1
-        if (position := self._in_flight.pop(mid, None)) is not None:
-            self._verdicts[position] = reason_code
+        self._wire.packets += 1
+        if (position := self._in_flight.pop(packet, None)) is not None:
+            self._verdicts[position] = reason
             self._fill_window()
 
 
 class Dialer:
     """Connects by MQTT 5, or by 3.1.1 to a broker that has never accepted 5."""
 
-    def __init__(self, settings: BrokerSettings, embedded: bool = False) -> None:
+    def __init__(self, settings: BrokerSettings, embedded: EmbeddedBroker | None = None) -> None:
         self.settings, self.embedded = settings, embedded
-        self._speaks_5 = False
+        self._spoke_5 = self._spoke_311 = False
+        self._warned: set[str] = set()
 
     @asynccontextmanager
     async def connect(
-        self,
-        identifier: str,
-        receive: Callable[[Incoming], None] | None = None,
-        will: aiomqtt.Will | None = None,
+        self, identifier: str, receive: Callable[[Incoming], None] | None = None, will: Will | None = None
     ) -> AsyncIterator[Connection]:
-        credentials = await asyncio.to_thread(self.settings.credentials)
-
-        async def opened(version: ProtocolVersion) -> Connection:
-            connection = Connection(self.settings, identifier, version, credentials, receive, will)
-            await connection.open()
-            return connection
-
-        try:
-            connection = await opened(ProtocolVersion.V5)
-            self._speaks_5 = True
-        except VersionRefused:
-            if self._speaks_5:
-                raise
-            connection = await opened(ProtocolVersion.V311)
+        connection = await self._opened(identifier, receive, will)
+        self._spoke_5 |= connection.modern
+        self._spoke_311 |= not connection.modern
+        for warning in connection.terms.shortfalls(session=bool(receive), retain=bool(will)):
+            if warning not in self._warned:
+                self._warned.add(warning)
+                log.warning("%s: %s", self.settings.address, warning)
         try:
             yield connection
         finally:
             await connection.close()
+
+    async def _opened(
+        self, identifier: str, receive: Callable[[Incoming], None] | None, will: Will | None
+    ) -> Connection:
+        """After a refusal it asks for less. A broker tells its terms only to those that it lets in."""
+        credentials = await asyncio.to_thread(self.settings.credentials)
+        modern = True
+        while True:
+            doubtful = modern and self._spoke_311 and not self._spoke_5
+            patience = _PATIENCE_WITH_OLD_BROKER if doubtful else _PATIENCE
+            connection = Connection(self.settings, identifier, modern, credentials, receive, will)
+            try:
+                await connection.open(min(patience, 2 * self.settings.keepalive + 1))
+                return connection
+            except Refused as refusal:
+                if refusal.code == Code.UNSUPPORTED_VERSION and modern and not self._spoke_5:
+                    modern = False
+                elif refusal.code == Code.NO_RETAIN and will and will.retain:
+                    will = will._replace(retain=False)
+                elif refusal.code == Code.NO_QOS and will and will.qos:
+                    will = will._replace(qos=0)
+                elif refusal.code == Code.NOT_AUTHORIZED and will:
+                    will = None
+                else:
+                    raise

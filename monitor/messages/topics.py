@@ -28,6 +28,10 @@ def topic(stream: str, kind: str) -> str:
     return f"plsmon/{stream}/{kind}"
 
 
+def is_event_topic(name: str) -> bool:
+    return name.endswith("/event") and name.count("/") == 2
+
+
 def status_topic(client_id: str) -> str:
     return topic("_status", client_id)
 

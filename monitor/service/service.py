@@ -13,7 +13,7 @@ import orjson
 from threadpoolctl import threadpool_limits
 
 from monitor.broker.connection import Dialer
-from monitor.broker.embedded import start_broker, watch_broker
+from monitor.broker.embedded import embedded_broker
 from monitor.broker.settings import BrokerSettings
 from monitor.core.types import Json
 from monitor.service.configuration.plan import Plan
@@ -71,11 +71,13 @@ class Service:
             stack.callback(store.close)
             jobs: list[Job] = []
             self.broker = config.mqtt
-            if embedded := config.mqtt.address.scheme == "embedded":
-                broker = await asyncio.to_thread(start_broker, config.mqtt.address.port, spare_ports)
-                stack.callback(broker.stop)
-                self.broker = config.mqtt.model_copy(update={"url": f"mqtt://127.0.0.1:{broker.port}"})
-                jobs.append(partial(watch_broker, broker))
+            embedded = None
+            if config.mqtt.address.scheme == "embedded":
+                embedded = await stack.enter_async_context(
+                    embedded_broker(config.mqtt.address.port, spare_ports)
+                )
+                self.broker = config.mqtt.model_copy(update={"url": embedded.url})
+                jobs.append(embedded.watch)
             pipeline = Pipeline(self.plan, store, Dialer(self.broker, embedded), self.status)
             stack.callback(pipeline.close)
             self.reloader = Reloader(self.plan, self._read_config, pipeline.adopt)
@@ -96,7 +98,7 @@ class Service:
                     yield
                 finally:
                     pipeline.stop()
-                    await asyncio.wait([work], timeout=_SECONDS_TO_FINISH if self.status.ready else 0.2)
+                    await asyncio.wait([work], timeout=_SECONDS_TO_FINISH if self.status.listening else 0.2)
                     for task in work, *others:
                         task.cancel()
         except BaseExceptionGroup as failures:

@@ -7,8 +7,11 @@ from typing import Literal, get_args
 
 log = logging.getLogger("plsmon")
 
-Part = Literal["inputs", "outputs", "subscription", "publishing", "store", "store_log", "progress"]
+Part = Literal[
+    "inputs", "outputs", "client_id", "subscription", "publishing", "store", "store_log", "progress"
+]
 PARTS: tuple[Part, ...] = get_args(Part)
+_HOLDING_ALL: set[Part] = {"inputs", "outputs", "store"}
 
 
 class Status:
@@ -23,12 +26,22 @@ class Status:
         self.failures: Counter[Part] = Counter()
         self.became_ready = asyncio.Event()
         self.recoveries = 0
-        """How often the service has become ready."""
+        """How often the service has begun to listen."""
         self._logged: dict[Part, str] = {}
 
     @property
     def ready(self) -> bool:
         return not self.faults
+
+    @property
+    def held_up(self) -> bool:
+        """Whether a known cause holds all streams. A refused topic does not."""
+        return not _HOLDING_ALL.isdisjoint(self.faults)
+
+    @property
+    def listening(self) -> bool:
+        """Whether a sample would be scored now, so that silence is the sender's."""
+        return not self.held_up and "progress" not in self.faults
 
     @property
     def connected(self) -> bool:
@@ -43,11 +56,12 @@ class Status:
             log.error("%s: %s", part, cause)
 
     def mend(self, part: Part) -> None:
+        listened = self.listening
         if self.faults.pop(part, None) is None:
             return
+        self.recoveries += self.listening and not listened
         if self._logged.pop(part, None):
             log.info("%s: working again", part)
         if self.ready:
-            self.recoveries += 1
             self.became_ready.set()
             log.info("ready")

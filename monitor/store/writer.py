@@ -10,11 +10,10 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import orjson
-
 from monitor.core.errors import InputError
 from monitor.store.backup import write_copy
 from monitor.store.files import OpenFiles, has_foreign_log, lock, remove_log
+from monitor.store.outbox import HeldRows, Message, read_outbox, write_outbox
 from monitor.store.retention import prune, step_while_stopped, used_bytes
 from monitor.store.rows import Changes, Mark, StreamRow
 from monitor.store.schema import FORMAT, MIGRATIONS, connect, format_of
@@ -88,9 +87,8 @@ class Store:
     def subscriptions(self) -> set[str]:
         return {row[0] for row in self.database.execute("SELECT filter FROM subscriptions")}
 
-    def outbox(self) -> list[tuple[str, bytes]]:
-        row = self.database.execute("SELECT topics, payloads FROM outbox").fetchone()
-        return list(zip(orjson.loads(row[0]), row[1].split(b"\n"), strict=True)) if row else []
+    def outbox(self) -> list[Message]:
+        return read_outbox(self.database)
 
     def answered(self, wanted: Sequence[tuple[str, Mark, int]]) -> dict[tuple[str, Mark, int], Answered]:
         """The newest stored sample for each stream, mark and digest that has one."""
@@ -108,7 +106,7 @@ class Store:
         query = "SELECT 1 FROM labs WHERE stream = ? AND digest = ?"
         return self.database.execute(query, (stream, digest)).fetchone() is not None
 
-    def commit(self, changes: Changes) -> None:
+    def commit(self, changes: Changes, held: HeldRows | None = None) -> None:
         """All or nothing, so after a failure it can be called again."""
         with self._transaction() as database:
             self._insert("INSERT INTO samples", changes.samples)
@@ -129,10 +127,7 @@ class Store:
             if changes.subscriptions is not None:
                 database.execute("DELETE FROM subscriptions")
                 self._insert("INSERT INTO subscriptions", list(zip(changes.subscriptions)))
-            database.execute("DELETE FROM outbox")
-            if changes.outbox:
-                topics, payloads = zip(*changes.outbox, strict=True)
-                self._insert("INSERT INTO outbox", [(orjson.dumps(topics), b"\n".join(payloads))])
+            write_outbox(database, changes.outbox, held or HeldRows())
 
     @property
     def needs_pruning(self) -> bool:

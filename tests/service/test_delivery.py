@@ -5,8 +5,9 @@ import json
 
 import pytest
 
-from monitor.broker.connection import WINDOW, Dialer
+from monitor.broker.connection import Dialer
 from monitor.broker.settings import BrokerSettings
+from monitor.broker.terms import WINDOW
 from monitor.service.pipeline.inputs import Inputs
 from monitor.service.status import Status
 from tests.support.plant import samples, stream, write_config
@@ -78,12 +79,10 @@ def test_what_was_committed_is_published_even_if_the_broker_lost_the_input(
 
 
 def test_only_an_acknowledgement_on_the_same_connection_ends_redelivery(broker, client):
-    """Guards what `Connection` takes from the insides of aiomqtt and paho."""
-
     async def session(acknowledge):
         queue = asyncio.Queue()
         async with Dialer(BrokerSettings(url=broker.url)).connect("guard", queue.put_nowait) as connection:
-            await connection.subscribe("t", 1)
+            await connection.subscribe(["t"])
             await asyncio.to_thread(client.publish, "t", b"new")
             messages = [await queue.get()]
             while messages[-1].redelivered:

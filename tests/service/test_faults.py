@@ -5,10 +5,12 @@ import os
 import resource
 import signal
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
+from monitor.store.writer import Store
 from tests.support.broker import Client, Mosquitto
 from tests.support.network import Line
 from tests.support.plant import samples, stream, write_config
@@ -82,17 +84,38 @@ def test_the_disk_fills(folder, broker, client, keep):
     assert service.metric("plsmon_samples_total") == 1500
 
 
-def test_the_broker_refuses_a_result(folder, keep):
+def test_a_refused_stream_waits_in_the_store_while_the_others_go_on(folder, keep):
     acl = folder / "acl"
-    acl.write_text("topic read #\ntopic write plsmon/a/sample\n")
+    acl.write_text("topic read #\ntopic write plsmon/+/sample\ntopic write plsmon/b/#\n")
     broker = keep(Mosquitto(folder, f"acl_file {acl}"))
-    client = keep(Client(broker.port, RESULTS))
-    service = keep(Served(write_config(folder, broker.url)))
-    client.publish("plsmon/a/sample", *samples(50))
+    client = keep(Client(broker.port, "plsmon/+/result/level", "plsmon/+/event"))
+    service = keep(Served(write_config(folder, broker.url, stream("a"), stream("b", "timeout = 1"))))
+    client.publish("plsmon/a/sample", *samples(1500, faulty=range(100, 120)))
+    client.publish("plsmon/b/sample", *samples(3))
     shows(service, "publishing", f"refused {RESULTS}: Not authorized")
+    client.wait("plsmon/b/result/level", 3)
+    service.wait_metric("plsmon_silent", 1, stream="b")
+    assert service.metric("plsmon_mqtt_connected") == 1
+
+    service.kill()
+    service.start(ready=False)
+    shows(service, "publishing", "Not authorized")
     acl.write_text("topic readwrite #\n")
     broker.reload()
-    assert ids(client, 50) == list(range(50))
+    service.wait_ready()
+    assert [result["id"] for result in client.wait(RESULTS, 1500)] == list(range(1500))
+    events = [one["event"] for one in client.wait("plsmon/a/event", 2) if one["kind"] == "residual"]
+    assert events == ["alarm_raised", "alarm_cleared"]
+    service.stop()
+    with closing(Store(folder / "plsmon.db", 30, 100)) as store:
+        assert store.outbox() == []
+
+
+@pytest.mark.long
+def test_a_second_instance_with_the_same_client_id_is_named(folder, broker, keep):
+    service = keep(Served(write_config(folder, broker.url)))
+    with Client(broker.port, name="plsmon"):
+        shows(service, "client_id", "same client id, plsmon; each gets only a part")
     service.wait_ready()
 
 
@@ -117,14 +140,21 @@ def test_the_broker_refuses_a_subscription(folder, keep):
     service.wait_ready()
 
 
-def test_results_too_large_for_the_broker_are_split(folder, keep):
-    broker = keep(Mosquitto(folder, "max_packet_size 10000"))
-    client = keep(Client(broker.port, RESULTS))
-    keep(Served(write_config(folder, broker.url)))
-    client.publish("plsmon/a/sample", samples(50))
-    wait_for(lambda: sum(map(len, client.heard(RESULTS))) >= 50, "every result")
-    assert len(client.heard(RESULTS)) > 1
-    assert [result["id"] for array in client.heard(RESULTS) for result in array] == list(range(50))
+def test_what_is_too_large_for_the_broker_stays_in_the_store_and_stops_nothing(folder, keep):
+    broker = keep(Mosquitto(folder, "message_size_limit 800", "retain_available false"))
+    client = keep(Client(broker.port, RESULTS, "plsmon/_status/+"))
+    service = keep(Served(config := write_config(folder, broker.url)))
+    *array, long_named, last = ({"id": i, "values": [20] * 6} for i in range(8))
+    client.publish("plsmon/a/sample", array, long_named | {"id": "x" * 200, "batch": "y" * 200}, last)
+    wait_for(lambda: any(isinstance(body, dict) for body in client.heard(RESULTS)), "the last result")
+    *arrays, result = client.heard(RESULTS)
+    assert len(arrays) > 1
+    assert [one["id"] for array in (*arrays, [result]) for one in array] == [0, 1, 2, 3, 4, 5, 7]
+    assert service.metric("plsmon_abandoned_messages_total") == 1
+    assert f"gave up message 1 on {RESULTS}" in service.log
+    assert service.metric("plsmon_failures_total") == 0
+    assert client.payloads("plsmon/_status/plsmon") == [b"online"]
+    assert "x" * 200 in plsmon("export", config, "--stream", "a", "--results").stdout
 
 
 def test_a_task_dies(folder, broker, client, keep):

@@ -72,10 +72,12 @@ class Mosquitto:
 class Client:
     """Its session lasts, so it misses nothing when the broker restarts."""
 
-    def __init__(self, port, *filters, username=None, password=None):
+    def __init__(self, port, *filters, username=None, password=None, name=None):
         self.messages = []
         self._filters, self._ready = filters, threading.Event()
-        self._client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, uuid.uuid4().hex, clean_session=False)
+        self._client = mqtt.Client(
+            mqtt.CallbackAPIVersion.VERSION2, name or uuid.uuid4().hex, clean_session=False
+        )
         self._client.username_pw_set(username, password)
         self._client.reconnect_delay_set(0.05, 0.2)
         self._client.on_connect = self._connected

@@ -1,24 +1,17 @@
 """The connection that brings samples and lab values, and the bounded queue where they wait."""
 
 import asyncio
-import math
 from collections import deque
-from collections.abc import Awaitable, Callable
-from typing import NoReturn, TypeVar
+from collections.abc import Callable
+from typing import NoReturn
 
-from aiomqtt import MqttError, ProtocolVersion
-from paho.mqtt.subscribeoptions import SubscribeOptions
-
-from monitor.broker.connection import WINDOW, Connection, Dialer, Incoming
+from monitor.broker.connection import Connection, Dialer, Incoming
+from monitor.broker.retrying import STEADY, TakenOver, keep_up, pauses
+from monitor.broker.terms import WINDOW
 from monitor.service.configuration.plan import clash_message, clashes
-from monitor.service.pipeline.link import keep_up, pauses
 from monitor.service.status import Status, log
 
-T = TypeVar("T")
 _MOST_BYTES = 8 * 2**20
-_FILTERS_IN_A_PACKET = 100
-_SECONDS_TO_ANSWER = 120
-_RETAINED_ONCE = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
 
 
 class Inputs:
@@ -40,6 +33,11 @@ class Inputs:
         self._room = asyncio.Event()
         self._room.set()
         self._changed: asyncio.Future[None] = asyncio.Future()
+
+    @property
+    def overflows(self) -> int:
+        """How often the embedded broker has dropped messages. Other brokers do not tell."""
+        return self._dialer.embedded.overflows if self._dialer.embedded else 0
 
     def want(self, filters: set[str]) -> None:
         if filters != self._wanted:
@@ -69,13 +67,23 @@ class Inputs:
         self._wake()
 
     async def run(self) -> NoReturn:
-        await keep_up(self._session, "inputs", self._dialer.settings.address, self._status)
+        await keep_up(self._session, self._failed)
+
+    def _failed(self, error: Exception) -> None:
+        settings = self._dialer.settings
+        self._status.fail("inputs", f"{settings.address}: {error}")
+        if isinstance(error, TakenOver):
+            self._status.fail(
+                "client_id",
+                f"{error}, {settings.client_id}; each gets only a part of the samples. "
+                "Stop the second instance, or give it its own client_id under [mqtt]",
+            )
 
     async def _session(self) -> None:
         await self._room.wait()
         settings = self._dialer.settings
         async with self._dialer.connect(settings.client_id, self._receive) as connection:
-            version = "5" if connection.version == ProtocolVersion.V5 else "3.1.1"
+            version = "5" if connection.modern else "3.1.1"
             log.info("connected to %s as %s, by MQTT %s", settings.address, settings.client_id, version)
             if self.was_subscribed and not connection.session_present:
                 self.sessions_lost += 1
@@ -84,7 +92,11 @@ class Inputs:
                 self.known = self.known | self._wanted
             self._status.faults.setdefault("subscription", "not yet subscribed")
             self._status.mend("inputs")
-            await self._stay_subscribed(connection)
+            steady = asyncio.get_running_loop().call_later(STEADY, self._status.mend, "client_id")
+            try:
+                await self._stay_subscribed(connection)
+            finally:
+                steady.cancel()
 
     async def _stay_subscribed(self, connection: Connection) -> NoReturn:
         """Subscribes on every connection, whatever the broker claims to remember."""
@@ -92,13 +104,13 @@ class Inputs:
         waits = pauses()
         while True:
             self._changed, wanted = asyncio.Future(), self._wanted & self.known
-            refused = await _subscribe(connection, sorted(wanted - granted))
+            refused = await connection.subscribe(sorted(wanted - granted))
             granted, self.was_subscribed = wanted - refused.keys(), True
             blocked = clashes(self.known, self._wanted)
-            for stale in _packets(sorted(self.known - self._wanted - {old for _, old in blocked})):
-                await _answer(connection, connection.unsubscribe(stale, timeout=math.inf))
-                self.known = _admitted(self.known - set(stale), self._wanted)
-                granted -= set(stale)
+            if stale := self.known - self._wanted - {old for _, old in blocked}:
+                await connection.unsubscribe(sorted(stale))
+                self.known = _admitted(self.known - stale, self._wanted)
+                granted -= stale
             if blocked:
                 self._status.fail("subscription", clash_message(*blocked[0]))
             elif refused:
@@ -114,29 +126,3 @@ class Inputs:
 
 def _admitted(known: set[str], wanted: set[str]) -> set[str]:
     return known | (wanted - {new for new, _ in clashes(known, wanted)})
-
-
-async def _subscribe(connection: Connection, filters: list[str]) -> dict[str, str]:
-    """The filters that were refused, with the reason. A grant of QoS 0 is a refusal of the promise."""
-    options = _RETAINED_ONCE if connection.version == ProtocolVersion.V5 else 1
-    refused: dict[str, str] = {}
-    for some in _packets(filters):
-        request = [(one, options) for one in some]
-        codes = await _answer(connection, connection.subscribe(request, timeout=math.inf))  # type: ignore[arg-type]
-        refused |= {one: str(code) for one, code in zip(some, codes, strict=True) if code != 1}
-    return refused
-
-
-def _packets(filters: list[str]) -> list[list[str]]:
-    return [filters[i : i + _FILTERS_IN_A_PACKET] for i in range(0, len(filters), _FILTERS_IN_A_PACKET)]
-
-
-async def _answer(connection: Connection, request: Awaitable[T]) -> T:
-    """The wait is long, because the answer queues behind the broker's backlog."""
-    task = asyncio.ensure_future(request)
-    try:
-        if not await connection.unless_lost(task, _SECONDS_TO_ANSWER):
-            raise MqttError("the broker does not answer a change of subscriptions")
-        return task.result()
-    finally:
-        task.cancel()

@@ -10,13 +10,14 @@ from contextlib import suppress
 from prometheus_client import Histogram
 
 from monitor.broker.connection import Dialer, Outgoing
+from monitor.broker.retrying import pauses
 from monitor.service.configuration.plan import Plan
 from monitor.service.pipeline.batch import Batch
 from monitor.service.pipeline.engine import Engine
 from monitor.service.pipeline.inputs import Inputs
-from monitor.service.pipeline.link import pauses
 from monitor.service.pipeline.outputs import Outputs
 from monitor.service.status import Status
+from monitor.store.outbox import HeldRows
 from monitor.store.writer import Store
 
 _TICK = 0.25
@@ -35,7 +36,7 @@ class Pipeline:
         self.engine = Engine(plan, store, time.time())
         self._subscriptions = store.subscriptions()
         self.inputs = Inputs(dialer, status, plan.filters, self._subscriptions, self._wake.set)
-        self.outputs = Outputs(dialer, status)
+        self.outputs = Outputs(dialer, status, plan.config.store.megabytes)
         self.seconds = Histogram(
             "plsmon_processing_seconds",
             "From a message's arrival until the broker has accepted its results.",
@@ -70,7 +71,7 @@ class Pipeline:
             self._wake.clear()
             await self._turn(self._fill())
             await self._prune()
-            if not self.inputs.waiting and not self._outbox_filled:
+            if not self.inputs.waiting and not self._outbox_is_stale and not self.outputs.held.due():
                 await self._wake.wait()
         await self._turn(self.engine.batch())
 
@@ -79,11 +80,11 @@ class Pipeline:
         while True:
             await asyncio.sleep(_TICK)
             self._wake.set()
-            if self._status.faults.keys() - {"progress"}:
+            if self._status.held_up:
                 self._turned = time.monotonic()  # The wait has a known cause.
             if time.monotonic() - self._turned < _STUCK:
                 self._status.mend("progress")
-            elif self._status.ready:
+            else:
                 self._status.fail(
                     "progress", f"one batch has taken over {_STUCK:.0f} s; is the disk stalled?"
                 )
@@ -106,25 +107,33 @@ class Pipeline:
             plan, self._next_plan = self._next_plan, None
             self.engine.adopt(batch, plan, now)
             self.inputs.want(plan.filters)
-        if self._status.ready and self._recoveries != self._status.recoveries:
+        if self._status.listening and self._recoveries != self._status.recoveries:
             self._recoveries = self._status.recoveries
             self.engine.listening(now)
-        if self._status.ready and time.monotonic() - self._ticked >= _TICK:
+        if self._status.listening and time.monotonic() - self._ticked >= _TICK:
             self._ticked = time.monotonic()
             # A stream whose samples are waiting their turn is not silent.
             self.engine.tick(batch, self.inputs.waiting[0].received if self.inputs.waiting else now)
         self.engine.read(batch, self.inputs.waiting, self.inputs.take)
         return batch
 
+    @property
+    def _outbox_is_stale(self) -> bool:
+        return self._outbox_filled or self.outputs.held.changed
+
     async def _turn(self, batch: Batch) -> None:
-        """An empty batch is committed too if the outbox is filled, so that a restart does not repeat it."""
+        """An empty batch is committed too if the outbox is stale, so that a restart does not repeat it.
+
+        What the broker refuses stays in the outbox, so its input can be acknowledged like any other.
+        """
         changes = batch.finish()
         if self.inputs.known is not self._subscriptions and self.inputs.was_subscribed:
             changes.subscriptions = self._subscriptions = self.inputs.known
-        if batch or self._outbox_filled or changes.subscriptions is not None:
-            await self._write(lambda: self.store.commit(changes))
+        if batch or self._outbox_is_stale or changes.subscriptions is not None:
+            held = HeldRows(*self.outputs.held.take_changes())
+            await self._write(lambda: self.store.commit(changes, held))
             self._outbox_filled = bool(batch.outgoing)
-            await self.outputs.publish(batch.outgoing)
+        await self.outputs.publish(batch.outgoing)
         now = time.time()
         for message in batch.messages:
             message.acknowledge()
