@@ -84,7 +84,7 @@ class Refused(MqttError):
 class Connection:
     """Manual acknowledgement, reads that can pause, and the broker's verdict on each message.
 
-    It is used once. With `receive`, the broker keeps its session, and each message goes to that function.
+    It is used once. Each message goes to `receive`. If it is `lasting`, the broker keeps its session.
     """
 
     def __init__(
@@ -95,14 +95,15 @@ class Connection:
         credentials: tuple[str | None, SSLContext | None],
         receive: Callable[[Incoming], None] | None,
         will: Will | None,
+        lasting: bool,
     ) -> None:
         self.modern, self.session_present, self.terms = modern, False, Terms()
-        self._settings, self._receive = settings, receive
+        self._settings, self._receive, self._lasting = settings, receive, lasting
         websockets = settings.address.scheme.startswith("ws")
         self._client = client = Client(
             CallbackAPIVersion.VERSION2,
             identifier,
-            clean_session=None if modern else not receive,
+            clean_session=None if modern else not lasting,
             protocol=_V5 if modern else _V311,
             transport="websockets" if websockets else "tcp",
             reconnect_on_failure=False,
@@ -134,8 +135,8 @@ class Connection:
         if self.modern:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.ReceiveMaximum = WINDOW
-            properties.SessionExpiryInterval = FOR_EVER if self._receive else 0
-            connect = partial(connect, clean_start=not self._receive, properties=properties)
+            properties.SessionExpiryInterval = FOR_EVER if self._lasting else 0
+            connect = partial(connect, clean_start=not self._lasting, properties=properties)
         try:
             await self._wire.open(connect)
             await self._wait(self._greeted, patience)
@@ -291,12 +292,18 @@ class Dialer:
 
     @asynccontextmanager
     async def connect(
-        self, identifier: str, receive: Callable[[Incoming], None] | None = None, will: Will | None = None
+        self,
+        identifier: str,
+        receive: Callable[[Incoming], None] | None = None,
+        will: Will | None = None,
+        lasting: bool = True,
     ) -> AsyncIterator[Connection]:
-        connection = await self._opened(identifier, receive, will)
+        """With `receive`, the broker queues messages between connections, unless `lasting` is false."""
+        lasting = lasting and receive is not None
+        connection = await self._opened(identifier, receive, will, lasting)
         self._spoke_5 |= connection.modern
         self._spoke_311 |= not connection.modern
-        for warning in connection.terms.shortfalls(session=bool(receive), retain=bool(will)):
+        for warning in connection.terms.shortfalls(session=lasting, retain=bool(will)):
             if warning not in self._warned:
                 self._warned.add(warning)
                 log.warning("%s: %s", self.settings.address, warning)
@@ -306,7 +313,7 @@ class Dialer:
             await connection.close()
 
     async def _opened(
-        self, identifier: str, receive: Callable[[Incoming], None] | None, will: Will | None
+        self, identifier: str, receive: Callable[[Incoming], None] | None, will: Will | None, lasting: bool
     ) -> Connection:
         """After a refusal it asks for less. A broker tells its terms only to those that it lets in."""
         credentials = await asyncio.to_thread(self.settings.credentials)
@@ -314,7 +321,7 @@ class Dialer:
         while True:
             doubtful = modern and self._spoke_311 and not self._spoke_5
             patience = _PATIENCE_WITH_OLD_BROKER if doubtful else _PATIENCE
-            connection = Connection(self.settings, identifier, modern, credentials, receive, will)
+            connection = Connection(self.settings, identifier, modern, credentials, receive, will, lasting)
             try:
                 await connection.open(min(patience, 2 * self.settings.keepalive + 1))
                 return connection

@@ -97,6 +97,17 @@ def test_a_broker_that_refuses_the_will_is_joined_without_one():
     asyncio.run(run())
 
 
+@pytest.mark.parametrize("lasting", [True, False])
+def test_only_a_lasting_session_is_found_again(tmp_path, lasting):
+    async def found():
+        async with Dialer(BrokerSettings(url=broker.url)).connect("x", print, lasting=lasting) as connection:
+            await connection.subscribe(["t"])
+            return connection.session_present
+
+    with Mosquitto(tmp_path) as broker:
+        assert [asyncio.run(found()) for _ in range(2)] == [False, lasting]
+
+
 def test_a_paused_connection_stays_up(tmp_path):
     """Else whatever holds up the service would soon show as a lost broker."""
 
