@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint check-wheel schemas
+.PHONY: demo test test-long lint check-wheel schemas pictures
 
 demo: .venv/.run
 	$(BIN)/plsmon demo $(ARGS)
@@ -21,6 +21,9 @@ lint: .venv/.dev
 schemas: .venv/.run
 	for name in recipe configuration sample lab result event rejection; do \
 	  $(BIN)/plsmon schema $$name > docs/schemas/$$name.json; done
+
+pictures: .venv/.dev
+	$(BIN)/python -m docs.pictures.make
 
 # As a user installs it: from the wheel, with no extras, outside the checkout.
 check-wheel: .venv/.dev

@@ -1,7 +1,6 @@
 """The manual against the product: its links, its examples, and the commands that it shows."""
 
 import json
-import os
 import re
 import shlex
 import shutil
@@ -19,8 +18,9 @@ from monitor.cli.schema import Subject, schema_of
 from monitor.messages.records import REASONS
 from monitor.service.configuration.settings import Config
 from monitor.trainer.recipe import Recipe
+from tests.support.manual import run
 from tests.support.service import Served
-from tests.support.tools import PLSMON, free_port, plsmon
+from tests.support.tools import free_port, plsmon
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -41,17 +41,6 @@ def blocks(language, *pages):
 def commands(*pages):
     lines = (line for block in blocks("sh", *pages) for line in block.splitlines())
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("plsmon ")]
-
-
-def run(words, folder, port):
-    """As a shell would, but against this test's own broker."""
-    words = [word.replace(":1883", f":{port}") for word in words]
-    words, target = (words[:-2], words[-1]) if ">" in words else (words, "stdout")
-    environment = os.environ | {"PLSMON_MQTT__URL": f"mqtt://127.0.0.1:{port}"}
-    done = subprocess.run([*PLSMON, *words], cwd=folder, env=environment, capture_output=True, text=True)
-    assert done.returncode in ((0, 3) if words[0] == "retrain" else (0,)), (words, done.stderr)
-    (folder / target).write_text(done.stdout)
-    return done
 
 
 @pytest.mark.parametrize("page", sorted(PAGES))
