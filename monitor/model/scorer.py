@@ -17,9 +17,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from monitor.core.blocks import Affine, times
 from monitor.core.limits.gaussian import Gap, Gaussian, patterns
 from monitor.core.preprocessing.chain import Chain
-from monitor.core.products import Affine, times
 from monitor.core.regression.latent import Latent, Region
 from monitor.core.types import Array, Index
 from monitor.model.archive import unpacked

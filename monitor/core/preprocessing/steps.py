@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from monitor.core.blocks import times
 from monitor.core.errors import InputError
-from monitor.core.products import times
 from monitor.core.types import Array, Strict
 
 Transform = Callable[[Array], Array]
