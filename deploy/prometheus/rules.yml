@@ -55,6 +55,14 @@ groups:
           summary: "{{ $labels.stream }}: the process is in a pattern that is unusual for model {{ $labels.model }}."
           runbook_url: "{{ $externalLabels.runbook }}#plsmonyorthogonal"
 
+      - alert: PlsmonMissing
+        expr: stream_model_kind:plsmon_alarm:held{kind="missing"}
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }}: a variable of model {{ $labels.model }} stays without a value."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonmissing"
+
   - name: plsmon-streams
     rules:
       - alert: PlsmonStreamSilent

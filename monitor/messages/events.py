@@ -6,9 +6,9 @@ from msgspec import UNSET, Struct, UnsetType
 
 from monitor.messages.records import SampleId
 
-AlarmKind = Literal["y_related", "y_orthogonal", "residual", "frozen", "low", "high"]
+AlarmKind = Literal["y_related", "y_orthogonal", "residual", "frozen", "low", "high", "missing"]
 ALARM_KINDS: tuple[AlarmKind, ...] = get_args(AlarmKind)
-WARNINGS: tuple[AlarmKind, ...] = ("y_orthogonal",)
+WARNINGS: tuple[AlarmKind, ...] = ("y_orthogonal", "missing")
 """The kinds that do not put the product or the prediction in doubt."""
 Signal = Literal["lab", "q", "y_orthogonal"]
 

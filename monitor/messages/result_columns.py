@@ -24,6 +24,7 @@ class Heads:
     batches: list[str | None] = field(default_factory=list)
     late: set[int] = field(default_factory=set)
     aligned: set[int] = field(default_factory=set)
+    saturated: set[int] = field(default_factory=set)
     warming_up: set[int] = field(default_factory=set)
     blank: set[int] = field(default_factory=set)
     """Rows that lack the predecessors that the model needs, and so have no numbers."""
@@ -100,6 +101,8 @@ class ResultColumns:
             found[row].late = True
         for row in heads.aligned:
             found[row].aligned = True
+        for row in heads.saturated:
+            found[row].saturated = True
         for row in heads.warming_up:
             found[row].warming_up = True
         for row in heads.shadow:

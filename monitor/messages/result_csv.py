@@ -45,7 +45,12 @@ def csv_lines(results: ResultColumns, corrected: bool) -> str:
         if values is not None and limits is not None:
             flags = _TRUTH[np.where(np.isnan(values), 2, values > limits)].tolist()
             columns += [number_cells(values), number_cells(limits), flags]
-    notes = {"late": heads.late, "aligned": heads.aligned, "warming_up": heads.warming_up}
+    notes = {
+        "late": heads.late,
+        "aligned": heads.aligned,
+        "saturated": heads.saturated,
+        "warming_up": heads.warming_up,
+    }
     noted, flagged = set[int]().union(*notes.values()), set[int]().union(*results.contributions.values())
     columns += [
         list(map(str, scores.missing.tolist())),

@@ -65,6 +65,8 @@ class Result(Struct, kw_only=True, omit_defaults=True, gc=False):
     contributions: list[Contribution] | UnsetType = UNSET
     """Largest first, for the first flagged of Q, D² and T²."""
     failed_sensor: str | None = None
+    saturated: bool = False
+    """The spectrum had a code such as 65535 in place of a value, so the result is not trusted."""
     warming_up: bool = False
     """Lags or D² lack their earlier rows."""
     frozen: list[str] | UnsetType = UNSET
@@ -79,4 +81,4 @@ class Result(Struct, kw_only=True, omit_defaults=True, gc=False):
 
     @property
     def has_bad_sensor(self) -> bool:
-        return bool(self.failed_sensor or self.frozen)
+        return bool(self.failed_sensor or self.frozen or self.saturated)

@@ -37,7 +37,10 @@ class Plan:
     absent: tuple[str, ...] = ()
 
     def __call__(self, values: Array) -> Array:
-        picked = values.take(self.index, -1)
+        return self.combined(values.take(self.index, -1))
+
+    def combined(self, picked: Array) -> Array:
+        """From the values at `index`."""
         return picked if self.weights is None else np.asarray((picked * self.weights).sum(axis=-1))
 
 

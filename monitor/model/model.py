@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from monitor.core.codes import are_codes
 from monitor.core.errors import InputError, listed
 from monitor.core.names import name_key
 from monitor.core.series import history_of, windows_of
 from monitor.core.smoothing import smoothed
-from monitor.core.types import Array, Index
+from monitor.core.types import Array, Index, Mask
 from monitor.model import archive
 from monitor.model.causes import Causes
-from monitor.model.layout import Layout
+from monitor.model.layout import Layout, Plan
 from monitor.model.manifest import Manifest
 from monitor.model.scorer import Scorer
 from monitor.model.scores import Scores
@@ -39,6 +40,7 @@ class Model:
         self.causes = Causes(manifest, self.layout, self.scorer)
         self.group: str | None = manifest.recipe["data"].get("group") if self.scorer.depth else None
         """The column at whose borders its lags stop."""
+        self._codes: list[float] = manifest.recipe["data"].get("missing", [])
 
     @cached_property
     def version(self) -> str:
@@ -72,15 +74,16 @@ class Model:
     def score(self, samples: Any) -> Scores:
         """Scores one row or many, in order, as one stream.
 
-        Give an array or list in the order of `variables`, or a mapping or data frame keyed by name. NaN and
-        None are missing values. Rows that lack the predecessors that the model needs come out as NaN; a column
-        named batch, or as the recipe's group, tells where they start anew.
+        Give an array or list in the order of `variables`, or a mapping or data frame keyed by name. NaN, None
+        and codes such as -9999 are missing values. Rows that lack the predecessors that the model needs come out
+        as NaN; a column named batch, or as the recipe's group, tells where they start anew.
         """
         if type(samples) is not np.ndarray:
             samples = _plain(samples)
-        rows, scorer = self._rows(samples), self.scorer
+        (rows, saturated), scorer = self._rows(samples), self.scorer
         history = self._history(samples, len(rows)) if scorer.depth else None
         result = scorer.evaluate(windows_of(rows, scorer.depth, history)).result
+        result.saturated = saturated
         if np.count_nonzero(result.missing) and result.missing.max() > MAX_MISSING * rows.shape[1]:
             row = int(result.missing.argmax())
             raise InputError(f"row {row + 1}: {too_many_missing(result.missing[row], rows.shape[1])}")
@@ -95,6 +98,23 @@ class Model:
             result.d2 = smoothed(result.d2, self.manifest.d2.smoothing, self.manifest.limits["d2"].mean)
         return result
 
+    def readings(self, values: Array, plan: Plan) -> tuple[Array, Mask]:
+        """Rows in the model's variables, with NaN for each code, and which of them had one in their spectrum.
+
+        Codes go before any interpolation, which would smear them into numbers that look like readings.
+        """
+        picked, normal = values.take(plan.index, -1), self.scorer.gaps
+        if plan.weights is None:
+            codes = are_codes(picked, normal.centre, normal.scale, self._codes)
+        else:
+            codes = are_codes(picked, normal.centre[:, None], normal.scale[:, None], self._codes)
+            codes &= np.isfinite(plan.weights[:, :1])
+        saturated = np.zeros(len(values), bool)
+        if np.count_nonzero(codes):
+            picked[codes & np.isfinite(picked)] = np.nan  # Infinity is refused, as it is in a message.
+            codes[:, : len(self.layout.axis)].reshape(len(values), -1).any(axis=1, out=saturated)
+        return plan.combined(picked), saturated
+
     def _history(self, samples: Any, count: int) -> Index:
         columns = {name_key(str(name)): c for name, c in samples.items()} if type(samples) is dict else {}
         batches = np.asarray(columns.get(name_key(self.group or "batch"), ""), str).ravel()
@@ -104,7 +124,7 @@ class Model:
             else np.arange(count)
         )
 
-    def _rows(self, samples: Any) -> Array:
+    def _rows(self, samples: Any) -> tuple[Array, Mask]:
         names = None
         try:
             if type(samples) is dict:
@@ -124,7 +144,7 @@ class Model:
         plan = self.layout.plan(values.shape[1], names)
         if plan.absent:
             raise InputError(f"the samples lack {listed(plan.absent)}; give NaN for a value that is missing")
-        return plan(values)
+        return self.readings(values, plan)
 
 
 def _plain(samples: Any) -> Any:
@@ -150,7 +170,10 @@ NOT_COMPUTABLE = "the model gives no finite numbers: a value is infinite or huge
 
 
 def too_many_missing(count: int, width: int, share: float = MAX_MISSING) -> str:
-    return f"{count} of the model's {width} variables are missing, which is more than {share:.0%}"
+    return (
+        f"{count} of the model's {width} variables are missing, which is more than {share:.0%}; "
+        "codes such as 65535 and absurd values count as missing"
+    )
 
 
 def load(path: str | os.PathLike[str]) -> Model:

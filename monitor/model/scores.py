@@ -27,6 +27,8 @@ class Scores:
     d2_limit: Array | None
     missing: Index
     """How many of the model's variables were filled in."""
+    saturated: Mask | None = None
+    """The spectrum had a code such as 65535 in place of a value, so do not rely on the prediction."""
 
     def erase(self, rows: Mask | list[int]) -> None:
         """For rows that lack the predecessors that the model needs."""

@@ -44,6 +44,8 @@ def judge(model: Model, found: Evaluation, windows: Array, heads: Heads) -> Judg
     excess = np.maximum(low - scores.predictions, scores.predictions - high)
     beyond = outside & (excess > _REACH * (high - low)).any(axis=1)
     trusted = ~(q_flag | residual | beyond) & (scores.t2 <= _FAR_OUT * scores.t2_limit)
+    if heads.saturated:
+        trusted[list(heads.saturated)] = False
 
     checks: dict[CheckName, Mask] = {"q": q_flag, "d2": d2_flag, "t2": t2_flag}
     contributions = {

@@ -83,19 +83,16 @@ class Monitor:
         if self.settings.lab.correct:
             self.upkeep.correct(results, own)
         rows = [row for row in own if row not in heads.late and row not in heads.rejected]
-        frozen = {}
-        if rows:
-            found = self._sensors.frozen(judged.rows.take(rows, 0), [heads.times[row] for row in rows])
-            frozen = {rows[i]: stuck for i, stuck in found.items()}
-        for row, stuck in frozen.items():
-            results.frozen[row], results.trusted[row] = stuck.names, False
+        stuck = self._sensors.update(judged.rows, heads.times, rows)
+        for row, frozen in stuck["frozen"].items():
+            results.frozen[row], results.trusted[row] = frozen.names, False
         if heads.blank:
             rows = [row for row in rows if row not in heads.blank]
         drifts = self.upkeep.watch(results, rows)
         if not self.shadow:
             for row, event in drifts:
                 results.announce(row, event)
-            self.alarms.update(Evidence(results, judged.flags, {"frozen": frozen}), rows, own)
+            self.alarms.update(Evidence(results, judged.flags, stuck), rows, own)
 
 
 def changes(name: str, old: MonitorState, new: MonitorState | None) -> list[Event]:

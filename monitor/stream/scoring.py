@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import compress, groupby
 
 import numpy as np
 
@@ -110,7 +110,9 @@ class _Matrix:
             return np.full((len(rows), len(self._model.layout.names)), np.nan)
         if plan.aligned:
             self._heads.aligned.update(rows)
-        return plan(np.array([sample.values for sample in alike]))
+        readings, saturated = self._model.readings(np.array([sample.values for sample in alike]), plan)
+        self._heads.saturated.update(compress(rows, saturated.tolist()))
+        return readings
 
     def _reject(self, row: int, reason: str, message: str) -> None:
         self._heads.rejected.setdefault(

@@ -26,6 +26,7 @@ KINDS = {
     "residual": ("PlsmonResidual", "error"),
     "frozen": ("PlsmonFrozen", "error"),
     "y_orthogonal": ("PlsmonYOrthogonal", "warning"),
+    "missing": ("PlsmonMissing", "warning"),
 }
 
 # The alert, its severity, the series that fire it and no other, and those that fire nothing.

@@ -85,6 +85,18 @@ def test_streams_come_worst_first_and_each_for_its_own_reason(bench):
     assert reply["streams"][3]["rejected"] == {"wrong_length": 1}
 
 
+def test_an_alarm_keeps_its_cause_through_silence_and_a_restart(bench):
+    plant = bench()
+    plant.send(samples(8, faulty=range(8)), received=time.time() - 700)
+    plant.tick(time.time())
+    plant.restart()
+    (model,) = ask(plant, "/api/streams/a")["stream"]["models"]
+    assert (model["result"], model["failed_sensor"], model["alarms"][0]["variables"]) == (None, "T3", ["T3"])
+    plant.send(samples(10, first=8))
+    (model,) = ask(plant, "/api/streams/a")["stream"]["models"]
+    assert (model["failed_sensor"], model["alarms"]) == (None, [])
+
+
 def test_rejected_and_late_samples_do_not_make_an_old_value_look_new(bench):
     plant = bench()
     plant.send(samples(1, first=5), received=time.time() - 300)

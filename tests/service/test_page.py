@@ -43,6 +43,7 @@ def site(tmp_path_factory, models):
         stream("several", 'shadow = ["odd.plsm"]', ["lagged"]),
         stream("probe", models=["peak"]),
         stream("brief", "timeout = 0.5"),
+        stream("mute", "timeout = 0.5"),
     ]
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(folder))
@@ -180,6 +181,16 @@ def test_a_change_of_pattern_is_a_warning_and_its_trail_is_marked(site, page):
     expect(page.locator("#verdict .badge")).to_have_text("▲Warning")
     expect(page.locator("#verdict")).to_contain_text("does not move the product")
     assert len(drawn(page, "plane", "past the T² limit")) == 5
+
+
+def test_a_dead_sensor_is_a_warning_and_a_failed_one_stays_named_in_silence(site, page):
+    site.send("p/dead", [one | {"values": [65535, *one["values"][1:]]} for one in samples(10)])
+    visit(site, "dead")
+    expect(page.locator("#verdict .badge")).to_have_text("▲Warning")
+    expect(page.locator("#verdict h2")).to_have_text("No value for T1")
+    site.send("plsmon/mute/sample", samples(6, faulty=range(6)))
+    page.goto(f"{site.service.url}/#stream=mute")
+    expect(page.locator("#verdict")).to_contain_text(re.compile("Check sensor T3.*No sample since"))
 
 
 def test_a_spectrum_with_one_component_and_then_another_version(site, page):

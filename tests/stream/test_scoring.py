@@ -65,7 +65,8 @@ def test_a_stream_gives_the_numbers_of_the_python_api_and_says_when_it_warms_up(
     [
         (NEW[0, :5], "wrong_length"),
         ([np.nan] * 3 + [10] * 9, "too_many_missing"),
-        ([1e200] * 12, "not_computable"),
+        ([1e200] * 12, "too_many_missing"),
+        ([np.inf] + [10] * 11, "not_computable"),
     ],
 )
 def test_a_bad_sample_is_rejected_and_is_nobodys_predecessor(plain, lagged, row, reason):

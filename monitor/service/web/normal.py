@@ -39,5 +39,5 @@ def arranged(model: Model, sample: Sample) -> list[float] | None:
         plan = model.layout.plan(len(sample.values), sample.names, sample.axis)
     except Mismatch:
         return None
-    values: list[float] = plan(sample.values).tolist()
+    values: list[float] = model.readings(sample.values[None], plan)[0][0].tolist()
     return values

@@ -8,6 +8,7 @@ from monitor.core.times import format_time
 from monitor.core.types import Json
 from monitor.messages.events import WARNINGS
 from monitor.service.pipeline.channels import Channel
+from monitor.stream.alarms.wording import Watched
 from monitor.stream.monitor import Monitor
 
 STATES = ("alarm", "stale", "warning", "untrusted", "waiting", "normal")
@@ -86,6 +87,7 @@ def _model(channel: Channel, monitor: Monitor, now: float) -> Json:
             for one, latch in monitor.alarms.latches.items()
             if latch.active
         ],
+        "failed_sensor": monitor.alarms.latches[Watched("residual")].failed_sensor,
         "drift": [signal for signal, moved in monitor.upkeep.drifting.items() if moved],
         "stale": _is_stale(channel, monitor, now),
         "age": None if scored is None else max(now - scored, 0),

@@ -19,7 +19,8 @@ class Latch(Struct, omit_defaults=True):
     since: str | None = None
     """When the first of the flags came that last raised it."""
     variables: list[str] = field(default_factory=list)
-    """Its cause, while it is active."""
+    failed_sensor: str | None = None
+    """With `variables`, its cause while it is active."""
     count: int = 0
     against: list[tuple[int, str | None]] = field(default_factory=list)
     """The recent samples that speak against the present state: their number and time."""

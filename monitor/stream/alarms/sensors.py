@@ -1,4 +1,4 @@
-"""Tells when a sensor, or a whole spectrum, repeats itself to the last digit."""
+"""Sensors that have stopped: they repeat themselves to the last digit, or stay without a value."""
 
 import zlib
 from collections.abc import Sequence
@@ -8,11 +8,13 @@ import numpy as np
 from msgspec import Struct, field
 
 from monitor.core.types import Array, Mask
+from monitor.messages.events import AlarmKind
 from monitor.messages.result_columns import nullable
 from monitor.model import Model
 
 _EQUAL_SPECTRA = 3
 """Noise never repeats in every channel, so a spectrum needs only enough to rule out a message sent twice."""
+_LEAST_GAP = 10
 
 
 class Streak(NamedTuple):
@@ -35,10 +37,14 @@ class SensorState(Struct, omit_defaults=True):
     time: str | None = None
     runs: list[Streak] = field(default_factory=list)
     """Of equal readings."""
+    gaps: list[Streak] = field(default_factory=list)
 
 
 class Sensors:
-    """A sensor is frozen after `least` equal readings, and three times as many as normal running has shown."""
+    """A sensor is frozen after `least` equal readings, and missing after ten samples without a value.
+
+    As a slow analyser does one or the other by nature, it also takes three times as many as the calibration had.
+    """
 
     def __init__(self, model: Model, least: int, state: SensorState) -> None:
         self._points = points = len(model.layout.axis)
@@ -47,11 +53,27 @@ class Sensors:
         self._equal_needed = np.maximum(least, 3 * model.arrays["runs"][points:])
         if points:
             self._equal_needed = np.append(self._equal_needed, min(least, _EQUAL_SPECTRA))
+        self._variables = model.layout.names
+        self._gap_needed = np.maximum(_LEAST_GAP, 3 * model.arrays.get("gap_runs", np.zeros(1)))
         of = zlib.crc32(repr(model.layout.names).encode())
         self.state = state if state.of == of else SensorState(of)
 
-    def frozen(self, rows: Array, times: Sequence[str | None]) -> dict[int, Stuck]:
-        """By position among the rows. A missing value neither adds to a run nor ends it."""
+    def update(
+        self, values: Array, times: Sequence[str | None], rows: list[int]
+    ) -> dict[AlarmKind, dict[int, Stuck]]:
+        """Takes these rows of the values in, and gives those in which something is frozen or missing."""
+        values, times = values.take(rows, 0), [times[row] for row in rows]
+        frozen, missing, absent = {}, {}, np.isnan(values)
+        if rows:
+            frozen = self._frozen(values, times)
+            missing = _follow(self.state.gaps, absent, absent, times, self._gap_needed, self._variables)
+        return {
+            "frozen": {rows[i]: stuck for i, stuck in frozen.items()},
+            "missing": {rows[i]: stuck for i, stuck in missing.items()},
+        }
+
+    def _frozen(self, rows: Array, times: Sequence[str | None]) -> dict[int, Stuck]:
+        """A missing value neither adds to a run nor ends it."""
         if not self._least:
             return {}
         state, points = self.state, self._points
@@ -64,7 +86,7 @@ class Sensors:
             newest = np.maximum.accumulate(np.where(absent, 0, np.arange(len(readings))[:, None]))
             readings = np.take_along_axis(readings, newest, 0)
         same, before = readings[1:] == readings[:-1], [state.time, *times]
-        state.last, state.time = nullable(readings[-1], absent[-1] & np.isnan(readings[-1])), times[-1]
+        state.last, state.time = nullable(readings[-1]), times[-1]
         return _follow(state.runs, same, same & ~absent[1:], before, self._equal_needed, self._names, start=1)
 
 

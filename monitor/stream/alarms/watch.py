@@ -1,6 +1,7 @@
 """One model's alarms on one stream: what flags each kind, and which variables are its cause."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 from monitor.core.names import name_key
@@ -11,7 +12,7 @@ from monitor.stream.alarms.sensors import Stuck
 from monitor.stream.alarms.wording import Watched, cleared, raised
 from monitor.stream.settings import AlarmRule, StreamSettings
 
-_ALWAYS: tuple[AlarmKind, ...] = ("y_related", "y_orthogonal", "residual", "frozen")
+_ALWAYS: tuple[AlarmKind, ...] = ("y_related", "y_orthogonal", "residual", "frozen", "missing")
 _LIMITS: tuple[AlarmKind, ...] = ("low", "high")
 _AT_ONCE = AlarmRule(raise_on=(1, 1), clear_on=(1, 1))
 
@@ -61,14 +62,15 @@ class Alarms:
                 rule, times = _AT_ONCE, [stuck[row].since if row in stuck else None for row in rows]
             for start in latch.changes(rule, flags, times):
                 row = rows[start]
-                latch.variables = _cause(one.kind, evidence, row) if latch.active else []
+                latch.variables, latch.failed_sensor = [], None
+                if latch.active:
+                    _note_cause(one.kind, latch, evidence, [row])
                 results.announce(
                     row, raised(one, latch, results, row) if latch.active else cleared(one, latch)
                 )
                 yield row
-        if latch.active:
-            flagged = [row for row, flag in zip(rows[start:], flags[start:], strict=True) if flag]
-            latch.variables = _newest_cause(one.kind, evidence, flagged, latch.variables)
+        if latch.active and (flagged := list(compress(rows[start:], flags[start:]))):
+            _note_cause(one.kind, latch, evidence, flagged)
 
 
 def _kinds(active: set[Watched]) -> tuple[AlarmKind, ...]:
@@ -85,23 +87,19 @@ def _flags(one: Watched, evidence: Evidence, rows: list[int]) -> list[bool]:
     return [*(values < one.limit if one.kind == "low" else values > one.limit).tolist()]
 
 
-def _cause(kind: AlarmKind, evidence: Evidence, row: int) -> list[str]:
-    """A failed sensor drags T² along, so it is blamed only once."""
-    results = evidence.results
+def _note_cause(kind: AlarmKind, latch: Latch, evidence: Evidence, flagged: list[int]) -> None:
+    """That of the newest of these rows."""
+    results, newest = evidence.results, flagged[-1]
     if kind in evidence.stuck:
-        return evidence.stuck[kind][row].names
-    if row in results.failed_sensor:
-        return [results.failed_sensor[row]] if kind == "residual" else []
-    if kind in _LIMITS:
-        return []
-    return results.leading(row, ("q", "d2") if kind == "residual" else ("t2",))
-
-
-def _newest_cause(kind: AlarmKind, evidence: Evidence, rows: list[int], before: list[str]) -> list[str]:
-    """Not every sample can prove that a sensor has failed. It stays the cause for as long as it leads."""
-    if kind != "residual":
-        return _cause(kind, evidence, rows[-1]) if rows else before
-    for row in rows:
-        if (cause := _cause(kind, evidence, row))[:1] != before:
-            before = cause
-    return before
+        latch.variables = evidence.stuck[kind][newest].names
+    elif kind == "residual":
+        # Not every sample can prove that a sensor has failed. It stays the cause for as long as it leads.
+        for row in flagged:
+            if row in results.failed_sensor:
+                latch.failed_sensor = results.failed_sensor[row]
+            elif latch.failed_sensor and latch.failed_sensor not in results.leading(row):
+                latch.failed_sensor = None
+        latch.variables = [latch.failed_sensor] if latch.failed_sensor else results.leading(newest)
+    elif kind not in _LIMITS:
+        # A failed sensor drags T² along, and is blamed only once.
+        latch.variables = [] if newest in results.failed_sensor else results.leading(newest, ("t2",))

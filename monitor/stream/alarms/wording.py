@@ -14,6 +14,7 @@ _CLEARED: dict[AlarmKind, str] = {
     "y_orthogonal": "The process is back in its normal pattern",
     "residual": "The samples fit the model again",
     "frozen": "The readings change again",
+    "missing": "The missing values are back",
 }
 
 
@@ -43,7 +44,9 @@ def raised(alarm: Watched, latch: Latch, results: ResultColumns, row: int) -> Ev
         text = f"The process has been in an unusual pattern{since}{led}.{harmless}"
     elif kind == "frozen":
         text = f"There has been no change in {listed(variables)}{since}. Do not rely on the prediction."
-    elif kind == "residual" and row in results.failed_sensor:
+    elif kind == "missing":
+        text = f"There has been no value for {listed(variables)}{since}. The model fills in from the other variables."
+    elif latch.failed_sensor:
         text = f"{variables[0]} has disagreed with the other sensors{since}: check it. Without it, {values}."
     elif kind == "residual":
         text = f"The samples have not fitted the model{since}{led}. Do not rely on the prediction."

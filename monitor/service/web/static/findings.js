@@ -45,18 +45,20 @@ function ofModel(model, stream) {
   return found;
 }
 
-function ofAlarm({ kind, response, variables }, { result, limits, alarms }) {
+function ofAlarm({ kind, response, variables }, { result, limits, alarms, failed_sensor }) {
   const led = variables.length ? `Led by ${listed(variables)}.` : "";
   if (kind === "y_related") return ["The product is outside its normal range", led];
   if (kind === "y_orthogonal") {
-    const harmless = result?.trusted && alarms.length === 1;
+    const harmless = result?.trusted && alarms.every(({ kind }) => severity(kind) === "warning");
     return ["Unusual process pattern", `${led} ${harmless ? "This change does not move the product." : ""}`];
   }
   if (kind === "frozen")
     return [`No change in ${listed(variables) || "the readings"}`, "Check the instrument."];
+  if (kind === "missing")
+    return [`No value for ${listed(variables)}`, "The model fills in from the other variables."];
   if (kind === "residual") {
-    return result?.failed_sensor
-      ? [`Check sensor ${result.failed_sensor}`, "It disagrees with the other sensors."]
+    return failed_sensor
+      ? [`Check sensor ${failed_sensor}`, "It disagrees with the other sensors."]
       : ["The samples do not fit the model", `${led} Check the instrument.`];
   }
   const limit = limits.find((one) => one.kind === kind && one.response === response).value;
@@ -69,6 +71,7 @@ function ofAlarm({ kind, response, variables }, { result, limits, alarms }) {
 /** Why a result is not trusted. */
 export function doubt(result) {
   if (result.failed_sensor) return `${result.failed_sensor} disagrees with the other sensors.`;
+  if (result.saturated) return "Part of the spectrum has no reading. The detector may be saturated.";
   if (result.frozen) return `No change in ${listed(result.frozen)}.`;
   if (result.q.flag || (result.d2?.flag && !result.t2.flag)) return "The sample does not fit the model.";
   return "The sample is beyond what the model was calibrated on.";

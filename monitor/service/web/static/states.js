@@ -13,7 +13,7 @@ export const STATES = {
 
 export const CHECKS = { t2: "T²", q: "Q", d2: "D²" };
 
-export const severity = (kind) => (kind === "y_orthogonal" ? "warning" : "alarm");
+export const severity = (kind) => (["y_orthogonal", "missing"].includes(kind) ? "warning" : "alarm");
 
 export const sign = (state) =>
   withAttributes(element("span.sign", STATES[state].sign), { "aria-hidden": true });
