@@ -23,5 +23,5 @@ inhibit_rules:
     equal: [job, instance]
 
   - source_matchers: ['alertname = "PlsmonBrokerLost"']
-    target_matchers: ['alertname =~ "Plsmon(ServiceFault|StreamSilent|NoResult)"', 'part != "store"']
+    target_matchers: ['alertname =~ "Plsmon(ServiceFault|StreamSilent|NoResult)"', 'part !~ "store.*|client_id"']
     equal: [job, instance]

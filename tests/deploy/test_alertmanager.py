@@ -5,11 +5,13 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 from tests.deploy.files import alert_rules
 
+PARTS = "store", "store_log", "client_id", "subscription"
+
 
 def test_a_cause_inhibits_only_what_follows_from_it_on_its_own_instance(stack):
     causes = {"PlsmonServiceDown", "PlsmonBrokerLost"}
     others = [{"alertname": name} for name in alert_rules().keys() - causes - {"PlsmonServiceFault"}]
-    others += [{"alertname": "PlsmonServiceFault", "part": part} for part in ("store", "subscription")]
+    others += [{"alertname": "PlsmonServiceFault", "part": part} for part in PARTS]
     instances = {"down": causes, "cut off": {"PlsmonBrokerLost"}, "well": set()}
     alerts = [
         {"labels": labels | {"job": "plsmon", "instance": instance}}
@@ -32,7 +34,7 @@ def test_a_cause_inhibits_only_what_follows_from_it_on_its_own_instance(stack):
         return found
 
     expected = {
-        "down": {"BrokerLost", "StreamSilent", "NoResult", "Drift", "ReloadFailed", "store", "subscription"},
+        "down": {"BrokerLost", "StreamSilent", "NoResult", "Drift", "ReloadFailed", *PARTS},
         "cut off": {"StreamSilent", "NoResult", "subscription"},
         "well": set(),
     }

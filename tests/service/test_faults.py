@@ -96,6 +96,7 @@ def test_a_refused_stream_waits_in_the_store_while_the_others_go_on(folder, keep
     client.wait("plsmon/b/result/level", 3)
     service.wait_metric("plsmon_silent", 1, stream="b")
     assert service.metric("plsmon_mqtt_connected") == 1
+    assert service.metric("plsmon_held_messages") >= 1502
 
     service.kill()
     service.start(ready=False)

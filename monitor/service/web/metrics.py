@@ -200,6 +200,7 @@ class Metrics:
     def __init__(self, pipeline: Pipeline, status: Status, reloader: Reloader) -> None:
         self._pipeline, self._status, self._reloader = pipeline, status, reloader
         self._process = ProcessCollector(registry=None)
+        self._started = time.monotonic()
 
     async def render(self) -> bytes:
         """The text of a scrape. It is written in short spells, with room between them for scoring."""
@@ -226,9 +227,15 @@ class Metrics:
             _counter(
                 "ignored_messages", "Messages for the streams of other instances."
             ): pipeline.engine.ignored,
-            _counter(
-                "abandoned_messages", "Outputs that the broker can never accept."
-            ): pipeline.outputs.abandoned,
+            _gauge(
+                "held_messages", "Outputs that wait in the store, because the broker refuses their topic."
+            ): (len(pipeline.outputs.held)),
+            _counter("abandoned_messages", "Outputs that were given up."): pipeline.outputs.abandoned,
+            _counter("embedded_broker_overflows", "Times the embedded broker has dropped messages."): (
+                pipeline.inputs.overflows
+            ),
+            _gauge("uptime_seconds", "How long the counters have been counting."): time.monotonic()
+            - self._started,
             _gauge("streams", "Streams served."): len(pipeline.engine.channels),
             _gauge("store_bytes", "The size of the store's content."): pipeline.store.bytes,
             _gauge("last_reload_successful", "0 while a changed model or configuration is refused."): (

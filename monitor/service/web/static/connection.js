@@ -9,18 +9,25 @@ const FAULTS = {
   inputs: "has no connection to the broker",
   outputs: "has no connection to the broker",
   subscription: "is not subscribed to its topics",
-  publishing: "cannot publish its results",
+  client_id: "shares its samples with another client of the same id",
   store: "cannot write its store",
   progress: "is stuck",
+};
+// With these, the page is still live.
+const NOTICES = {
+  publishing: "The broker refuses some results or events. They are shown here, but do not reach other systems.",
+  store_log: "The store needs attention: see the service's log.",
 };
 
 const openedAt = Date.now();
 let answeredAt = null;
 let trouble = "";
+let notice = "";
 
 export function answered({ faults }) {
   answeredAt = Date.now();
-  const causes = [...new Set(faults.map((part) => FAULTS[part]))].join(" and ");
+  const causes = [...new Set(faults.flatMap((part) => FAULTS[part] ?? []))].join(" and ");
+  notice = faults.flatMap((part) => NOTICES[part] ?? []).join(" ");
   trouble = causes && `Not live: the service ${causes}. New samples are not being watched.`;
   show();
 }
@@ -40,8 +47,8 @@ function show() {
   const overdue = Date.now() - (answeredAt ?? openedAt) > OVERDUE;
   const text = trouble || (overdue ? `Not live: waiting for the service. ${asOf()}` : "");
   document.body.classList.toggle("not-live", Boolean(text));
-  byId("trouble").hidden = !text;
-  fill(byId("trouble"), text);
+  byId("trouble").hidden = !(text || notice);
+  fill(byId("trouble"), text || notice);
   if (text || answeredAt) fill(byId("pulse"), text ? "Not live" : `Live · ${moment(answeredAt)} ${zone()}`);
   const title = document.title.replace(/^Not live · /, "");
   document.title = text ? `Not live · ${title}` : title;
