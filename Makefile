@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+UV := $(BIN)/python -m uv --quiet
+EXTRAS = $(filter-out dev,$(shell $(BIN)/python -c \
+  "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies'])"))
 
-.PHONY: demo test test-long lint check-wheel schemas pictures
+.PHONY: demo test test-long test-floors lint check-wheel schemas pictures
 
 demo: .venv/.run
 	$(BIN)/plsmon demo $(ARGS)
@@ -11,6 +14,14 @@ test: .venv/.dev
 
 test-long: .venv/.dev
 	$(BIN)/pytest -n 2 -m long $(ARGS)
+
+# With each dependency at the lowest version that pyproject.toml allows. Test tools take what fits beside them.
+test-floors: .venv/.dev
+	$(UV) venv --clear --python $(BIN)/python .venv/floors
+	$(UV) pip compile --python .venv/floors --resolution lowest-direct --no-deps \
+	  $(addprefix --extra ,$(EXTRAS)) pyproject.toml > .venv/floors/versions.txt
+	$(UV) pip install --python .venv/floors --constraint .venv/floors/versions.txt --editable '.[dev]'
+	.venv/floors/bin/pytest -n 3 -m "not long" $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
