@@ -25,6 +25,7 @@ class Heads:
     late: set[int] = field(default_factory=set)
     aligned: set[int] = field(default_factory=set)
     saturated: set[int] = field(default_factory=set)
+    flat: set[int] = field(default_factory=set)
     warming_up: set[int] = field(default_factory=set)
     blank: set[int] = field(default_factory=set)
     """Rows that lack the predecessors that the model needs, and so have no numbers."""
@@ -103,6 +104,8 @@ class ResultColumns:
             found[row].aligned = True
         for row in heads.saturated:
             found[row].saturated = True
+        for row in heads.flat:
+            found[row].flat = True
         for row in heads.warming_up:
             found[row].warming_up = True
         for row in heads.shadow:

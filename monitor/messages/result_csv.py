@@ -49,6 +49,7 @@ def csv_lines(results: ResultColumns, corrected: bool) -> str:
         "late": heads.late,
         "aligned": heads.aligned,
         "saturated": heads.saturated,
+        "flat": heads.flat,
         "warming_up": heads.warming_up,
     }
     noted, flagged = set[int]().union(*notes.values()), set[int]().union(*results.contributions.values())

@@ -67,6 +67,8 @@ class Result(Struct, kw_only=True, omit_defaults=True, gc=False):
     failed_sensor: str | None = None
     saturated: bool = False
     """The spectrum had a code such as 65535 in place of a value, so the result is not trusted."""
+    flat: bool = False
+    """The spectrum has one value at every wavelength, so the instrument measured nothing."""
     warming_up: bool = False
     """Lags or D² lack their earlier rows."""
     frozen: list[str] | UnsetType = UNSET
@@ -81,4 +83,4 @@ class Result(Struct, kw_only=True, omit_defaults=True, gc=False):
 
     @property
     def has_bad_sensor(self) -> bool:
-        return bool(self.failed_sensor or self.frozen or self.saturated)
+        return bool(self.failed_sensor or self.frozen or self.saturated or self.flat)

@@ -42,10 +42,16 @@ def judge(model: Model, found: Evaluation, windows: Array, heads: Heads) -> Judg
     outside = found.t2_calibration > calibrated["t2"].value if model.manifest.baseline else t2_flag
     low, high = model.ranges
     excess = np.maximum(low - scores.predictions, scores.predictions - high)
+    if model.manifest.baseline:
+        # Normal running may lie near the end of the reach, where noise alone would carry every few samples over.
+        excess = np.where(t2_flag[:, None], excess, np.maximum(low - scores.high, scores.low - high))
     beyond = outside & (excess > _REACH * (high - low)).any(axis=1)
     trusted = ~(q_flag | residual | beyond) & (scores.t2 <= _FAR_OUT * scores.t2_limit)
-    if heads.saturated:
-        trusted[list(heads.saturated)] = False
+    if points := len(model.layout.axis):
+        spectra = windows[:, 0, :points]
+        heads.flat.update((spectra == spectra[:, :1]).all(axis=1).nonzero()[0].tolist())
+    if unmeasured := heads.saturated | heads.flat:
+        trusted[list(unmeasured)] = False
 
     checks: dict[CheckName, Mask] = {"q": q_flag, "d2": d2_flag, "t2": t2_flag}
     contributions = {

@@ -37,19 +37,20 @@ def raised(alarm: Watched, latch: Latch, results: ResultColumns, row: int) -> Ev
     values = listed(f"{name} is {value:.4g}" for name, value in best.items())
     since = f" since {latch.since}" if latch.since else ""
     led = f", led by {listed(variables)}" if variables else ""
+    flat = " The spectrum is a flat line: the instrument measures nothing." * (row in results.heads.flat)
     if kind == "y_related":
         text = f"The product has been outside its normal range{since}{led}: {values}."
     elif kind == "y_orthogonal":
         harmless = f" The change does not move {listed(best)}." if results.trusted[row] else ""
         text = f"The process has been in an unusual pattern{since}{led}.{harmless}"
     elif kind == "frozen":
-        text = f"There has been no change in {listed(variables)}{since}. Do not rely on the prediction."
+        text = f"There has been no change in {listed(variables)}{since}.{flat} Do not rely on the prediction."
     elif kind == "missing":
         text = f"There has been no value for {listed(variables)}{since}. The model fills in from the other variables."
     elif latch.failed_sensor:
         text = f"{variables[0]} has disagreed with the other sensors{since}: check it. Without it, {values}."
     elif kind == "residual":
-        text = f"The samples have not fitted the model{since}{led}. Do not rely on the prediction."
+        text = f"The samples have not fitted the model{since}{led}.{flat} Do not rely on the prediction."
     else:
         side, sound = (
             "below" if kind == "low" else "above",

@@ -52,6 +52,9 @@ function ofAlarm({ kind, response, variables }, { result, limits, alarms, failed
     const harmless = result?.trusted && alarms.every(({ kind }) => severity(kind) === "warning");
     return ["Unusual process pattern", `${led} ${harmless ? "This change does not move the product." : ""}`];
   }
+  if (kind === "frozen" && result?.flat) {
+    return ["The spectrum is a flat line", "The instrument measures nothing. Check it."];
+  }
   if (kind === "frozen")
     return [`No change in ${listed(variables) || "the readings"}`, "Check the instrument."];
   if (kind === "missing")
@@ -70,6 +73,7 @@ function ofAlarm({ kind, response, variables }, { result, limits, alarms, failed
 
 /** Why a result is not trusted. */
 export function doubt(result) {
+  if (result.flat) return "The spectrum is a flat line.";
   if (result.failed_sensor) return `${result.failed_sensor} disagrees with the other sensors.`;
   if (result.saturated) return "Part of the spectrum has no reading. The detector may be saturated.";
   if (result.frozen) return `No change in ${listed(result.frozen)}.`;
