@@ -58,9 +58,9 @@ def _is_silence(body):
 
 def _settled(state):
     """Without what follows from the times of arrival."""
-    del state["silent"]
-    if state["when"] == "arrival":
-        del state["step"]
+    state.pop("silent", None)
+    if state.get("when") == "arrival":
+        state.pop("step", None)
     return state
 
 

@@ -9,8 +9,9 @@ import threading
 import time
 from unittest.mock import patch
 
+from monitor.broker import retrying
 from monitor.cli import main
-from monitor.service.pipeline import link, loop
+from monitor.service.pipeline import loop
 from monitor.service.service import Service
 
 _FORKING = multiprocessing.get_context("fork")
@@ -95,8 +96,8 @@ class Forked:
         real, ahead = time.time, _YEAR_2100 - time.time()
         time.time = lambda: real() + ahead + self.clock.value
         # Faults come many times a second, so retries, checkpoints and retention come more often too.
-        for module, name in (link, "_LONGEST_PAUSE"), (loop, "_FLUSH"), (loop, "_PRUNE"):
-            patch.object(module, name, 0.1).start()
+        patch.object(retrying.pauses, "__defaults__", (0.1,)).start()
+        patch.multiple(loop, _FLUSH=0.1, _PRUNE=0.1).start()
         if self._early:
             turn = loop.Pipeline._turn
 

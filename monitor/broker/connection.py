@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from ssl import SSLContext
 from typing import Any, NamedTuple
@@ -66,6 +66,8 @@ class Incoming:
     redelivered: bool = False
     retained: bool = False
     connection: "Connection | None" = None
+    arrived: float = field(default_factory=time.monotonic)
+    """`received`, on the monotonic clock."""
 
     def acknowledge(self) -> None:
         """Only on the connection that brought it: on a later one the id may mean another message."""

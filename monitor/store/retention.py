@@ -37,7 +37,7 @@ def note_step(database: sqlite3.Connection, seconds: float) -> None:
         )
 
 
-def step_while_stopped(database: sqlite3.Connection, now: float, age: float = 30 * 86400) -> float:
+def step_while_stopped(database: sqlite3.Connection, now: float, age: float) -> float:
     """By how much the clock is taken to have been set since the newest sample, where history is kept for `age`."""
     query = f"SELECT {_RECEIVED.format('samples')} FROM {_PLAIN} ORDER BY key DESC LIMIT 1"
     stop = now - (database.execute(query).fetchone() or [now])[0]

@@ -14,7 +14,7 @@ from monitor.core.errors import InputError
 from monitor.store.backup import write_copy
 from monitor.store.files import OpenFiles, has_foreign_log, lock, remove_log
 from monitor.store.outbox import HeldRows, Message, read_outbox, write_outbox
-from monitor.store.retention import prune, step_while_stopped, used_bytes
+from monitor.store.retention import note_step, prune, step_while_stopped, used_bytes
 from monitor.store.rows import Changes, Mark, StreamRow
 from monitor.store.schema import FORMAT, MIGRATIONS, connect, format_of
 
@@ -79,7 +79,7 @@ class Store:
             _log.error("what the store held could not be saved: %s", error)
 
     def step_while_stopped(self, now: float) -> float:
-        return step_while_stopped(self.database, now)
+        return step_while_stopped(self.database, now, self._age)
 
     def streams(self) -> list[StreamRow]:
         return [StreamRow(*row) for row in self.database.execute("SELECT * FROM streams")]
@@ -109,6 +109,8 @@ class Store:
     def commit(self, changes: Changes, held: HeldRows | None = None) -> None:
         """All or nothing, so after a failure it can be called again."""
         with self._transaction() as database:
+            if changes.clock_step:
+                note_step(database, changes.clock_step)
             self._insert("INSERT INTO samples", changes.samples)
             self._insert("INSERT INTO labs (stream, received, digest, body)", changes.labs)
             self._insert("INSERT INTO events (stream, received, body)", changes.events)

@@ -1,32 +1,16 @@
 """What the running service does about a store that is lost, damaged, or held by a reader."""
 
-import asyncio
 import sqlite3
 from contextlib import closing
 
 import pytest
 
-from monitor.service.pipeline import loop
-from monitor.service.service import Service, ServiceFailed
+from monitor.service.service import ServiceFailed
 from monitor.store import writer
-from tests.support.plant import samples, write_config
+from tests.support.plant import samples
 from tests.support.tools import wait_for
 
 RESULTS = "plsmon/a/result/level"
-
-
-@pytest.fixture
-def serve(folder, broker, monkeypatch):
-    """Runs the service in this process, and beside it a function of the service."""
-    monkeypatch.setattr(loop, "_FLUSH", 0.05)
-
-    async def run(meanwhile):
-        service = Service(write_config(folder, broker.url), overrides={"http": {"listen": "127.0.0.1:0"}})
-        async with asyncio.timeout(60), service.running():
-            await service.ready()
-            await (asyncio.to_thread(meanwhile, service) if meanwhile else asyncio.Future())
-
-    return lambda meanwhile=None: asyncio.run(run(meanwhile))
 
 
 def test_a_deleted_store_ends_the_service_and_the_sample_waits_in_the_broker(serve, folder, client):

@@ -9,14 +9,15 @@ from contextlib import suppress
 
 from prometheus_client import Histogram
 
-from monitor.broker.connection import Dialer, Outgoing
+from monitor.broker.connection import Dialer, Incoming, Outgoing
 from monitor.broker.retrying import pauses
 from monitor.service.configuration.plan import Plan
 from monitor.service.pipeline.batch import Batch
+from monitor.service.pipeline.clock import Clock
 from monitor.service.pipeline.engine import Engine
 from monitor.service.pipeline.inputs import Inputs
 from monitor.service.pipeline.outputs import Outputs
-from monitor.service.status import Status
+from monitor.service.status import Status, log
 from monitor.store.outbox import HeldRows
 from monitor.store.writer import Store
 
@@ -33,7 +34,8 @@ class Pipeline:
     def __init__(self, plan: Plan, store: Store, dialer: Dialer, status: Status) -> None:
         self._wake = asyncio.Event()
         self.store, self._status = store, status
-        self.engine = Engine(plan, store, time.time())
+        self._clock = Clock()
+        self.engine = Engine(plan, store, self._clock.now())
         self._subscriptions = store.subscriptions()
         self.inputs = Inputs(dialer, status, plan.filters, self._subscriptions, self._wake.set)
         self.outputs = Outputs(dialer, status, plan.config.store.megabytes)
@@ -69,8 +71,10 @@ class Pipeline:
             self._outbox_filled = True
         while not self._stopping:
             self._wake.clear()
-            await self._turn(self._fill())
-            await self._prune()
+            self._follow_clock()
+            now = self._clock.now()
+            await self._turn(self._fill(now))
+            await self._prune(now)  # Not a later time: the store may not know of a later step.
             if not self.inputs.waiting and not self._outbox_is_stale and not self.outputs.held.due():
                 await self._wake.wait()
         await self._turn(self.engine.batch())
@@ -80,6 +84,7 @@ class Pipeline:
         while True:
             await asyncio.sleep(_TICK)
             self._wake.set()
+            self._follow_clock()
             if self._status.held_up:
                 self._turned = time.monotonic()  # The wait has a known cause.
             if time.monotonic() - self._turned < _STUCK:
@@ -101,8 +106,19 @@ class Pipeline:
                 else:
                     self._status.mend("store_log")
 
-    def _fill(self) -> Batch:
-        batch, now = self.engine.batch(), time.time()
+    def _follow_clock(self) -> None:
+        if step := self._clock.follow():
+            log.warning("the clock was set %s by %.0f s", "forward" if step > 0 else "back", abs(step))
+            self.engine.clock_stepped(step)
+
+    def _take(self) -> Incoming:
+        """The clock may have stepped while the message waited."""
+        message = self.inputs.take()
+        message.received = self._clock.at(message.arrived)
+        return message
+
+    def _fill(self, now: float) -> Batch:
+        batch, waiting = self.engine.batch(), self.inputs.waiting
         if self._next_plan:
             plan, self._next_plan = self._next_plan, None
             self.engine.adopt(batch, plan, now)
@@ -113,8 +129,8 @@ class Pipeline:
         if self._status.listening and time.monotonic() - self._ticked >= _TICK:
             self._ticked = time.monotonic()
             # A stream whose samples are waiting their turn is not silent.
-            self.engine.tick(batch, self.inputs.waiting[0].received if self.inputs.waiting else now)
-        self.engine.read(batch, self.inputs.waiting, self.inputs.take)
+            self.engine.tick(batch, self._clock.at(waiting[0].arrived) if waiting else now)
+        self.engine.read(batch, waiting, self._take)
         return batch
 
     @property
@@ -134,15 +150,14 @@ class Pipeline:
             await self._write(lambda: self.store.commit(changes, held))
             self._outbox_filled = bool(batch.outgoing)
         await self.outputs.publish(batch.outgoing)
-        now = time.time()
+        self._turned = time.monotonic()
         for message in batch.messages:
             message.acknowledge()
-            self.seconds.observe(max(now - message.received, 0))
-        self._turned = time.monotonic()
+            self.seconds.observe(self._turned - message.arrived)
 
-    async def _prune(self) -> None:
+    async def _prune(self, now: float) -> None:
         if self.store.needs_pruning or time.monotonic() - self._pruned >= _PRUNE:
-            await self._write(lambda: self.store.prune(time.time()))
+            await self._write(lambda: self.store.prune(now))
             self._pruned = time.monotonic()
 
     async def _write(self, write: Callable[[], None]) -> None:
