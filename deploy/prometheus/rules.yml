@@ -4,6 +4,10 @@
 #
 # A series vanishes when its service goes down, which must not read as "resolved". last_over_time bridges the
 # time until PlsmonServiceDown fires and inhibits the alert.
+#
+# increase() misses what a counter had counted before its first scrape. So a count also falls within a window if
+# the service is younger than the window, or if the series is new. A series only seems new in an older service
+# that Prometheus was not scraping when the window began.
 groups:
   - name: plsmon-process
     rules:
@@ -12,7 +16,12 @@ groups:
       - record: stream_model_kind:plsmon_alarm:held
         expr: >
           plsmon_alarm == 1
-          or sgn(increase(plsmon_alarms_total[2m]) > 0)
+          or sgn(
+            increase(plsmon_alarms_total[2m]) > 0
+            or plsmon_alarms_total > 0 and on (job, instance) plsmon_uptime_seconds < 120
+            or plsmon_alarms_total > 0 unless plsmon_alarms_total offset 2m
+              unless on (job, instance) (plsmon_uptime_seconds unless on (job, instance) up offset 2m == 1)
+          )
           or (stream_model_kind:plsmon_alarm:held and on (job, instance) up == 0)
 
       - alert: PlsmonPredictionLimit
@@ -65,6 +74,13 @@ groups:
 
   - name: plsmon-streams
     rules:
+      - record: stream_reason:plsmon_rejected_total:recent
+        expr: >
+          increase(plsmon_rejected_total[15m]) > 0
+          or plsmon_rejected_total > 0 and on (job, instance) plsmon_uptime_seconds < 900
+          or plsmon_rejected_total > 0 unless plsmon_rejected_total offset 15m
+            unless on (job, instance) (plsmon_uptime_seconds unless on (job, instance) up offset 15m == 1)
+
       - alert: PlsmonStreamSilent
         expr: last_over_time(plsmon_silent[3m]) == 1
         for: 2m  # Longer than PlsmonBrokerLost waits, so that the cause is known first.
@@ -80,7 +96,7 @@ groups:
           group by (job, instance, stream, model) (last_over_time(plsmon_model_info{role="serving"}[3m]))
           unless on (job, instance, stream, model) plsmon_trusted
           and on (job, instance, stream)
-          (increase(plsmon_rejected_total[15m]) > 0 or increase(plsmon_late_total[15m]) > 0)
+          (stream_reason:plsmon_rejected_total:recent or increase(plsmon_late_total[15m]) > 0)
         for: 2m
         labels:
           severity: error
@@ -89,7 +105,7 @@ groups:
           runbook_url: "{{ $externalLabels.runbook }}#plsmonnoresult"
 
       - alert: PlsmonRejections
-        expr: increase(plsmon_rejected_total[15m]) > 0
+        expr: stream_reason:plsmon_rejected_total:recent
         labels:
           severity: warning
         annotations:
@@ -133,13 +149,24 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: "{{ $labels.instance }} is held up by a fault in: {{ $labels.part }}."
+          summary: "{{ $labels.instance }} has a fault in: {{ $labels.part }}."
           runbook_url: "{{ $externalLabels.runbook }}#plsmonservicefault"
 
+      # These series are as old as the service. The last clause is for release 0.1.0, which tells no uptime.
       - alert: PlsmonMessagesLost
         expr: >
           increase(plsmon_mqtt_sessions_lost_total[1h]) > 0
           or increase(plsmon_abandoned_messages_total[1h]) > 0
+          or increase(plsmon_embedded_broker_overflows_total[1h]) > 0
+          or (
+            plsmon_mqtt_sessions_lost_total > 0
+            or plsmon_abandoned_messages_total > 0
+            or plsmon_embedded_broker_overflows_total > 0
+          ) and on (job, instance) plsmon_uptime_seconds < 3600
+          or (
+            plsmon_mqtt_sessions_lost_total > 0 unless plsmon_mqtt_sessions_lost_total offset 1h
+            or plsmon_abandoned_messages_total > 0 unless plsmon_abandoned_messages_total offset 1h
+          ) unless on (job, instance) plsmon_uptime_seconds
         labels:
           severity: error
         annotations:

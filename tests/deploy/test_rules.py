@@ -18,6 +18,7 @@ REJECTED = 'plsmon_rejected_total{stream="a",reason="bad_json"}'
 LATE, TRUSTED = 'plsmon_late_total{stream="a"}', 'plsmon_trusted{stream="a",model="m"}'
 CONNECTED, RELOADED = "plsmon_mqtt_connected{}", "plsmon_last_reload_successful{}"
 SESSIONS, ABANDONED = "plsmon_mqtt_sessions_lost_total{}", "plsmon_abandoned_messages_total{}"
+OVERFLOWS, UPTIME = "plsmon_embedded_broker_overflows_total{}", "plsmon_uptime_seconds{}"
 
 KINDS = {
     "low": ("PlsmonPredictionLimit", "critical"),
@@ -89,13 +90,14 @@ CASES = [
 
 
 def case(series, *alerts):
-    """These alerts, as (name, severity), fire and no others. The service is up unless the series say not."""
+    """These alerts, as (name, severity), fire and no others. The service has long been up, unless the series say not."""
     return {
         "name": str(series),
         "interval": "1m",
         "input_series": [
             {"series": name.replace("{", '{job="plsmon",instance="i",'), "values": values}
-            for name, values in ({"up{}": "1x20"} | series).items()
+            for name, values in ({"up{}": "1x20", UPTIME: "9000+60x20"} | series).items()
+            if values
         ],
         "promql_expr_test": [
             {
@@ -125,6 +127,36 @@ def test_each_alert_fires_and_stays_quiet(promtool):
         *(case(series, (name, severity)) for name, severity, firing, _ in CASES for series in firing),
         *(case(series) for *_, quiet in CASES for series in quiet),
     )
+
+
+@pytest.mark.parametrize(
+    ("counter", "alert"),
+    [
+        (RAISED % "high", KINDS["high"]),
+        (REJECTED, ("PlsmonRejections", "warning")),
+        *((counter, ("PlsmonMessagesLost", "error")) for counter in (SESSIONS, ABANDONED, OVERFLOWS)),
+    ],
+)
+def test_what_was_counted_before_the_first_scrape_alerts_unless_it_may_be_old(promtool, counter, alert):
+    new, first_scrape = {counter: "_x19 1 1"}, {"up{}": "_x19 1 1"}
+    firing = [
+        new | first_scrape | {UPTIME: "_x19 10 70"},
+        {counter: "1x20", UPTIME: "9000+60x18 10 70"},  # It counted as many again after a restart.
+    ]
+    if "stream=" in counter:
+        firing.append(new)  # A new stream in an old service.
+    if counter != OVERFLOWS:
+        firing.append(new | first_scrape | {UPTIME: None})
+    quiet = [
+        new | first_scrape | {UPTIME: "_x19 9000 9060"},  # Prometheus is new, and the service is not.
+        {counter: "1 stale _x17 1 1", "up{}": "1 0x17 1 1", UPTIME: "9000 stale _x17 10140 10200"},
+    ]
+    promtool(*(case(series, alert) for series in firing), *map(case, quiet))
+
+
+def test_a_refused_result_is_a_fault_and_no_lost_broker(promtool):
+    series = {CONNECTED: "1x20", 'plsmon_fault{part="publishing"}': "0x15 1x4"}
+    promtool(case(series, ("PlsmonServiceFault", "critical")))
 
 
 def test_rejections_that_leave_no_result_are_more_than_a_warning(promtool):
