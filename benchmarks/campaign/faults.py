@@ -46,8 +46,9 @@ def stall(site, random):
 @contextmanager
 def full_disk(site, random):
     """The limit may fall anywhere in a commit or a checkpoint."""
-    site.service.limit_files(random.choice([0, random.randrange(2**19)]))
+    site.service.limit_files(random.choice([0, random.randrange(2**17)]))
     yield
+    time.sleep(0.1)  # For a commit to meet it.
     site.service.limit_files(None)
 
 
