@@ -9,7 +9,9 @@ from monitor.core.types import Array, Mask
 _NINES = [999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999, 99999999, 999999999]
 _INTEGER_ENDS = [32767, 32768, 65535, 3276.7, 3276.8, 6553.5, 2**31 - 1, 2**31, 2**32 - 1]
 _BOTH_SIGNS = np.array([*_NINES, *_INTEGER_ENDS], float)
-WELL_KNOWN = np.concatenate([_BOTH_SIGNS, -_BOTH_SIGNS, [-99, -99.9, -99.99, -999.25]])
+_EXACT = np.concatenate([_BOTH_SIGNS, -_BOTH_SIGNS, [-99, -99.9, -99.99, -999.25]])
+WELL_KNOWN = np.union1d(_EXACT, _EXACT.astype(np.float32))
+"""Sorted. A PLC's 32-bit -999.9 arrives as -999.9000244."""
 _FAR = 20
 """Standard deviations. Nearer than this, 999 may well be a temperature."""
 _ABSURD = 1e6
@@ -24,7 +26,8 @@ def are_codes(values: Array, centre: Array, spread: Array, named: Sequence[float
     found = np.isin(values, named) if len(named) else np.zeros(values.shape, bool)
     with np.errstate(over="ignore"):
         far = np.abs(values - centre) > _FAR * spread
-    if far.any():
+    if np.count_nonzero(far):
         absurd = np.abs(values) > _ABSURD * np.maximum(np.abs(centre) + spread, 1)
-        found[far] |= np.isin(values[far], WELL_KNOWN) | absurd[far]
+        known = WELL_KNOWN.take(WELL_KNOWN.searchsorted(values[far]), mode="clip") == values[far]
+        found[far] |= known | absurd[far]
     return found

@@ -29,14 +29,17 @@ def csv_lines(results: ResultColumns, corrected: bool) -> str:
     heads, scores, count = results.heads, results.scores, len(results.trusted)
 
     def sparse(texts: Mapping[int, str]) -> list[str]:
-        return text_cells([texts.get(row, "") for row in range(count)]) if texts else [""] * count
+        cells = [""] * count
+        for row, cell in zip(texts, text_cells(list(texts.values())), strict=True):
+            cells[row] = cell
+        return cells
 
     numbers = [scores.predictions, scores.low, scores.high, scores.y_related, scores.y_orthogonal]
     numbers.append(results.reconstructed)
     if corrected:
         numbers.append(np.array([results.raw[row] for row in range(count)], float))
     columns = [text_cells(list(map(str, heads.ids))), text_cells([time or "" for time in heads.times])]
-    columns += [number_cells(field[:, j]) for j in range(scores.predictions.shape[1]) for field in numbers]
+    columns += map(number_cells, np.stack(numbers, 2).swapaxes(0, 1))
     for values, limits in (
         (scores.t2, scores.t2_limit),
         (scores.q, scores.q_limit),
@@ -44,7 +47,7 @@ def csv_lines(results: ResultColumns, corrected: bool) -> str:
     ):
         if values is not None and limits is not None:
             flags = _TRUTH[np.where(np.isnan(values), 2, values > limits)].tolist()
-            columns += [number_cells(values), number_cells(limits), flags]
+            columns += [number_cells(np.stack([values, limits], 1)), flags]
     notes = {
         "late": heads.late,
         "aligned": heads.aligned,
@@ -61,12 +64,11 @@ def csv_lines(results: ResultColumns, corrected: bool) -> str:
         sparse(results.failed_sensor),
         sparse({row: " / ".join(results.leading(row)) for row in flagged}),
         sparse({row: " ".join(note for note, rows in notes.items() if row in rows) for row in noted}),
-        *map(number_cells, scores.scores.T),
+        number_cells(scores.scores),
         [",\n"] * count,
     ]
     lines = list(map(",".join, zip(*columns, strict=True)))
+    empty = [None] * (len(csv_header(results.model, corrected)) - 3)
     for row, rejection in heads.rejected.items():
-        lines[row] = csv_line(
-            [rejection.id, *[None] * (len(columns) - 2), rejection.reason, rejection.message]
-        )
+        lines[row] = csv_line([rejection.id, *empty, rejection.reason, rejection.message])
     return "".join(lines)

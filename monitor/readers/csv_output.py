@@ -26,13 +26,14 @@ def csv_line(row: Sequence[object]) -> str:
     return (",".join(map(_cell, row)) or '""') + "\n"
 
 
-def number_cells(values: Array) -> list[str]:
-    """A whole column, as `csv_line` writes each. JSON has the same digits, and comes ten times as fast."""
-    cells = msgspec.json.encode(values.tolist())[1:-1].decode().replace("null", "").split(",")
-    sizes = np.abs(values)
-    for row in np.flatnonzero(((sizes > 0) & (sizes < 1e-4)) | (sizes >= 1e16)).tolist():  # With an exponent.
-        cells[row] = _cell(values[row])
-    return cells
+def number_cells(rows: Array) -> list[str]:
+    """Each row's cells, as `csv_line` writes them. JSON has the same digits, and comes ten times as fast."""
+    lines = msgspec.json.encode(rows.tolist())[2:-2].decode().replace("null", "").split("],[")
+    sizes = np.abs(rows)
+    with_exponent = ((sizes > 0) & (sizes < 1e-4)) | (sizes >= 1e16)
+    for row in set(with_exponent.nonzero()[0].tolist()):
+        lines[row] = ",".join(map(_cell, rows[row].tolist()))
+    return lines
 
 
 def text_cells(texts: list[str]) -> list[str]:

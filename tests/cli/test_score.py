@@ -73,5 +73,5 @@ def test_drift_is_told_without_lab_values_and_a_long_file_shows_progress(files, 
 
 @given(st.lists(st.floats(), min_size=2), st.lists(st.text('a1-=,"# \n'), min_size=2))
 def test_a_column_is_written_as_its_cells_would_be(numbers, texts):
-    assert ",".join(number_cells(np.array(numbers))) + "\n" == csv_line(numbers)
+    assert [line + "\n" for line in number_cells(np.array([numbers] * 2))] == [csv_line(numbers)] * 2
     assert ",".join(text_cells(texts)) + "\n" == csv_line(texts)
