@@ -8,7 +8,7 @@ import typer
 from monitor.cli.inspect import describe_limits
 from monitor.cli.output import warn
 from monitor.cli.overwriting import check_outputs, save_model
-from monitor.cli.reading import Read, read_data
+from monitor.cli.reading import Read, read_data, read_options
 from monitor.core.errors import InputError
 
 
@@ -23,8 +23,10 @@ def baseline(
 ) -> None:
     """Set a model's limits from normal running. Its predictions do not change."""
     from monitor.model import load
-    from monitor.stream.tables import arranged, stretches_of
+    from monitor.stream.tables import arranged, batches_of, stretches_of
     from monitor.trainer.baseline import with_baseline
+    from monitor.trainer.data.dataset import numbered_batches
+    from monitor.trainer.data.row_names import RowNames
 
     check_outputs([data], model=output)
     loaded, table = load(model), read_data(data, read)
@@ -33,8 +35,12 @@ def baseline(
         raise InputError(f"--rows: write FIRST-LAST, within 1-{len(table)}")
     chosen = slice(int(first) - 1, int(last))
     stretches = stretches_of(table, loaded.group)[chosen] if loaded.scorer.depth else None
+    ids, times = table.ids and table.ids[chosen], None if table.times is None else table.times[chosen]
+    names = RowNames(ids, times, read_options(read).timezone, int(first))
+    batches = batches_of(table, loaded.manifest.recipe["data"].get("group"))
+    samples = arranged(table, loaded.layout)[chosen]
     renewed = with_baseline(
-        loaded, arranged(table, loaded.layout)[chosen], table.source, stretches, int(first)
+        loaded, samples, table.source, stretches, names, numbered_batches(batches and batches[chosen])
     )
     warn((renewed.manifest.baseline or {})["warnings"])
     save_model(renewed, output, "baseline", data)

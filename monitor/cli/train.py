@@ -22,6 +22,7 @@ def train(
     from monitor.cli.inspect import describe, facts
     from monitor.model.summary import plain
     from monitor.trainer import training
+    from monitor.trainer.screening.findings import by_row
     from monitor.trainer.summary.importance import importance_of
 
     with progress() as advance:
@@ -39,6 +40,8 @@ def train(
         write_report(done, report)
         say(f"wrote {report}")
     if as_json:
-        print_json(facts(model) | plain(importance_of(done)))
+        rows = {"set_aside": done.findings.set_aside, "doubtful": done.findings.doubtful}
+        in_full = {key: by_row(found, done.data.label) for key, found in rows.items()}
+        print_json(facts(model) | plain(importance_of(done)) | plain(in_full))
     else:
         print(describe(model))

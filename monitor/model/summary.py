@@ -1,12 +1,13 @@
 """What a training found. A model keeps it as its manifest's `validation`, and `train --json` prints it."""
 
 import math
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, field, is_dataclass
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
 CHECKS = {"t2": "T²", "q": "Q", "d2": "D²"}
+MOST_LISTED = 1000
 
 Figure = Annotated[float, Field(allow_inf_nan=True), BeforeValidator(lambda v: math.nan if v is None else v)]
 """NaN where it cannot be computed, which is null in JSON."""
@@ -64,6 +65,16 @@ class Outlier:
     """What it stands out by."""
 
 
+@dataclass(frozen=True)
+class Screened:
+    """A row that the screening found abnormal."""
+
+    row: int
+    """Its place in the file, from 1."""
+    sample: str
+    reason: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Summary:
     """A field that is None did not apply. One that is added needs a default, for older model files."""
@@ -99,6 +110,13 @@ class Summary:
     expected_false_alarms: dict[str, Figure]
     """By check, the share of new normal rows that its limit will flag."""
     excluded: list[str]
+    """Like the next two, a model file lists only the first `MOST_LISTED`."""
+    set_aside: list[Screened] = field(default_factory=list)
+    """Grossly abnormal rows, which nothing was fitted to."""
+    doubtful: list[Screened] = field(default_factory=list)
+    """Rows that stayed in the regression, and count for no limit."""
+    doubts: list[str] = field(default_factory=list)
+    """Those of the warnings that put the limits in doubt."""
     outliers: list[Outlier]
     warnings: list[str]
 

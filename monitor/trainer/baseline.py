@@ -7,20 +7,24 @@ from pathlib import Path
 import numpy as np
 
 from monitor.core.blocks import blocks
-from monitor.core.errors import InputError, listed
+from monitor.core.errors import InputError
 from monitor.core.regression.latent import Region, region_of
 from monitor.core.types import Array, Index, Mask
-from monitor.core.validation.diagnostics import robust_deviations
 from monitor.model import Model
 from monitor.model.model import MAX_MISSING
+from monitor.model.summary import plain
 from monitor.trainer.carried import with_baseline_rows
+from monitor.trainer.data.codes import blanked, told_codes
+from monitor.trainer.data.dataset import Batches
+from monitor.trainer.data.row_names import RowNames
 from monitor.trainer.fitting.entries import Series, series_of
 from monitor.trainer.fitting.normal import false_alarms, limit_of, normal_of, q_floor
+from monitor.trainer.screening.doubtful import Sieve
+from monitor.trainer.screening.findings import Findings, mask_of
+from monitor.trainer.screening.gross import Rows, screen, without_stuck
 from monitor.trainer.summary.checks import too_few_rows
-from monitor.trainer.summary.figures import strict
 
 _FOLDS = 10
-_MOST_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -32,62 +36,68 @@ class _Measured:
     held_out: dict[str, Array]
     q_floor: float
 
-    def gross_outliers(self) -> Index:
-        """Far beyond both the bulk and the upper tenth, so that a process's own heavy tail stays."""
-        far = [
-            # The cube root makes a chi-square nearly normal.
-            (robust_deviations(np.cbrt(values)) > 6) & (values > max(5 * np.quantile(values, 0.9), floor))
-            for values, floor in ((self.held_out["t2"], 0), (self.held_out["q"], self.q_floor))
-        ]
-        return np.asarray(self.places[far[0] | far[1]])
-
 
 def with_baseline(
-    model: Model, rows: Array, source: str, stretches: Index | None = None, first: int = 1
+    model: Model,
+    rows: Array,
+    source: str,
+    stretches: Index | None = None,
+    names: RowNames | None = None,
+    batches: Batches | None = None,
 ) -> Model:
     """`rows` are consecutive samples in the variables of the model's layout. A row of NaN is a break.
 
-    Gross outliers are left out: a single dropout would lift the limits beyond the reach of any fault.
+    They are screened as a calibration is: a single dropout would lift the limits beyond the reach of any fault.
     """
     manifest, chain, latent = model.manifest, model.scorer.chain, model.scorer.latent
+    data_hash, findings = hashlib.sha256(rows.tobytes()).hexdigest(), Findings(names or RowNames())
+    rows, codes = blanked(np.where(np.isin(rows, manifest.recipe["data"].get("missing", [])), np.nan, rows))
+    findings.notes += told_codes(model.layout.names, codes)
+    rows = without_stuck(rows, model.layout.names, findings)
     usable = (np.isnan(rows).mean(axis=1) <= MAX_MISSING) & ~(np.abs(rows) > 1e100).any(axis=1)
     with np.errstate(all="ignore"):
         usable &= np.isfinite(chain(np.where(np.isnan(rows), model.scorer.gaps.centre, rows))).all(axis=1)
-    skipped, gross = int((~usable & ~np.isnan(rows).all(axis=1)).sum()), np.zeros(len(rows), bool)
-    found = _measured(model, rows, usable, stretches, source)
-    for _ in range(_MOST_ROUNDS):
-        if not len(more := found.gross_outliers()):
-            break
-        gross[more] = True
-        found = _measured(model, rows, usable & ~gross, stretches, source)
+    skipped, places = int((~usable & ~np.isnan(rows).all(axis=1)).sum()), np.flatnonzero(usable)
+    screen(
+        Rows(rows[places], model.layout.names, places, batches.numbers[places] if batches else None), findings
+    )
+    usable &= ~mask_of(findings.set_aside, len(rows))
+    sieve, found = Sieve(findings, len(rows), batches), _measured(model, rows, usable, stretches, source)
+    odd = sieve.odd({check: found.held_out[check] for check in ("t2", "q")}, found.places, found.q_floor)
+    if odd.any():
+        usable[found.places[odd]] = False
+        found = _measured(model, rows, usable, stretches, source)
 
     confidence, floors, held_out = manifest.confidence, {"q": found.q_floor}, found.held_out
     limits = {name: limit_of(values, confidence, floors.get(name, 0)) for name, values in held_out.items()}
-    normal = normal_of(found.series, chain, latent, found.region, manifest.d2, confidence)
+    normal = normal_of(found.series, chain, latent, found.region, manifest.d2, confidence, sieve)
     expected = {name: false_alarms(held_out[name], confidence, floors.get(name, 0)) for name in ("t2", "q")}
     warnings = too_few_rows(len(found.places), confidence)
     if skipped:
         warnings.append(f"{skipped} of the rows left out for missing or unusable values")
-    if gross.any():
-        named = listed((f"row {row}" for row in np.flatnonzero(gross) + first), 10)
-        warnings.append(f"left out of the baseline, as far from all the others: {named}")
+    warnings += findings.warnings()
     baseline = {
         "source": Path(source).name,
         "rows": len(found.places),
-        "data_hash": hashlib.sha256(rows.tobytes()).hexdigest(),
+        "data_hash": data_hash,
         "expected_false_alarms": expected | normal.false_alarms,
         "warnings": warnings,
+        "doubts": findings.doubts,
     }
-    update = {"limits": limits | normal.limits, "baseline": strict(baseline)}
-    kept = np.where(gross[:, None], np.nan, rows)
+    update = {"limits": limits | normal.limits, "baseline": plain(baseline)}
+    kept = np.where(usable[:, None], rows, np.nan)
     if stretches is not None:
         kept = np.insert(kept, np.flatnonzero(np.diff(stretches)) + 1, np.nan, axis=0)
     return with_baseline_rows(Model(manifest.model_copy(update=update), model.arrays | normal.arrays), kept)
 
 
+def _least_rows(model: Model) -> int:
+    return max(20, 2 * int(model.scorer.latent.projection.shape[1]) + 2) + model.scorer.chain.lags
+
+
 def _measured(model: Model, rows: Array, usable: Mask, stretches: Index | None, source: str) -> _Measured:
     chain, latent = model.scorer.chain, model.scorer.latent
-    least = max(20, 2 * latent.projection.shape[1] + 2) + chain.lags
+    least = _least_rows(model)
     if usable.sum() < least:
         raise InputError(
             f"{source}: a baseline needs at least {least} usable rows, and there are {usable.sum()}"

@@ -8,7 +8,7 @@ from monitor.core.types import Array, Json
 from monitor.model import Model
 from monitor.model.model import CARRIED
 from monitor.readers import Table
-from monitor.trainer.data.dataset import Dataset
+from monitor.trainer.data.dataset import Batches, Dataset
 
 MOST_BYTES = 16 * 2**20
 """For each of the calibration, the baseline and the lab samples."""
@@ -30,17 +30,22 @@ def carried(model: Model, part: str) -> dict[str, Array]:
 def with_calibration(model: Model, data: Dataset) -> Model:
     """Unchanged if the data is too large."""
     arrays = {"x": data.x, "y": data.y, "excluded": data.excluded.astype(float)}
-    numbers = {"groups": data.groups, "stretches": data.stretches}
+    numbers = {
+        "groups": data.groups,
+        "stretches": data.stretches,
+        "batches": data.batches.numbers if data.batches else None,
+    }
     arrays |= {name: one.astype(float) for name, one in numbers.items() if one is not None}
     tables = list(data.tables.values())
     arrays |= {f"table.{i}": table.values for i, table in enumerate(tables)}
-    texts = [data.ids, *(table.ids for table in tables), *(table.names for table in tables)]
+    batches = data.batches and data.batches.names
+    texts = [data.ids, batches, *(table.ids for table in tables), *(table.names for table in tables)]
     # The manifest indents each text on a line of its own, and may take six bytes for a letter.
     written = sum(12 + len(text) * (1 if text.isascii() else 6) for some in texts for text in some or ())
     if written + sum(array.nbytes for array in arrays.values()) > MOST_BYTES:
         return model
     sides = [{"file": name, "names": table.names, "ids": table.ids} for name, table in data.tables.items()]
-    return carrying(model, "calibration", {"ids": data.ids, "tables": sides}, arrays)
+    return carrying(model, "calibration", {"ids": data.ids, "batches": batches, "tables": sides}, arrays)
 
 
 def calibration_of(model: Model) -> Dataset | None:
@@ -63,6 +68,7 @@ def calibration_of(model: Model) -> Dataset | None:
         manifest.left_out,
         tables,
         stretches=arrays["stretches"].astype(np.intp) if "stretches" in arrays else None,
+        batches=Batches(arrays["batches"].astype(np.intp), facts["batches"]) if "batches" in arrays else None,
     )
 
 

@@ -7,10 +7,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_va
 
 from monitor.core.preprocessing.steps import Step, in_order
 from monitor.core.regression.problem import Scale
+from monitor.core.running import Running
 from monitor.core.types import Strict
 from monitor.core.validation.splits import Scheme
 from monitor.model.manifest import D2, ModelName
 from monitor.readers import ReadOptions, load_settings
+from monitor.trainer.selection import Rows
 
 
 def _as_names(value: Any) -> Any:
@@ -36,8 +38,12 @@ class Data(ReadOptions):
     """Data that is only predicted, for RMSEP."""
     test_sheets: Names | None = None
     """The test data's sheets or arrays. Default: as `sheets`."""
-    exclude: list[StrictInt | str] = Field(default_factory=list)
-    """Rows to leave out: by number, counted from 1 below the header, or in quotes by sample id."""
+    exclude: list[StrictInt | str | Rows] = Field(default_factory=list)
+    """Rows to leave out: by number, counted from 1 below the header; in quotes by sample id; or many at once."""
+    running: Running | None = None
+    """The other rows are a stopped plant, and are left out."""
+    screen: bool = True
+    """Set grossly abnormal rows aside, and keep doubtful ones out of the limits."""
 
 
 class NetSignal(Strict):

@@ -6,30 +6,30 @@ from pathlib import Path
 
 import numpy as np
 
+from monitor.core.blocks import blocks
 from monitor.core.errors import InputError
-from monitor.core.limits.thresholds import (
-    error_deviation,
-    hotelling_limit,
-    interval_width,
-    jackson_mudholkar_limit,
-)
 from monitor.core.preprocessing.steps import Filter
 from monitor.core.regression.problem import Problem
+from monitor.core.types import Index
 from monitor.core.validation.splits import Scheme, numbered
 from monitor.model import Model
 from monitor.model.archive import packed
-from monitor.model.manifest import Limit, Manifest
-from monitor.model.summary import Summary
+from monitor.model.manifest import Manifest
+from monitor.model.summary import MOST_LISTED, Summary
 from monitor.trainer.carried import with_calibration
 from monitor.trainer.data.dataset import Dataset, read_dataset
 from monitor.trainer.data.testset import TestSet, test_set
 from monitor.trainer.fitting.calibration import Calibration
-from monitor.trainer.fitting.entries import Entry, entries_of
-from monitor.trainer.fitting.fit import Fit, Measured, fit, held_out
-from monitor.trainer.fitting.normal import false_alarms, limit_of, normal_of, q_floor
+from monitor.trainer.fitting.entries import Entry, Series, entries_of
+from monitor.trainer.fitting.fit import Fit, fit
+from monitor.trainer.fitting.limits import Judged, intervals_of, judged, limits_of
+from monitor.trainer.fitting.normal import normal_of
 from monitor.trainer.fitting.resampling import Resampling
 from monitor.trainer.fitting.search import search, splits_of
-from monitor.trainer.recipe import Limits, Recipe, load_recipe
+from monitor.trainer.recipe import Recipe, load_recipe
+from monitor.trainer.screening.calibration import screened
+from monitor.trainer.screening.doubtful import Sieve
+from monitor.trainer.screening.findings import by_row
 from monitor.trainer.summary import checks, figures
 from monitor.trainer.work import Progress, silent
 
@@ -54,7 +54,8 @@ def train(path: str | os.PathLike[str], progress: Progress = silent) -> Training
 
 def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Training:
     warnings, m, validation = list(data.warnings), len(data.responses), recipe.validation
-    entries, series, which = entries_of(recipe.choices(), data, warnings)
+    sound, findings = screened(recipe, data)
+    entries, series, which = entries_of(recipe.choices(), sound, warnings)
     places = series[0].places[which]
     groups = np.arange(len(places)) if data.groups is None else numbered(data.groups[places])
     scheme: Scheme = validation.scheme or ("contiguous" if recipe.in_time else "venetian")
@@ -69,15 +70,18 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
     own, problem, drawn = series[found.choice.entry], entry.problem, None
     if own.drawn is not own.rows:
         drawn = Problem(own.windows(which, problem.chain.lags, True), problem.y, problem.chain, problem.scale)
-    held = held_out(entry, m, splits, progress, drawn)
+    sieve = Sieve(findings, len(data.x), data.batches, recipe.data.screen)
+    normal_rows = judged(
+        entry, whole, splits, drawn, sieve, places, ~np.isin(places, data.not_normal), progress
+    )
     done = Calibration(
         recipe=recipe, data=data, places=places, groups=groups, scheme=scheme, splits=splits,
-        entries=entries, search=found, entry=entry, fit=whole, fitted=fitted, held_out=held,
+        entries=entries, search=found, entry=entry, fit=whole, fitted=fitted, held_out=normal_rows.held,
+        normal=normal_rows.normal, findings=findings,
     )  # fmt: skip
     summary = figures.summary_of(done)
 
-    errors, leverage = held.predictions - y[held.rows], held.statistics["leverage"]
-    interval, deviation = interval_width(errors, leverage), error_deviation(errors, leverage)
+    interval, deviation = intervals_of(normal_rows, y, recipe.data.screen)
     resampling = Resampling(entries, entry, groups, data.responses, validation, scheme)
     if validation.double or len(entries) > 1 or len(entries[0].method.variants()) > 1:
         if groups.max() < 3:
@@ -96,8 +100,16 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
         summary = replace(summary, permutation=resampling.permutations(summary.q2, progress))
 
     confidence, chain = recipe.limits.confidence, whole.fold.chain
-    limits, expected = _limits(whole, held, recipe.limits)
-    normal = normal_of(own, chain, whole.latent, whole.region, recipe.limits.d2, confidence)
+    limits, expected = limits_of(whole, normal_rows, problem, recipe.limits)
+    ordinary = _ordinary(own, which, done, normal_rows, sieve)
+    normal = normal_of(ordinary, chain, whole.latent, normal_rows.region, recipe.limits.d2, confidence, sieve)
+    summary = replace(
+        summary,
+        set_aside=by_row(findings.set_aside, data.label, MOST_LISTED),
+        doubtful=by_row(findings.doubtful, data.label, MOST_LISTED),
+        doubts=findings.doubts,
+    )
+    warnings += findings.warnings()
     limits |= normal.limits
     arrays = normal.arrays | packed("latent", whole.latent) | packed("calibration", whole.region)
     arrays |= {"interval": interval, "error": deviation, "calibration_cloud": normal.arrays["cloud"]}
@@ -137,23 +149,18 @@ def _check_rank(entry: Entry, whole: Fit) -> None:
         raise InputError(f"{wanted} components are too many: the rank of the predictors allows at most {got}")
 
 
-def _limits(whole: Fit, held: Measured, settings: Limits) -> tuple[dict[str, Limit], dict[str, float]]:
-    """The limits of T², its parts and Q, and the share of new normal rows that each is expected to flag."""
-    fold, confidence = whole.fold, settings.confidence
-    floors = {"t2": 0.0, "related": 0.0, "orthogonal": 0.0}
-    floors["q"] = q_floor(whole.latent, float((fold.x**2).sum() / fold.rows))
-    limits = {name: limit_of(held.statistics[name], confidence, floor) for name, floor in floors.items()}
-    if settings.method == "cv":
-        return limits, {
-            name: false_alarms(held.statistics[name], confidence, floors[name]) for name in ("t2", "q")
-        }
-    count, related = whole.region.whitening.shape[1], whole.region.related
-    sizes = np.asarray(np.linalg.svdvals(whole.latent.residuals(fold.x)), float)
-    values = {
-        "t2": hotelling_limit(count, fold.rows, confidence),
-        "related": hotelling_limit(related, fold.rows, confidence),
-        "orthogonal": hotelling_limit(count - related, fold.rows, confidence),
-        "q": max(jackson_mudholkar_limit(sizes**2 / (fold.rows - 1), confidence), floors["q"]),
-    }
-    limits = {name: limit.model_copy(update={"value": values[name]}) for name, limit in limits.items()}
-    return limits, {name: float((held.statistics[name] > values[name]).mean()) for name in ("t2", "q")}
+def _ordinary(series: Series, which: Index, done: Calibration, found: Judged, sieve: Sieve) -> Series:
+    """The rows of normal running, with those that have no reference value and so were never held out."""
+    kept, latent, chain = ~np.isin(series.places, done.data.not_normal), done.fit.latent, done.fit.fold.chain
+    unjudged = kept & (series.history >= chain.lags)
+    kept[which], unjudged[which] = found.normal, False
+    if sieve.on and len(rest := np.flatnonzero(unjudged)):
+        parts = [
+            found.region.statistics(
+                latent, latent.scaled(chain.joined(series.windows(rest[b], chain.lags, True)))
+            )
+            for b in blocks(len(rest), len(latent.centre))
+        ]
+        statistics = {check: np.concatenate([part[check] for part in parts]) for check in ("t2", "q")}
+        kept[rest] = ~sieve.odd(statistics, series.places[rest], found.q_floor)
+    return series.only(kept)

@@ -15,11 +15,21 @@ from monitor.core.names import name_key, spectral_columns
 from monitor.core.types import Array, Index, Mask
 from monitor.core.validation.splits import numbered
 from monitor.readers import Table, read_table
-from monitor.stream.tables import stretches_of
+from monitor.stream.tables import batches_of, stretches_of
+from monitor.trainer.data.codes import told_codes, without_codes
+from monitor.trainer.data.row_names import RowNames
 from monitor.trainer.recipe import Data, Recipe
+from monitor.trainer.selection import excluded
 
 _LEAST_FILLED = 0.25
 """A predictor with values in a smaller share of the rows would be mostly made up."""
+
+
+@dataclass(frozen=True)
+class Batches:
+    numbers: Index
+    """Each row's, from 0 in the order of their first rows."""
+    names: list[str]
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,11 @@ class Dataset:
     """Numbers the runs of consecutive rows, where the groups do not."""
     lab_rows: int = 0
     """How many of the last rows a retraining added. They are in no file, so a recipe cannot exclude them."""
+    not_normal: Index = field(default_factory=lambda: np.empty(0, np.intp))
+    """Rows that count for the regression and its intervals, but not as normal running."""
+    times: Array | None = None
+    batches: Batches | None = None
+    """The groups with their names, or without a `group` the file's column of batches."""
 
     def label(self, row: int) -> str:
         return self.ids[row] if self.ids and self.ids[row] else f"row {row + 1}"
@@ -76,9 +91,16 @@ def read_dataset(recipe: Recipe, folder: Path, table: Table | None = None) -> Da
             )
     warnings = table.warnings + [warning for other in tables.values() for warning in other.warnings]
 
-    excluded = _excluded(table, data.exclude)
-    kept = np.ones(len(table), bool)
-    kept[excluded] = False
+    kept = ~excluded(table, data.exclude, data.group, data.timezone)
+    table, codes = without_codes(table) if data.screen else (table, {})
+    if data.running:
+        stopped = kept & data.running.stopped(
+            table.values[:, number_columns(table, [data.running.tag], "running")[0]]
+        )
+        kept &= ~stopped
+        if stopped.any():
+            told = RowNames(table.ids, table.times, data.timezone).told(np.flatnonzero(stopped))
+            warnings.append(f"left out {told}: the plant stood still, by {data.running.tag}")
     for row, cause in table.faults.items():
         if kept[row]:
             raise InputError(f"{table.source}: {cause}; mend it, or add {row + 1} to exclude under [data]")
@@ -87,6 +109,10 @@ def read_dataset(recipe: Recipe, folder: Path, table: Table | None = None) -> Da
 
     responses = number_columns(table, data.y, "y")
     columns = _predictors(table, data, responses, warnings)
+    warnings += told_codes(table.names, {j: codes[j] for j in columns + responses if j in codes})
+    if data.test and data.screen:
+        tables[data.test], codes = without_codes(test)
+        warnings += [f"{test.source}: {one}" for one in told_codes(test.names, codes)]
     lowest, highest, counts = _extremes(table, kept, columns + responses)
     spectrum = {columns[i] for i in spectral_columns([table.names[j] for j in columns])}
     smoothed = any(step.step != "crop" for c in recipe.choices() for step in c.preprocess)
@@ -103,19 +129,22 @@ def read_dataset(recipe: Recipe, folder: Path, table: Table | None = None) -> Da
         raise InputError(
             f"{table.source}: no predictor is left: every other column is constant, empty or text"
         )
+    groups = _groups(table, data.group, kept) if data.group else None
     return Dataset(
         table.source,
         [table.names[j] for j in used],
         [table.names[j] for j in responses],
         table.values.take(used, axis=1),
         table.values.take(responses, axis=1),
-        _groups(table, data.group, kept) if data.group else None,
+        groups,
         table.ids,
-        excluded,
+        np.flatnonzero(~kept),
         {table.names[j]: place for place, j in enumerate(columns) if j in dropped},
         tables,
         warnings,
         stretches_of(table, data.group) if recipe.in_time else None,
+        times=table.times,
+        batches=numbered_batches(batches_of(table, data.group), groups),
     )
 
 
@@ -178,18 +207,11 @@ def _extremes(table: Table, kept: Mask, columns: list[int]) -> tuple[Array, Arra
     return lowest, highest, counts
 
 
-def _excluded(table: Table, entries: Sequence[int | str]) -> Index:
-    ids = set(table.ids or [])
-    for entry in entries:
-        if isinstance(entry, str) and entry not in ids:
-            raise InputError(f"{table.source}: exclude names the sample {entry!r}, which is not there")
-        if isinstance(entry, int) and not 1 <= entry <= len(table):
-            raise InputError(f"{table.source}: exclude names row {entry}; the rows are 1 to {len(table)}")
-    named = set(entries)
-    rows = {entry - 1 for entry in entries if isinstance(entry, int)}
-    return np.array(
-        sorted(rows | {row for row, name in enumerate(table.ids or []) if name in named}), np.intp
-    )
+def numbered_batches(cells: list[str] | None, groups: Index | None = None) -> Batches | None:
+    if cells is None:
+        return None
+    numbers = numbered(np.unique(cells, return_inverse=True)[1]) if groups is None else groups
+    return Batches(numbers, [cells[row] for row in np.unique(numbers, return_index=True)[1].tolist()])
 
 
 def _groups(table: Table, name: str, kept: Mask) -> Index:

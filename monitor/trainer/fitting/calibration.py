@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
-from monitor.core.types import Array, Index
+from monitor.core.types import Array, Index, Mask
 from monitor.core.validation.splits import Scheme
 from monitor.trainer.data.dataset import Dataset
 from monitor.trainer.fitting.entries import Entry
 from monitor.trainer.fitting.fit import Fit, Measured
 from monitor.trainer.fitting.search import Search
 from monitor.trainer.recipe import Recipe
+from monitor.trainer.screening.findings import Findings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +29,10 @@ class Calibration:
     fit: Fit
     fitted: Measured
     held_out: Measured
+    """Doubtful rows are among them."""
+    normal: Mask
+    """For each row of the problem, whether the limits rest on it."""
+    findings: Findings
 
     @property
     def y(self) -> Array:

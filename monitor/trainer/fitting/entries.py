@@ -12,6 +12,8 @@ from monitor.core.limits.gaussian import fill_gaps
 from monitor.core.preprocessing.chain import Chain
 from monitor.core.regression.method import Method
 from monitor.core.regression.problem import Problem
+from monitor.core.screening.cells import run_lengths
+from monitor.core.screening.spread import BULK
 from monitor.core.series import history_of
 from monitor.core.types import Array, Index, Mask
 from monitor.model.layout import Layout
@@ -36,6 +38,17 @@ class Series:
     """Each row's place in the file."""
     history: Index
     """How many rows run up to each one without a break."""
+    gap_runs: Array
+    """For each variable, for how many rows on end it is normal to have no value."""
+
+    def only(self, kept: Mask) -> "Series":
+        if kept.all():
+            return self
+        own = np.flatnonzero(kept)
+        history = np.minimum(self.history[own], history_of(own - np.arange(len(own))))
+        rows = self.rows[own]
+        drawn = rows if self.drawn is self.rows else self.drawn[own]
+        return Series(rows, drawn, self.places[own], history, self.gap_runs)
 
     def windows(self, which: Index, depth: int, drawn: bool = False) -> Array:
         rows = self.drawn if drawn else self.rows
@@ -50,7 +63,17 @@ def series_of(x: Array, usable: Mask, stretches: Index | None = None) -> Series:
     starts = np.diff(places, prepend=-2) != 1
     if stretches is not None:
         starts[1:] |= np.diff(stretches[places]) != 0
-    return Series(*fill_gaps(rows), places, history_of(np.cumsum(starts)))
+    return Series(*fill_gaps(rows), places, history_of(np.cumsum(starts)), _gap_runs(np.isnan(rows)))
+
+
+def _gap_runs(gaps: Mask) -> Array:
+    """The third longest gap, as an outage or two are not normal; the longest, where gaps are the rule."""
+    runs = np.zeros(gaps.shape[1])
+    for j in np.flatnonzero(gaps.any(axis=0)):
+        starts, lengths = run_lengths(gaps[:, j])
+        longest = np.sort(np.append(lengths[gaps[starts, j]], [0, 0]))
+        runs[j] = longest[-1 if gaps[:, j].mean() > 1 - BULK else -3]
+    return runs
 
 
 @dataclass(frozen=True)

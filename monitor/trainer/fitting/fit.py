@@ -10,10 +10,13 @@ from monitor.core.errors import InputError
 from monitor.core.regression.latent import Latent, Region, latent_of, region_of
 from monitor.core.regression.method import Basis
 from monitor.core.regression.problem import Fold, Problem
-from monitor.core.types import Array, Index
+from monitor.core.screening.spread import some_of
+from monitor.core.types import Array, Index, Mask
 from monitor.trainer.fitting.entries import Entry
 from monitor.trainer.fitting.methods import monitored
 from monitor.trainer.work import Progress, each
+
+_ROWS_FOR_REGION = 20_000
 
 
 @dataclass(frozen=True)
@@ -24,14 +27,16 @@ class Fit:
     latent: Latent
     region: Region
 
-    def measure(self, problem: Problem, rows: Index) -> "Measured":
+    def measure(self, problem: Problem, rows: Index, normal: Region | None = None) -> "Measured":
+        """T² and Q are taken against `normal`, where that is not the region of all the fitted rows."""
         predictions, statistics = [], []
         for block in blocks(len(rows), problem.width):
             z = self.latent.scaled(problem.preprocessed(self.fold.chain, rows[block]))
             predictions.append(z @ self.latent.coefficients + self.latent.y_centre)
-            statistics.append(self.region.statistics(self.latent, z))
+            statistics.append(part := (normal or self.region).statistics(self.latent, z))
+            t2 = ((z @ self.region.whitening) ** 2).sum(axis=1) if normal else part["t2"]
+            part["leverage"] = 1 / self.fold.rows + t2 / (self.fold.rows - 1)
         joined = {name: np.concatenate([part[name] for part in statistics]) for name in statistics[0]}
-        joined["leverage"] = 1 / self.fold.rows + joined["t2"] / (self.fold.rows - 1)
         return Measured(rows, np.vstack(predictions), joined)
 
 
@@ -56,20 +61,43 @@ def fit(entry: Entry, responses: int, held: Index | None = None) -> Fit:
     return Fit(fold, basis, latent, region)
 
 
-def _without(entry: Entry, responses: int, drawn: Problem | None, held: Index) -> Measured:
-    made = fit(entry, responses, held)
-    found = made.measure(entry.problem, held)
-    return replace(found, statistics=made.measure(drawn, held).statistics) if drawn else found
+def normal_region(made: Fit, problem: Problem, rows: Index) -> Region:
+    """Where these rows lie in a model that was fitted to others too."""
+    latent, rows = made.latent, rows[some_of(len(rows), _ROWS_FOR_REGION)]
+    z = latent.scaled(problem.preprocessed(made.fold.chain, rows))
+    centre = z.mean(axis=0)
+    # A component may exist only for the other rows' sake. A trace of their spread keeps it from having none.
+    trace = 1e-6 * np.diag(np.linalg.norm(made.fold.x @ latent.projection, axis=0))
+    return region_of(latent, centre, np.vstack([(z - centre) @ latent.projection, trace]), len(rows))
+
+
+def _without(
+    entry: Entry, responses: int, drawn: Problem | None, normal: Mask | None, held: Index
+) -> Measured:
+    made, region = fit(entry, responses, held), None
+    if normal is not None:
+        others = normal.copy()
+        others[held] = False
+        if others.sum() > made.latent.projection.shape[1] + 1:
+            region = normal_region(made, entry.problem, np.flatnonzero(others))
+    found = made.measure(entry.problem, held, region)
+    return replace(found, statistics=made.measure(drawn, held, region).statistics) if drawn else found
 
 
 def held_out(
-    entry: Entry, responses: int, splits: list[Index], progress: Progress, drawn: Problem | None = None
+    entry: Entry,
+    responses: int,
+    splits: list[Index],
+    progress: Progress,
+    drawn: Problem | None = None,
+    normal: Mask | None = None,
 ) -> Measured:
     """Each split's rows as a model without them sees them, split after split.
 
-    Where the rows had gaps, the statistics are those of the `drawn` ones.
+    Where the rows had gaps, the statistics are those of the `drawn` ones. Where only some are `normal`, the
+    statistics are taken against those.
     """
-    task = partial(_without, entry, responses, drawn)
+    task = partial(_without, entry, responses, drawn, normal)
     parts = each(task, splits, "Setting limits", progress, entry.problem.windows.nbytes)
     return Measured(
         np.concatenate(splits),

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.core.blocks import blocks
 from monitor.core.errors import InputError
-from monitor.core.limits.gaussian import fit_gaussian
+from monitor.core.limits.gaussian import Gaussian, fit_gaussian
 from monitor.core.limits.thresholds import held_out_limit
 from monitor.core.preprocessing.chain import Chain
 from monitor.core.regression.latent import Latent, Region
@@ -15,12 +15,15 @@ from monitor.core.types import Array
 from monitor.model.archive import packed
 from monitor.model.manifest import D2, Limit
 from monitor.trainer.fitting.entries import Series
+from monitor.trainer.screening.doubtful import Sieve
 
 _CLOUD_POINTS = 500
 _MOST_ROWS = 100_000
 """More rows than this add nothing to a covariance or to a limit."""
 _MOST_D2_COLUMNS = 4000
 _D2_FOLDS = 10
+_NEVER = 1e15
+"""The run of a variable that never changed in normal running, and so cannot be said to freeze."""
 
 
 def limit_of(values: Array, confidence: float, floor: float = 0.0) -> Limit:
@@ -51,8 +54,15 @@ class Normal:
 
 
 def normal_of(
-    series: Series, chain: Chain, latent: Latent, region: Region, d2: D2 | None, confidence: float
+    series: Series,
+    chain: Chain,
+    latent: Latent,
+    region: Region,
+    d2: D2 | None,
+    confidence: float,
+    sieve: Sieve,
 ) -> Normal:
+    """`series` holds the normal rows alone."""
     known = np.flatnonzero(series.history >= chain.lags)
     z = latent.scaled(chain.joined(series.windows(known[:: -(-len(known) // _CLOUD_POINTS)], chain.lags)))
     arrays = packed("normal", region) | packed(
@@ -60,6 +70,7 @@ def normal_of(
     )
     arrays["cloud"] = np.stack([z @ latent.related, z @ latent.orthogonal], axis=-1)
     arrays["runs"] = _longest_runs(series.rows)
+    arrays["gap_runs"] = series.gap_runs
     if d2 is None:
         return Normal(arrays, {}, {})
 
@@ -77,16 +88,21 @@ def normal_of(
         )
     windows = series.windows(which, d2.lags, drawn=True)
     rows = chain(windows.reshape(-1, windows.shape[2])).reshape(len(which), -1)
-    whole = fit_gaussian(rows)
-    single = np.concatenate(
-        [
-            fit_gaussian(np.delete(rows, held, axis=0), whole.ridge).distance(rows[held])
-            for held in np.array_split(np.arange(len(rows)), _D2_FOLDS)
-        ]
-    )
+    whole, single = _held_out_distances(rows)
+    if (odd := sieve.odd({"d2": single}, series.places[which])).any():
+        whole, single = _held_out_distances(rows[~odd])
     levels = smoothed(single, d2.smoothing, float(single.mean()))
     limits = {"d2": limit_of(levels, confidence), "d2_single": limit_of(single, confidence)}
     return Normal(arrays | packed("d2", whole), limits, {"d2": false_alarms(levels, confidence)})
+
+
+def _held_out_distances(rows: Array) -> tuple[Gaussian, Array]:
+    whole = fit_gaussian(rows)
+    parts = np.array_split(np.arange(len(rows)), _D2_FOLDS)
+    distances = [
+        fit_gaussian(np.delete(rows, held, axis=0), whole.ridge).distance(rows[held]) for held in parts
+    ]
+    return whole, np.concatenate(distances)
 
 
 def _longest_runs(rows: Array) -> Array:
@@ -97,4 +113,4 @@ def _longest_runs(rows: Array) -> Array:
         count = np.arange(1.0, len(same) + 1)[:, None]
         runs = count + 1 - np.maximum.accumulate(np.where(same, 1 - current, count), axis=0)
         longest, current = np.maximum(longest, runs.max(axis=0)), runs[-1]
-    return longest
+    return np.where(longest < len(rows), longest, _NEVER)

@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.core.types import Array
 from monitor.core.validation.diagnostics import error_figures, explained_x
-from monitor.model.summary import Ranked, Summary, plain
+from monitor.model.summary import MOST_LISTED, Ranked, Summary, plain
 from monitor.trainer.data.testset import TestSet
 from monitor.trainer.fitting.calibration import Calibration
 from monitor.trainer.fitting.methods import describe, powers
@@ -49,7 +49,7 @@ def summary_of(done: Calibration) -> Summary:
         scheme=done.scheme,
         splits=len(done.splits),
         expected_false_alarms={},
-        excluded=[done.data.label(row) for row in done.data.excluded.tolist()],
+        excluded=[done.data.label(row) for row in done.data.excluded[:MOST_LISTED].tolist()],
         outliers=[],
         warnings=[],
     )

@@ -1,0 +1,45 @@
+"""Reference values against a quick regression that wrong ones cannot bend."""
+
+import numpy as np
+
+from monitor.core.screening.spread import BULK, some_of
+from monitor.core.types import Array, Index
+
+_RIDGES = np.logspace(-8, 1, 19)[:, None]
+
+
+def expected(x: Array, y: Array) -> tuple[Array, Array]:
+    """What the other rows say that each y should be, and the standard deviation of that.
+
+    A ridge regression is fitted to the values nearest the median, then again to those that it predicts best.
+    """
+    some = some_of(len(y))
+    own_x, own_y = x[some], y[some]
+    floor = 1e-4 * np.median(np.abs(own_y - np.median(own_y))) + 1e-9 * np.abs(own_y).mean()
+    errors = np.abs(own_y - np.median(own_y))
+    for _ in range(3):
+        predicted, doubt = _ridge(own_x, own_y, np.argsort(errors)[: int(np.ceil(BULK * len(some)))])
+        errors = np.abs(own_y - predicted) / doubt
+    # Trimming leaves a fit too sure of itself, so the last ones take all the rows that are not far off.
+    for last in (False, False, True):
+        ordinary = np.flatnonzero(errors <= 5 * 1.4826 * np.median(errors) + floor)
+        predicted, doubt = _ridge(x, y, some[ordinary]) if last else _ridge(own_x, own_y, ordinary)
+        errors = np.abs((y if last else own_y) - predicted) / doubt
+    return predicted, doubt * max(1.4826 * float(np.median(errors[some])), floor, 1e-300)
+
+
+def _ridge(x: Array, y: Array, fitted: Index) -> tuple[Array, Array]:
+    """Every row's prediction, for a `fitted` one as if it were left out, and how much its error is enlarged."""
+    centre, level, count = x[fitted].mean(axis=0), y[fitted].mean(), len(fitted)
+    own = x[fitted] - centre
+    values, axes = np.linalg.eigh(own.T @ own)
+    scores = own @ axes
+    inverse = 1 / (np.maximum(values, 0) + _RIDGES * values.mean() + 1e-300)
+    coefficients = inverse * ((y[fitted] - level) @ scores)
+    free = np.maximum(1 - 1 / count - inverse @ (scores**2).T, 1e-9)
+    left_out = (y[fitted] - level - coefficients @ scores.T) / free
+    best = int(np.abs(left_out).mean(axis=1).argmin())
+    scores = (x - centre) @ axes
+    predicted, variance = level + scores @ coefficients[best], 1 + scores**2 @ inverse[best]
+    predicted[fitted], variance[fitted] = y[fitted] - left_out[best], 1 / free[best]
+    return predicted, np.sqrt(variance)

@@ -1,0 +1,47 @@
+"""Where most values of a column lie, whatever the others are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.core.types import Array, Index
+
+BULK = 0.7
+"""The share of the rows that is taken to be normal at the least."""
+_WIDTH = 2.073
+"""Of the middle 70 % of a normal distribution, in standard deviations."""
+_MOST_ROWS = 1000
+
+
+def some_of(count: int, most: int = _MOST_ROWS) -> Index:
+    """Rows from all along a file. They are unevenly spaced, so as not to fall in step with a cycle."""
+    if count <= most:
+        return np.arange(count)
+    return ((np.arange(most) + np.random.default_rng(0).random(most)) * count / most).astype(np.intp)
+
+
+@dataclass(frozen=True)
+class Spread:
+    """By column. The deviation is 0 where most values are equal, and both are NaN without any value."""
+
+    centre: Array
+    deviation: Array
+    levels: Index
+    """How many different values were seen."""
+
+
+def spread_of(rows: Array) -> Spread:
+    """From the shortest range that holds 70 % of the values; unlike quantiles, it bears 30 % on one side."""
+    ordered = np.sort(np.where(np.isfinite(rows), rows, np.nan).T, axis=1)
+    counts = np.count_nonzero(~np.isnan(ordered), axis=1)
+    centre, deviation = np.full((2, len(counts)), np.nan)
+    for count in np.unique(counts[counts > 0]).tolist():
+        values, span = ordered[counts == count, :count], int(np.ceil(BULK * count)) - 1
+        with np.errstate(over="ignore"):
+            widths = values[:, span:] - values[:, : count - span]
+        middle = widths.argmin(axis=1) + span // 2
+        centre[counts == count] = values[np.arange(len(values)), middle]
+        deviation[counts == count] = widths.min(axis=1) / _WIDTH
+    return Spread(
+        centre, deviation, (counts > 0) + np.count_nonzero(ordered[:, 1:] > ordered[:, :-1], axis=1)
+    )
