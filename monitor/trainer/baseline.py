@@ -13,6 +13,7 @@ from monitor.core.types import Array, Index, Mask
 from monitor.model import Model
 from monitor.model.model import MAX_MISSING
 from monitor.model.summary import plain
+from monitor.model.verdict import Doubt
 from monitor.trainer.carried import with_baseline_rows
 from monitor.trainer.data.codes import blanked, told_codes
 from monitor.trainer.data.dataset import Batches
@@ -82,7 +83,7 @@ def with_baseline(
         "data_hash": data_hash,
         "expected_false_alarms": expected | normal.false_alarms,
         "warnings": warnings,
-        "doubts": findings.doubts,
+        "doubts": [one for one in warnings if isinstance(one, Doubt)],
     }
     update = {"limits": limits | normal.limits, "baseline": plain(baseline)}
     kept = np.where(usable[:, None], rows, np.nan)

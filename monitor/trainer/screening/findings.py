@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.core.types import Index, Mask
 from monitor.model.summary import Screened
+from monitor.model.verdict import Doubt
 from monitor.trainer.data.row_names import RowNames
 
 _MOST_TOLD = 8
@@ -38,7 +39,7 @@ class Findings:
             *self.notes,
             *self._told("set aside", self.set_aside),
             *self._told("left out of the limits", self.doubtful),
-            *self.doubts,
+            *map(Doubt, self.doubts),
         ]
 
     def _told(self, action: str, findings: list[Finding]) -> list[str]:

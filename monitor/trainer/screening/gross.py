@@ -155,8 +155,10 @@ def _suspects(
     yield np.flatnonzero(dark := _dark(x[:, :points])), "the spectrum is dark or flat"
     if points:
         bends = np.diff(x[:, :points], 2)
-        spiked = beyond_gap_in_a_column(bends, spread_of(bends[some_of(len(x))]), _SPIKE) & (ratios > 1.5)
-        far = far | spiked
+        # A cosmic ray that is small beside the differences between the samples does not spoil a row.
+        tall = (np.abs(bends) > _FAR_READING * spread.deviation[1 : points - 1]).any(axis=1)
+        if tall.any():
+            far = far | (tall & beyond_gap_in_a_column(bends, spread_of(bends[some_of(len(x))]), _SPIKE))
     of_sensors = replace(spread, deviation=spread.deviation * ranged * (np.arange(len(ranged)) >= points))
     far = far | beyond_gap_in_a_column(x, of_sensors, _FAR_READING)
     far_rows = np.flatnonzero(with_flanks(far, ratios > 1.5) & ~dark)

@@ -7,9 +7,10 @@ from monitor.core.errors import listed
 from monitor.core.validation.diagnostics import autocorrelation, robust_deviations
 from monitor.model.manifest import Limit
 from monitor.model.summary import Outlier, Summary
-from monitor.model.verdict import AT_ALL, CHANCE, ROUGHLY
+from monitor.model.verdict import AT_ALL, CHANCE, ROUGHLY, Doubt
 from monitor.trainer.data.testset import TestSet
 from monitor.trainer.fitting.calibration import Calibration
+from monitor.trainer.screening.findings import mask_of
 
 _MOST_OUTLIERS = 100
 _ROWS_FOR_AUTOCORRELATION = 5000
@@ -56,13 +57,16 @@ def warnings(done: Calibration, summary: Summary, test: TestSet | None) -> list[
         elif summary.permutation and (p := summary.permutation.p_value[name]) > CHANCE:
             found.append(f"the permutation test does not rule out chance for {name} (p = {p:.2g})")
     in_file = len(done.data.x) - done.data.lab_rows
-    if suspects := [one for one in summary.outliers if one.row <= in_file]:
+    doubtful = mask_of(done.findings.doubtful, len(done.data.x))
+    if suspects := [one for one in summary.outliers if one.row <= in_file and not doubtful[one.row - 1]]:
         rows = [(f"row {one.row}", one.sample) for one in suspects]
         named = listed((row if row == sample else f'"{sample}" ({row})' for row, sample in rows), 10)
-        found.append(
-            f"suspected outliers: {named}. They were kept, and widen the limits; "
-            "if they are faulty, list them in exclude under [data]"
-        )
+        kept = f"suspected outliers: {named}. They were kept"
+        advice = "if they are faulty, list them in exclude under [data]"
+        if done.recipe.data.screen:
+            found.append(f"{kept}, as they may be the ends of the normal range; {advice}")
+        else:
+            found.append(Doubt(f"{kept} unscreened, and widen the limits; {advice}"))
     if added := [one.sample for one in summary.outliers if one.row > in_file]:
         found.append(
             f"suspected outliers among the lab samples: {listed(added, 10)}. They were kept; if a lab value is "
