@@ -25,6 +25,7 @@ from tests.support.models import (
 
 X, Y, _ = process_rows(30)
 SPECTRA = peak_spectra(30)[0]
+UNSCREENED = "screen = false"
 FLAT = np.vstack([SPECTRA[:4], np.full(100, 0.3), SPECTRA[5:]])
 
 
@@ -58,9 +59,9 @@ FLAT = np.vstack([SPECTRA[:4], np.full(100, 0.3), SPECTRA[5:]])
         (X, Y - 50, 'method = "vodka"\norientation = "log"', "", "needs a positive response"),
         (X, Y, 'preprocess = [{ step = "savgol", window = 4 }]', "", "window must be odd"),
         (X, Y, 'preprocess = [{ step = "osc" }, { step = "snv" }]', "", "spectral steps first"),
-        (spectra(FLAT), Y, 'preprocess = [{ step = "snv" }]', "", "row 5: the spectrum is flat"),
-        (spectra(FLAT), Y, 'preprocess = [{ step = "msc" }]', "", "row 5: the spectrum is flat"),
-        (np.where(X[3, 1] == X, np.inf, X), Y, "", "", "row 4 has inf for 'S02'"),
+        (spectra(FLAT), Y, 'preprocess = [{ step = "snv" }]', UNSCREENED, "row 5: the spectrum is flat"),
+        (spectra(FLAT), Y, 'preprocess = [{ step = "msc" }]', UNSCREENED, "row 5: the spectrum is flat"),
+        (np.where(X[3, 1] == X, np.inf, X), Y, "", UNSCREENED, "row 4 has inf for 'S02'"),
         (X, Y, "", 'x = ["S01", "S2"]', "no column 'S2', which x names; did you mean"),
         (X, Y, "", 'x = ["S01", "y"]', "in both x and y"),
         (X, Y, "", "exclude = [31]", "the rows are 1 to 30"),
@@ -143,7 +144,8 @@ def test_a_candidate_that_cannot_be_fitted_is_named(tmp_path):
 
 def test_an_outlier_with_a_number_for_an_id_is_named_as_exclude_takes_it(tmp_path):
     columns, y = {"sample": np.arange(30)} | sensors(X), Y + 30 * (np.arange(30) == 20)
-    assert '"20" (row 21)' in " ".join(calibrate(tmp_path, columns, y, "components = 3").summary.warnings)
+    for data, named in ("", 'row 21 ("20")'), (UNSCREENED, '"20" (row 21)'):
+        assert named in " ".join(calibrate(tmp_path, columns, y, "components = 3", data).summary.warnings)
     for entry in '"20"', "21":
         assert calibrate(tmp_path, columns, y, data=f"exclude = [{entry}]").summary.excluded == ["20"]
 

@@ -3,6 +3,8 @@ import pytest
 
 from monitor import InputError
 from monitor.trainer.baseline import with_baseline
+from monitor.trainer.data.row_names import RowNames
+from tests.support import spoiling
 from tests.support.models import calibrate, feed, process_rows, results, stream_of
 
 X, Y, LOADINGS = process_rows(100)
@@ -47,10 +49,26 @@ def test_rows_that_will_not_do_say_why(model, rows, cause):
 def test_a_dropout_is_named_and_does_not_lift_the_limits(model):
     rows = plant(300, 1)
     clean, rows[[40, 200], [4, 7]] = with_baseline(model, rows.copy(), "normal.csv").manifest, 0
-    found = with_baseline(model, rows, "normal.csv", first=11).manifest
-    assert (
-        found.baseline["warnings"][-1].endswith("the others: row 51 and row 211")
-        and not clean.baseline["warnings"]
-    )
+    found = with_baseline(model, rows, "normal.csv", names=RowNames(first=11)).manifest
+    assert found.baseline["warnings"] == [
+        "set aside row 51: S05 far too low",
+        "set aside row 211: S08 far too low",
+    ]
+    assert not clean.baseline["warnings"]
     for check in "t2", "q", "d2":
         assert found.limits[check].value == pytest.approx(clean.limits[check].value, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "way", [spoiling.stop, spoiling.codes, spoiling.dead, spoiling.stuck, spoiling.spikes]
+)
+def test_a_spoilt_fifth_does_not_lift_the_limits(model, way):
+    rows = plant(400, 1)
+    clean = with_baseline(model, rows.copy(), "normal.csv")
+    way(rows, None, 80, np.random.default_rng(0))
+    found = with_baseline(model, rows, "normal.csv")
+    assert found.manifest.baseline["warnings"] and found.arrays["runs"].max() == 1
+    for check in "t2", "q", "d2":
+        assert found.manifest.limits[check].value == pytest.approx(
+            clean.manifest.limits[check].value, rel=0.2
+        )

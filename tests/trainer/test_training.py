@@ -172,12 +172,12 @@ def test_bootstrap_and_permutation_tell_signal_from_noise_also_on_workers(tmp_pa
     assert calibrate(tmp_path, x, y, text).summary.bootstrap.rmse == pytest.approx(real.bootstrap.rmse)
 
 
-def test_outliers_are_named_and_kept_until_excluded(tmp_path):
+def test_unscreened_outliers_are_named_and_kept_until_excluded(tmp_path):
     x, y, _ = process_rows(120)
     y[6] += 5
     x[30, 4] += 4
     columns = {"sample": [f"s{i}" for i in range(120)]} | sensors(x)
-    done = calibrate(tmp_path, columns, y, "components = 3")
+    done = calibrate(tmp_path, columns, y, "components = 3", "screen = false")
     found = {row.sample: row.by for row in done.summary.outliers}
     assert found.keys() == {"s6", "s30"} and found["s6"] == ["error in y"] and "Q" in found["s30"]
     assert done.model.manifest.rows == 120 and warned(done, "suspected outliers")
