@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from monitor.core.blocks import blocks
-from monitor.core.codes import FAR, WELL_KNOWN, are_codes
+from monitor.core.codes import WELL_KNOWN, are_codes
 from monitor.core.screening.spread import some_of, spread_of
 from monitor.core.types import Array, Index, Mask
 
@@ -22,10 +22,11 @@ def codes_in(rows: Array) -> Mask:
     sample = np.where(np.isin(sample, WELL_KNOWN), np.nan, sample)
     usual = spread_of(sample)
     sample[are_codes(sample, usual.centre, usual.deviation)] = np.nan
-    # A skewed column, such as a flow that is mostly off, reaches further than its deviation tells.
+    # A skewed column, such as a flow that is mostly off, reaches further than its deviation tells: a code must
+    # also lie a whole range from the centre.
     ordered, last = np.sort(sample, axis=0), np.count_nonzero(~np.isnan(sample), axis=0)[None] - 1
     low, high = (np.take_along_axis(ordered, np.rint(last * at).astype(int), 0)[0] for at in (0.02, 0.98))
-    spread = np.fmax(usual.deviation, (high - low) / FAR)
+    spread = np.fmax(usual.deviation, (high - low) / 20)
     return np.vstack([are_codes(rows[block], usual.centre, spread) for block in blocks(*rows.shape)])
 
 
