@@ -53,3 +53,17 @@ def test_both_packages_give_the_public_names_with_their_types():
     for package in "monitor", "plsmon":
         assert package in PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
         assert (files(package) / "py.typed").is_file()
+
+
+@pytest.mark.parametrize("words", [["train"], ["schema"], ["replay", "run.csv"]])
+def test_what_is_missing_is_named(words):
+    """Some pairs of typer and click pass None for it instead."""
+    done = CliRunner().invoke(app, words)
+    assert done.exit_code == 2
+    assert re.search("Missing (argument|option)", done.output)
+
+
+def test_no_words_give_the_help_and_no_error():
+    output = CliRunner().invoke(app, []).output
+    assert "Usage" in output
+    assert "Error" not in output
