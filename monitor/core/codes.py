@@ -12,6 +12,7 @@ _BOTH_SIGNS = np.array([*_NINES, *_INTEGER_ENDS], float)
 _EXACT = np.concatenate([_BOTH_SIGNS, -_BOTH_SIGNS, [-99, -99.9, -99.99, -999.25]])
 WELL_KNOWN = np.union1d(_EXACT, _EXACT.astype(np.float32))
 """Sorted. A PLC's 32-bit -999.9 arrives as -999.9000244."""
+_SMALLEST = np.abs(WELL_KNOWN).min()
 _FAR = 20
 """Standard deviations. Nearer than this, 999 may well be a temperature."""
 _ABSURD = 1e6
@@ -24,6 +25,8 @@ def are_codes(values: Array, centre: Array, spread: Array, named: Sequence[float
     A `named` code always counts; a well-known one only far from the column's normal values.
     """
     found = np.isin(values, named) if len(named) else np.zeros(values.shape, bool)
+    if not np.count_nonzero(np.abs(values) >= _SMALLEST):  # As in most spectra.
+        return found
     with np.errstate(over="ignore"):
         far = np.abs(values - centre) > _FAR * spread
     if np.count_nonzero(far):
