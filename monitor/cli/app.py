@@ -13,6 +13,7 @@ from monitor.cli.export import export
 from monitor.cli.init import init
 from monitor.cli.inspect import inspect
 from monitor.cli.lifecycle import history, promote, retrain, rollback
+from monitor.cli.listen import listen
 from monitor.cli.replay import replay
 from monitor.cli.schema import schema
 from monitor.cli.score import score
@@ -23,7 +24,7 @@ from monitor.core.errors import InputError
 COMMANDS_BY_PURPOSE: dict[str, list[Callable[..., None]]] = {
     "Get started": [demo, init],
     "Calibrate and test a model": [train, inspect, score, baseline],
-    "Connect your data": [replay, schema],
+    "Connect your data": [listen, replay, schema],
     "Run the service": [serve, export, backup],
     "Keep a model right": [retrain, promote, rollback, history],
 }

@@ -38,6 +38,8 @@ def score(
     read: Read = None,
 ) -> None:
     """Score a file's rows in order, as one stream. Each row gets a line: its result, or its rejection."""
+    from monitor.core.errors import InputError
+    from monitor.core.names import name_key
     from monitor.messages.encoding import encode
     from monitor.messages.result_csv import csv_header, csv_lines
     from monitor.model import load
@@ -52,6 +54,10 @@ def score(
     table = matched(table, loaded.layout)
     own = load_settings(settings, StreamSettings) if settings else StreamSettings()
     own.check([loaded])
+    if own.running and name_key(own.variable(own.running.tag)) not in map(name_key, table.names):
+        raise InputError(f"{data}: no column of numbers for {own.running.tag!r}, which running names")
+    if own.running and own.running.settle and table.times is None:
+        raise InputError(f"{data}: settle under running is in seconds, and the rows have no times")
     labs = read_labs(lab, read, table, own.lab) if lab else []
     correct = own.lab.model_copy(update={"correct": lab is not None})
     stream = Stream(data.name, [loaded], own.model_copy(update={"lab": correct}))

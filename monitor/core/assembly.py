@@ -127,6 +127,19 @@ class Assembler:
         """The time of the first row that a reading of this time can be in."""
         return -(-_ticks(time) // self._step) * self._step / _TICKS
 
+    def is_open(self, time: float) -> bool:
+        """Whether the row for a reading of this time is still to be made."""
+        return self.state.closed is None or _ticks(self.row_time(time)) > self.state.closed
+
+    @property
+    def next_row(self) -> float:
+        """With `last_row`, the times of the rows that readings are waiting for, if any are."""
+        return self._due[0] / _TICKS
+
+    @property
+    def last_row(self) -> float:
+        return max(self._due) / _TICKS
+
     def add(self, tag: str, time: float, value: float) -> bool:
         """False if its row has been made already. It then serves the rows to come, unless a newer one is held."""
         state, at = self.state, round(time * _TICKS)
@@ -141,6 +154,10 @@ class Assembler:
                 state.unused.append(tag)
             readings[tag] = at, None if math.isnan(value) else value
         return in_time
+
+    def seed(self, tag: str, time: float, value: float) -> None:
+        """A value from the past, which serves the rows that other readings bring about."""
+        self.state.held.setdefault(tag, (_ticks(time), None if math.isnan(value) else value))
 
     def close(self, until: float) -> list[Row]:
         """The rows up to and including this time."""
@@ -178,5 +195,7 @@ class Assembler:
     def _row(self, time: int) -> Row:
         new, self.state.unused = set(self.state.unused), []
         held, since = self.state.held, time - self._oldest
-        values = np.array([value if at >= since else None for at, value in held.values()], dtype=np.float64)
+        values = np.array(
+            [value if since <= at <= time else None for at, value in held.values()], dtype=np.float64
+        )
         return Row(time / _TICKS, tuple(held), values, np.array([tag not in new for tag in held]))

@@ -23,7 +23,7 @@ class Event(Struct, kw_only=True):
     """Of the sample that caused it."""
     event: Literal[
         "alarm_raised", "alarm_cleared", "silent", "resumed", "drift", "drift_ended", "model_changed",
-        "lab_repeated", "lab_amended", "clock_reset",
+        "lab_repeated", "lab_amended", "clock_reset", "idle", "running", "late_readings", "rows_skipped",
     ]  # fmt: skip
     kind: AlarmKind | UnsetType = UNSET
     severity: Literal["alarm", "warning"] | UnsetType = UNSET

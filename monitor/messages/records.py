@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
-from monitor.core.types import Array
+from monitor.core.types import Array, Mask
 
 SampleId = str | int
 REASONS = (
@@ -31,6 +31,10 @@ class Sample:
     batch: str | None = None
     received: float | None = None
     """The service's clock on arrival; None when a file is scored."""
+    held: Mask | None = None
+    """In an assembled row, the values that are no new readings."""
+    set_back: bool = False
+    """It is known to be the first after the sender's clock was set back."""
 
 
 class Rejection(Struct, omit_defaults=True):

@@ -23,6 +23,11 @@ class Heads:
     times: list[str | None] = field(default_factory=list)
     batches: list[str | None] = field(default_factory=list)
     late: set[int] = field(default_factory=set)
+    idle: set[int] = field(default_factory=set)
+    stops: set[int] = field(default_factory=set)
+    """The first idle row of each stop."""
+    held: dict[int, Mask] = field(default_factory=dict)
+    """In assembled rows, the model's variables that have no new reading."""
     aligned: set[int] = field(default_factory=set)
     saturated: set[int] = field(default_factory=set)
     flat: set[int] = field(default_factory=set)
@@ -100,6 +105,8 @@ class ResultColumns:
         heads = self.heads
         for row in heads.late:
             found[row].late = True
+        for row in heads.idle:
+            found[row].idle = True
         for row in heads.aligned:
             found[row].aligned = True
         for row in heads.saturated:

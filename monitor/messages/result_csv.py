@@ -50,6 +50,7 @@ def csv_lines(results: ResultColumns, corrected: bool) -> str:
             columns += [number_cells(np.stack([values, limits], 1)), flags]
     notes = {
         "late": heads.late,
+        "idle": heads.idle,
         "aligned": heads.aligned,
         "saturated": heads.saturated,
         "flat": heads.flat,

@@ -49,6 +49,8 @@ class Result(Struct, kw_only=True, omit_defaults=True, gc=False):
     batch: str | None = None
     late: bool = False
     """Older than a sample before it, so it changed no alarm."""
+    idle: bool = False
+    """The plant is stopped, so there are no alarms, and the prediction is not trusted."""
     predictions: dict[str, Prediction]
     """By response."""
     scores: list[float] | None

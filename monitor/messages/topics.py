@@ -1,6 +1,12 @@
 """The topics that the service writes, and the names that may stand in a topic."""
 
+import re
+from functools import cache
+
 PLACEHOLDER = "{stream}"
+TAG = "{tag}"
+"""One level of a topic that names a tag, or all the rest if it comes last."""
+_PLACEHOLDERS: tuple[list[str], ...] = ([], [PLACEHOLDER], [TAG], [PLACEHOLDER, TAG], [TAG, PLACEHOLDER])
 NO_STREAM = "_unknown"
 """Stands for the stream in a rejection whose topic gives no usable name."""
 
@@ -37,24 +43,53 @@ def status_topic(client_id: str) -> str:
 
 
 def as_filter(pattern: str) -> str:
-    return pattern.replace(PLACEHOLDER, "+")
+    return pattern.replace(PLACEHOLDER, "+").replace(TAG, "#" if pattern.endswith(TAG) else "+")
+
+
+def is_filter(text: str) -> bool:
+    """Whether a broker would take it for a subscription."""
+    *inner, last = text.split("/")
+    plain = [level for level in inner if level != "+"] + [last] * (last not in ("+", "#"))
+    return bool(text) and text.isprintable() and not any(map(is_wide, plain))
+
+
+def is_wide(topic_filter: str) -> bool:
+    return "+" in topic_filter or "#" in topic_filter
+
+
+@cache
+def matcher(pattern: str) -> re.Pattern[str]:
+    """Matches the topics of a pattern in full, with the groups `stream` and `tag` where it has these."""
+    tag = "(?P<tag>.*)" if pattern.endswith(TAG) else "(?P<tag>[^/]*)"
+    groups = {PLACEHOLDER: "(?P<stream>[^/]*)", TAG: tag}
+    return re.compile("/".join(groups.get(level) or re.escape(level) for level in pattern.split("/")), re.S)
 
 
 def overlap(one: str, other: str) -> bool:
-    """Whether some topic matches both filters. Neither holds a #."""
+    """Whether some topic matches both filters. A # also matches the level above it."""
     left, right = one.split("/"), other.split("/")
-    return len(left) == len(right) and all(a == b or "+" in (a, b) for a, b in zip(left, right, strict=True))
+    for a, b in zip(left, right, strict=False):
+        if "#" in (a, b):
+            return True
+        if a != b and "+" not in (a, b):
+            return False
+    shorter, longer = sorted((left, right), key=len)
+    return longer[len(shorter) :] in ([], ["#"])
 
 
 def checked_pattern(pattern: str) -> str:
-    """A topic to read samples from, with at most one level that names the stream."""
+    """A topic to read samples from, where one level may name the stream and one a tag."""
     levels = pattern.split("/")
     if not 0 < len(pattern) <= 1000 or not pattern.isprintable() or pattern.startswith("$"):
         raise ValueError("a topic is 1 to 1000 printable characters, and does not start with $")
     if "+" in pattern or "#" in pattern:
-        raise ValueError(f"a topic has no + or #; write {PLACEHOLDER} for the level that names the stream")
-    if [level for level in levels if "{" in level or "}" in level] not in ([], [PLACEHOLDER]):
-        raise ValueError(f"{PLACEHOLDER} is the only placeholder, stands once, and is a whole level")
+        raise ValueError(
+            f"a topic has no + or #; write {PLACEHOLDER} for the level that names the stream, or {TAG}"
+        )
+    if [level for level in levels if "{" in level or "}" in level] not in _PLACEHOLDERS:
+        raise ValueError(
+            f"the only placeholders are {PLACEHOLDER} and {TAG}; each stands once, and is a whole level"
+        )
     ours = [topic("+", kind) for kind in ("result/+", "event", "rejected", "lab")]
     if pattern.startswith(status_topic("")) or any(overlap(as_filter(pattern), own) for own in ours):
         raise ValueError("the service uses this topic for its own results, events, status or lab values")

@@ -56,7 +56,7 @@ class Monitor:
         for i, row in enumerate(own):
             before = [] if row in heads.late or row in fresh else past
             if row not in heads.late:
-                past = [] if row in heads.rejected else [i, *before[: depth - 1]]
+                past = [] if row in heads.rejected or row in heads.blank else [i, *before[: depth - 1]]
             index.append([i, *before] + [i] * (depth - len(before)))
             if len(before) < depth:
                 heads.warming_up.add(row)
@@ -72,7 +72,7 @@ class Monitor:
         level, levels = self.state.d2, list[float | None]()
         for row, value in zip(own, d2[own.start : own.stop].tolist(), strict=True):
             if row not in heads.late:
-                unknown = row in heads.warming_up or row in heads.rejected
+                unknown = row in heads.warming_up or row in heads.rejected or row in heads.idle
                 level = None if unknown else smooth(start if level is None else level, value, weight)
             levels.append(None if row in heads.late else level)
         self.state.d2, d2[own.start : own.stop] = level, levels
@@ -82,8 +82,21 @@ class Monitor:
         results, heads = judged.results, judged.results.heads
         if self.settings.lab.correct:
             self.upkeep.correct(results, own)
+        start = own.start
+        for stop in sorted(row for row in heads.stops if row in own):
+            self._watch(judged, range(start, stop))
+            self._sensors.forget()
+            self.alarms.stand_down(results, stop)
+            start = stop
+        self._watch(judged, range(start, own.stop))
+
+    def _watch(self, judged: Judged, own: range) -> None:
+        results, heads = judged.results, judged.results.heads
         rows = [row for row in own if row not in heads.late and row not in heads.rejected]
-        stuck = self._sensors.update(judged.rows, heads.times, rows)
+        if heads.idle:
+            results.trusted[[row for row in own if row in heads.idle]] = False
+            rows = [row for row in rows if row not in heads.idle]
+        stuck = self._sensors.update(judged.rows, heads.times, rows, heads.held)
         for row, frozen in stuck["frozen"].items():
             results.frozen[row], results.trusted[row] = frozen.names, False
         if heads.blank:

@@ -4,10 +4,12 @@ from msgspec import Struct
 
 from monitor.messages.records import Sample
 
-_DAY = 86400.0
+DAY = 86400.0
+RESTART = 30 * DAY
+"""No sample is this late: the sender has restarted with its clock at some first date, such as 1970."""
 _LEAP = 1800.0
-_PATIENCE_SAMPLES = 10
-_PATIENCE_SECONDS = 300.0
+PATIENCE_SAMPLES = 10
+PATIENCE_SECONDS = 300.0
 
 
 class Order(Struct, omit_defaults=True):
@@ -15,7 +17,7 @@ class Order(Struct, omit_defaults=True):
 
     A leap of over a day past both the newest time and the time of arrival is believed only once the next
     sample bears it out. Any other leap is taken back if the samples go on from where they were before it. If
-    nothing but late samples come for five minutes, the sender's clock was set back.
+    nothing but late samples come for five minutes, or one is a month late, the sender's clock was set back.
     """
 
     newest: float | None = None
@@ -30,10 +32,11 @@ class Order(Struct, omit_defaults=True):
         time, received, newest = sample.time, sample.received, self.newest
         if time is None:
             return False, False
+        if sample.set_back or (newest is not None and newest - time > RESTART):
+            self.before, self.newest, self.late, self.leapt = None, time, 0, False
+            return False, True
         if newest is None or time >= newest:
-            leaps = (
-                received is not None and time > received + _DAY and (newest is None or time > newest + _DAY)
-            )
+            leaps = received is not None and time > received + DAY and (newest is None or time > newest + DAY)
             self.leapt, self.late = leaps and not self.leapt, 0
             if not self.leapt:
                 self.before, self.newest = newest, time
@@ -42,8 +45,8 @@ class Order(Struct, omit_defaults=True):
             self.late_since = received
         self.late += 1
         stray = self.before is not None and self.before < time and newest - self.before >= _LEAP
-        lasting = (received or 0) - (self.late_since or 0) >= _PATIENCE_SECONDS
-        if self.late < _PATIENCE_SAMPLES or not (stray or lasting):
+        lasting = (received or 0) - (self.late_since or 0) >= PATIENCE_SECONDS
+        if self.late < PATIENCE_SAMPLES or not (stray or lasting):
             return True, False
         self.before, self.newest, self.late = None, time, 0
         return False, True

@@ -92,6 +92,8 @@ class _Matrix:
         heads.batches += [sample.batch for sample in samples]
         heads.late.update(map(own.__getitem__, admitted.late))
         self._fresh.update(map(own.__getitem__, admitted.fresh))
+        heads.idle.update(map(own.__getitem__, admitted.idle))
+        heads.stops.update(map(own.__getitem__, admitted.stops))
         if monitor.shadow:
             heads.shadow.update(own)
         for _, alike in groupby(samples, _form):
@@ -112,6 +114,9 @@ class _Matrix:
             self._heads.aligned.update(rows)
         readings, saturated = self._model.readings(np.array([sample.values for sample in alike]), plan)
         self._heads.saturated.update(compress(rows, saturated.tolist()))
+        for row, sample in zip(rows, alike, strict=True) if stream.gatherer else ():
+            if sample.held is not None and sample.held.any():
+                self._heads.held[row] = np.isnan(plan(np.where(sample.held, np.nan, 0)))
         return readings
 
     def _reject(self, row: int, reason: str, message: str) -> None:
@@ -122,12 +127,17 @@ class _Matrix:
     @np.errstate(all="ignore")
     def judged(self) -> Judged:
         scorer, heads, rows = self._model.scorer, self._heads, np.concatenate(self._blocks)
+        unscored: dict[int, int] = {}
         if (gaps := np.isnan(rows)).any():
             counts, width = gaps.sum(axis=1).tolist(), rows.shape[1]
             for monitor, own in self._owners:
                 share = monitor.settings.max_missing
                 for row in [row for row in own if counts[row] > share * width]:
-                    self._reject(row, "too_many_missing", too_many_missing(counts[row], width, share))
+                    if row in heads.idle:  # Sensors are often off while the plant stands.
+                        heads.blank.add(row)
+                        unscored[row] = counts[row]
+                    else:
+                        self._reject(row, "too_many_missing", too_many_missing(counts[row], width, share))
                     rows[row] = scorer.gaps.centre
         windows = rows[:, None]
         if scorer.depth:
@@ -139,6 +149,7 @@ class _Matrix:
                 [one.windows(rows, own, self._fresh, heads) for one, own in self._owners]
             )
         found = scorer.evaluate(windows)
+        found.result.missing[list(unscored)] = list(unscored.values())
         self._reject_beyond(np.maximum(found.result.q, found.result.t2), _LARGEST)
         if found.result.d2 is not None:
             self._reject_beyond(found.result.d2, _LARGEST)

@@ -7,9 +7,10 @@ from pydantic import AfterValidator, Field, model_validator
 
 from monitor.core.errors import InputError, listed
 from monitor.core.names import name_key
+from monitor.core.running import Running
 from monitor.core.series import TIMEOUT
 from monitor.core.types import Strict
-from monitor.messages.settings import MessageFormat
+from monitor.messages.settings import Assembly, MessageFormat
 from monitor.model import Model
 from monitor.model.model import MAX_MISSING
 
@@ -50,13 +51,23 @@ class LabSettings(Strict):
     """Seconds from when the instrument sees the material until the lab's sample of it is drawn."""
 
 
+class StreamRunning(Running):
+    """The plant runs while a tag is above one value, below another, or between the two."""
+
+    settle: float = Field(default=0, ge=0)
+    """Seconds after a restart, on the samples' clock, for which they still count as idle."""
+
+
 class StreamSettings(Strict):
     message: MessageFormat = MessageFormat()
+    assemble: Assembly | None = None
+    running: StreamRunning | None = None
+    """When the plant runs. Other samples are idle, and raise no alarm."""
     alarms: AlarmRule = AlarmRule()
     limits: dict[str, Bounds] = Field(default_factory=dict)
     """Low and high limits on the predictions, by response."""
     timeout: float = Field(default=TIMEOUT, ge=0)
-    """Seconds without a sample until the stream is silent; 0 for never."""
+    """Seconds without a sample until the stream is silent; 0 for never. With assemble, three rows if that is longer."""
     max_missing: float = Field(default=MAX_MISSING, ge=0, le=0.5)
     """The share of a model's variables that a sample may lack."""
     frozen: int = Field(default=10, ge=0)
@@ -64,6 +75,29 @@ class StreamSettings(Strict):
     drift: bool = True
     """Watch for slow changes in the lab residuals, Q and the y-orthogonal score."""
     lab: LabSettings = LabSettings()
+
+    @model_validator(mode="after")
+    def _assembles_records(self) -> Self:
+        if self.message.rows_are_records and not self.assemble:
+            raise ValueError("with rows and tag_key, each row is one tag's reading: add [streams.assemble]")
+        if self.assemble and (
+            self.message.encoding == "float32"
+            or (self.message.encoding == "csv" and not self.message.columns)
+        ):
+            raise ValueError("assemble needs values that have names")
+        if self.assemble and self.assemble.every and "timeout" not in self.model_fields_set:
+            object.__setattr__(self, "timeout", max(TIMEOUT, 3 * self.assemble.every))
+        return self
+
+    @property
+    def signals(self) -> list[str]:
+        """The variables that the stream needs besides those of its models."""
+        tags = self.running and self.running.tag, self.assemble and self.assemble.trigger
+        return [self.variable(tag) for tag in tags if tag]
+
+    def variable(self, tag: str) -> str:
+        """What a tag that a setting names is called once it has been read."""
+        return self.message.tags.get(tag, tag)
 
     def check(self, models: Sequence[Model]) -> None:
         names = [model.name for model in models]

@@ -9,14 +9,18 @@ from monitor.core.names import name_key
 from monitor.core.series import is_pause
 from monitor.core.times import format_time
 from monitor.messages.events import Event
+from monitor.messages.forms.times import SenderClock
 from monitor.messages.records import LabValue, Sample
 from monitor.messages.result_columns import Outcome
 from monitor.messages.scored import History, Scored
 from monitor.model import Model
 from monitor.model.layout import Mismatch, Plan
+from monitor.stream.gathering import Gathered, Gatherer, GatherState
+from monitor.stream.idling import Idling, Stop, ended
 from monitor.stream.lab.matching import is_ahead, take_lab_value
 from monitor.stream.monitor import Monitor, MonitorState, changes
 from monitor.stream.order import Order
+from monitor.stream.sample_ids import LastId
 from monitor.stream.settings import StreamSettings
 
 
@@ -39,6 +43,10 @@ class StreamState(Struct, omit_defaults=True):
     pending: list[Event] = field(default_factory=list)
     """Events that wait for a time to be given."""
     monitors: dict[str, MonitorState] = field(default_factory=dict)
+    clock: SenderClock = field(default_factory=SenderClock)
+    last_id: LastId = field(default_factory=LastId)
+    assembly: GatherState | None = None
+    stop: Stop | None = None
 
 
 @dataclass(slots=True)
@@ -50,6 +58,9 @@ class Admitted:
     fresh: list[int]
     """Those that start a new series, with no predecessors."""
     events: dict[int, list[Event]]
+    idle: list[int]
+    stops: list[int]
+    """The first idle one of each stop."""
 
 
 class Stream:
@@ -73,10 +84,23 @@ class Stream:
         }
         self.width = models[0].layout.width
         """How many values a sample without names has."""
-        self.used = _Used([*models, *shadows])
+        self.used = frozenset().union(
+            *(model.layout.used for model in [*models, *shadows]), map(name_key, settings.signals)
+        )
+        """The name keys of the variables that the stream needs."""
         self._by_name_only = _by_name_only([*models, *shadows])
         self.state.monitors = new = {name: monitor.state for name, monitor in self.monitors.items()}
         self.state.pending += [event for name in old for event in changes(name, old[name], new.get(name))]
+        state, assemble, running = self.state, settings.assemble, settings.running
+        state.assembly = (state.assembly or GatherState()) if assemble else None
+        self.gatherer = None
+        if assemble and state.assembly:
+            trigger = assemble.trigger and settings.variable(assemble.trigger)
+            self.gatherer = Gatherer(assemble, trigger, state.assembly)
+        self._idling = running and Idling(running, settings.variable(running.tag), models)
+        if state.stop and not running:
+            state.pending.append(ended(state.stop, "The stream's settings no longer tell of stops."))
+            state.stop = None
 
     def reconfigure(
         self, models: Sequence[Model], settings: StreamSettings, shadows: Sequence[Model], now: float
@@ -115,6 +139,10 @@ class Stream:
             state.when = moved(state.when)
         state.last_seen, self._listening_since = moved(state.last_seen), moved(self._listening_since)
         state.order.late_since = moved(state.order.late_since)
+        if state.stop:
+            state.stop.noticed = moved(state.stop.noticed)
+        if state.assembly:
+            state.assembly.move_arrivals(move)
         for value in state.held:
             value.received = moved(value.received)
 
@@ -127,14 +155,19 @@ class Stream:
             events.append(Event(event="silent", since=since, message=message))
         return self._stamped(events, format_time(now)) if events or state.pending else []
 
+    def gathered(self, now: float) -> Gathered | None:
+        """The rows whose time has passed in silence."""
+        return self.gatherer.tick(now, self._listening_since or 0) if self.gatherer else None
+
     def admit(self, samples: Sequence[Sample]) -> Admitted:
         state, timeout = self.state, self.settings.timeout
         whens = [sample.received if sample.time is None else sample.time for sample in samples]
-        found = Admitted([None if when is None else format_time(when) for when in whens], [], [], {})
+        found = Admitted([None if when is None else format_time(when) for when in whens], [], [], {}, [], [])
         if state.silent:
             since = None if state.last_seen is None else format_time(state.last_seen)
             state.pending.append(Event(event="resumed", since=since, message="Samples are coming again."))
         state.silent, state.last_seen = False, samples[-1].received
+        stopped = self._idling.read(samples) if self._idling else []
         for i, (sample, when) in enumerate(zip(samples, whens, strict=True)):
             new_batch = sample.batch != state.batch and sample.batch is not None
             # In a file each batch may have any time, and live it may count its own from zero.
@@ -159,6 +192,13 @@ class Stream:
                 state.batch = sample.batch if new_batch else state.batch
             if set_back:
                 state.pending.append(Event(event="clock_reset", message=_SET_BACK))
+            if self._idling and not late:
+                state.stop, event = self._idling.follow(state.stop, stopped[i], sample, when)
+                if event:
+                    state.pending.append(event)
+                    (found.stops if state.stop else found.fresh).append(i)
+            if state.stop and (stopped[i] or not late):
+                found.idle.append(i)
             if state.pending:
                 found.events[i] = self._stamped([], found.times[i])
         return found
@@ -189,7 +229,7 @@ class Stream:
         return outcome, sample
 
 
-_SET_BACK = "Only late samples have been coming, so they now count as new. Check the sender's clock."
+_SET_BACK = "The sender's clock has gone back, and its new times now count as the present. Check that clock."
 _QUIET = 2.0
 _LONGEST_HOLD = 60.0
 _ELAPSED = 366 * 86400
@@ -207,13 +247,3 @@ def _by_name_only(models: Sequence[Model]) -> dict[str, str]:
         ]:
             found[model.name] = owner.name
     return found
-
-
-class _Used:
-    """The name keys of the variables that some model needs."""
-
-    def __init__(self, models: Sequence[Model]) -> None:
-        self._models = models
-
-    def __contains__(self, key: object) -> bool:
-        return any(key in model.layout.used for model in self._models)

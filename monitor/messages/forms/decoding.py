@@ -7,7 +7,7 @@ import re
 from itertools import accumulate, chain
 from typing import Any
 
-import orjson
+import msgspec
 
 from monitor.core.types import Json
 from monitor.messages.settings import MessageLimits, Refusal
@@ -42,12 +42,12 @@ def read_json(payload: bytes, limits: MessageLimits) -> tuple[Any, bool]:
         raise Refusal("too_large", f"the message is nested deeper than the limit of {limits.nesting}")
     keys = structure.count(b":")
     try:
-        document = orjson.loads(payload)
+        document = msgspec.json.decode(payload)
         if _has_keys(document, keys):
             return document, len(structure) == len(brackets) + keys
-    except orjson.JSONDecodeError:
+    except (msgspec.DecodeError, UnicodeDecodeError):
         pass
-    # orjson refuses NaN and infinity and hides repeated keys. The slower parser lets us judge each sample.
+    # msgspec refuses NaN and infinity and hides repeated keys. The slower parser lets us judge each sample.
     try:
         return _lenient_json(payload.decode()), False
     except UnicodeDecodeError as error:

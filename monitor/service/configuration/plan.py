@@ -1,12 +1,22 @@
 """A configuration with its models loaded and checked: what this instance serves, and from which topics."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from monitor.core.errors import InputError
-from monitor.messages.topics import NAME_RULE, PLACEHOLDER, as_filter, is_name, overlap, topic
+from monitor.messages.topics import (
+    NAME_RULE,
+    PLACEHOLDER,
+    TAG,
+    as_filter,
+    is_name,
+    is_wide,
+    matcher,
+    overlap,
+    topic,
+)
 from monitor.model import Model, load
 from monitor.service.configuration.settings import Config, StreamTable
 from monitor.service.configuration.shards import Shard
@@ -30,6 +40,8 @@ class Route(NamedTuple):
     stream: str
     source: Source | None
     """None for a lab value of a stream that has no table of its own."""
+    tag: str | None = None
+    """The one that the topic names."""
 
 
 def stamps(files: Iterable[Path]) -> dict[Path, Stamp]:
@@ -61,6 +73,10 @@ class Plan:
         self.named = {source.table.name: source for source in sources if source.table.name}
         self._patterns = [source for source in sources if not source.table.name]
         self._fixed = {table.source: table.name for table in config.streams if table.name}
+        self._tagged: dict[str, list[str]] = {}
+        """The named streams' {tag} topics, by what comes before the tag."""
+        for pattern in (pattern for pattern in self._fixed if TAG in pattern):
+            self._tagged.setdefault(pattern.partition(TAG)[0], []).append(pattern)
         self._names = set(self._fixed.values())
         if len(self.named) > config.limits.streams:
             raise InputError(
@@ -91,7 +107,7 @@ class Plan:
     def filters(self) -> set[str]:
         """What to subscribe to. No two overlap, as a broker may then deliver a message twice."""
         wide = [as_filter(source.table.source) for source in self._patterns]
-        fixed = [source.table.source for source in self.named.values()]
+        fixed = [as_filter(source.table.source) for source in self.named.values()]
         share = f"$share/{self.config.mqtt.share}/" if self.config.mqtt.share else ""
         return {
             *(share + pattern for pattern in wide),
@@ -101,16 +117,27 @@ class Plan:
 
     def route(self, incoming: str) -> Route | None:
         """None if the topic is not this instance's to answer."""
-        if name := self._fixed.get(incoming):
+        if (name := self._fixed.get(incoming)) and TAG not in incoming:
             return Route("sample", name, self.named[name]) if name in self.named else None
         if (name := _stream_in(incoming, _LAB)) is not None:
             if name in self._names:
                 return Route("lab", name, self.named[name]) if name in self.named else None
             return Route("lab", name, None) if self._patterns and self._is_dealt(name) else None
+        for pattern in self._tagged_under(incoming):
+            if found := matcher(pattern).fullmatch(incoming):
+                name = self._fixed[pattern]
+                return Route("sample", name, self.named[name], found["tag"]) if name in self.named else None
         for source in self._patterns:
-            if (name := _stream_in(incoming, source.table.source)) is not None:
-                return Route("sample", name, source) if self._is_dealt(name) else None
+            if found := matcher(source.table.source).fullmatch(incoming):
+                name, tag = found["stream"], found.groupdict().get("tag")
+                return Route("sample", name, source, tag) if self._is_dealt(name) else None
         return None
+
+    def _tagged_under(self, incoming: str) -> Iterator[str]:
+        cut = len(incoming) if self._tagged else 0
+        while cut > 0:
+            cut = incoming.rfind("/", 0, cut)
+            yield from self._tagged.get(incoming[: cut + 1], ())
 
     def hears_others(self, incoming: str) -> bool:
         """Whether this topic comes by a wildcard, which also brings the messages of other instances' streams."""
@@ -139,11 +166,11 @@ def clashes(held: set[str], wanted: set[str]) -> list[tuple[str, str]]:
         return [(one, bare) for one, bare in pairs if not overlap(bare, as_filter(_LAB))]
 
     coming = plain(wanted - held)
-    wide = [pair for pair in coming if "+" in pair[1]]
+    wide = [pair for pair in coming if is_wide(pair[1])]
     return sorted(
         (new, old)
         for old, old_topics in plain(held - wanted)
-        for new, new_topics in (coming if "+" in old_topics else wide)
+        for new, new_topics in (coming if is_wide(old_topics) else wide)
         if overlap(new_topics, old_topics)
     )
 
@@ -156,12 +183,5 @@ def clash_message(new: str, old: str) -> str:
 
 
 def _stream_in(incoming: str, pattern: str) -> str | None:
-    before, _, after = pattern.partition(PLACEHOLDER)
-    if (
-        len(incoming) < len(before) + len(after)
-        or not incoming.startswith(before)
-        or not incoming.endswith(after)
-    ):
-        return None
-    name = incoming[len(before) : len(incoming) - len(after)]
-    return None if "/" in name else name
+    found = matcher(pattern).fullmatch(incoming)
+    return found["stream"] if found else None

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 from monitor.broker.settings import BrokerSettings, Name
 from monitor.core.types import Json, Strict
 from monitor.messages.parsing import MessageLimits
-from monitor.messages.topics import PLACEHOLDER, as_filter, checked_pattern, overlap, topic
+from monitor.messages.topics import PLACEHOLDER, TAG, as_filter, checked_pattern, overlap, topic
 from monitor.readers import load_settings
 from monitor.service.configuration.shards import Shard
 from monitor.stream import StreamSettings
@@ -55,7 +55,7 @@ class StreamTable(StreamSettings):
 
     name: Name | None = None
     topic: Annotated[str, AfterValidator(checked_pattern)] | None = None
-    """Default: plsmon/<name>/sample."""
+    """Default: plsmon/<name>/sample. {stream} stands for a level that names the stream, and {tag} for a tag."""
     models: list[Path] = Field(min_length=1)
     shadow: list[Path] = Field(default_factory=list)
     """Models that are scored and measured, but raise no alarm."""
@@ -64,12 +64,25 @@ class StreamTable(StreamSettings):
     def _named_once(self) -> Self:
         if (self.name is None) != (PLACEHOLDER in (self.topic or "")):
             raise ValueError(f"give either a name, or a topic with {PLACEHOLDER} in it")
+        if TAG in self.source and not self.assemble:
+            raise ValueError(f"with {TAG} in the topic, add [streams.assemble] with every or trigger")
+        if TAG in self.source and (
+            self.message.rows
+            or self.message.values
+            or self.message.tag_key
+            or self.message.encoding != "json"
+        ):
+            raise ValueError(f"with {TAG} in the topic, rows, values, tag_key and encoding have no use")
         return self
 
     @property
     def source(self) -> str:
         """The topic or pattern that samples come from."""
         return self.topic or topic(str(self.name), "sample")
+
+    def topic_of(self, stream: str) -> str:
+        """One stream's own topic, in which {tag} may stand."""
+        return self.source.replace(PLACEHOLDER, stream)
 
 
 class Config(Strict):
@@ -89,6 +102,12 @@ class Config(Strict):
         # A named stream may be an exception to a pattern, unless the broker deals out that pattern's topics.
         pairs = list(combinations(patterns, 2))
         pairs += [(table.source, pattern) for table in named for pattern in patterns if self.mqtt.share]
+        tagged = [table.source for table in self.streams if TAG in table.source]
+        pairs += [(one, table.source) for one in tagged for table in self.streams if table.source != one]
+        if self.mqtt.share and any(table.assemble for table in self.streams):
+            raise ValueError(
+                "share would deal one stream's readings out among instances; with assemble, use --shard"
+            )
         for one, other in pairs:
             if overlap(as_filter(one), as_filter(other)):
                 raise ValueError(f"the topics {one!r} and {other!r} of two [[streams]] overlap")

@@ -78,7 +78,7 @@ class Channel:
             if not result.late:
                 self.scored_at[model], self._latest[model] = received, result
             for name, check in result.checks.items():
-                if check.flag:
+                if check.flag and not result.idle:
                     counts.flags[model, name] += 1
 
     def current(self, model: str, now: float) -> Result | None:

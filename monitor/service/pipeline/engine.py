@@ -11,6 +11,7 @@ from monitor.service.configuration.plan import Plan, Route
 from monitor.service.pipeline.batch import Batch
 from monitor.service.pipeline.channels import Channel, Channels
 from monitor.service.pipeline.labs import release_labs, take_lab
+from monitor.service.pipeline.readings import Assemblies
 from monitor.service.pipeline.samples import Samples
 from monitor.service.status import log
 from monitor.store.writer import Store
@@ -30,7 +31,7 @@ class Engine:
         self.channels = Channels(plan, rows, now)
         self.strays: Counter[str] = Counter()
         self.ignored = 0
-        self._store = store
+        self._store, self._assemblies = store, Assemblies()
         self._gone = [row.name for row in rows if row.name not in self.channels]
 
     def batch(self) -> Batch:
@@ -53,6 +54,7 @@ class Engine:
         """Answers as many of the waiting messages as make a batch."""
         plan = self.channels.plan
         samples, size = Samples(self._store, plan.config.limits, batch), 0
+        self._assemblies.hand_over(samples)
         while waiting and len(batch.messages) < _MOST_MESSAGES and size < _MOST_BYTES:
             route = plan.route(waiting[0].topic)
             items = samples.count + len(batch.changes.labs) + len(batch.outgoing)
@@ -63,7 +65,10 @@ class Engine:
             size += len(message.payload)
             if not (channel := self._channel(route, message, batch)):
                 continue
-            if message.retained:
+            if route and route.kind == "sample" and channel.stream.gatherer:
+                self._assemblies.take(channel, message, route.tag, plan.config.limits, batch)
+                self._assemblies.hand_over(samples)
+            elif message.retained:
                 cause = "the broker kept this message from the past; publish without the retain flag"
                 batch.reject(channel, Rejection(None, "retained", cause))
             elif route and route.kind == "lab":
@@ -71,13 +76,16 @@ class Engine:
             else:
                 channel.heard = message.received
                 samples.add(channel, message)
+        self._assemblies.save(batch)
         samples.score()
 
     def _channel(self, route: Route | None, message: Incoming, batch: Batch) -> Channel | None:
         """None if the message has been rejected, or is another instance's to answer."""
         plan = self.channels.plan
         if route and route.kind == "sample" and route.source:
-            found = self.channels.admit(route.stream, message.topic, route.source, message.received)
+            found = self.channels.admit(
+                route.stream, route.source.table.topic_of(route.stream), route.source, message.received
+            )
             if isinstance(found, Channel):
                 return found
             batch.reject_stray(route.stream, found)
@@ -103,6 +111,8 @@ class Engine:
         for channel in list(self.channels.values()):
             if channel.stream.state.held:
                 release_labs(channel, self._store, batch, now)
+            if self._assemblies.tick(channel, batch, now):
+                continue
             if events := channel.stream.tick(now):
                 batch.announce(channel, events, now)
                 batch.save(channel)

@@ -8,6 +8,7 @@ from operator import attrgetter
 import msgspec
 
 from monitor.broker.connection import Incoming
+from monitor.messages.discovery.advice import advised
 from monitor.messages.encoding import encode
 from monitor.messages.parsing import MessageLimits, parse_samples
 from monitor.messages.records import Rejection, Sample
@@ -56,18 +57,41 @@ class Samples:
         entries: list[_Item | Rejection]
         try:
             parsed = parse_samples(
-                message.payload, form, self._limits, message.received, stream.width, stream.used
+                message.payload,
+                form,
+                self._limits,
+                message.received,
+                stream.width,
+                stream.used,
+                stream.state.clock,
             )
             is_array = parsed.is_array
             entries = [
                 item if isinstance(item, Rejection) else _identified(channel, item, message, position)
                 for position, item in enumerate(parsed.items)
             ]
+            first = entries[0]
+            if (
+                isinstance(first, _Item)
+                and not is_array
+                and first.sample.time is None
+                and first.sample.id is not None
+            ):
+                first.may_repeat = message.redelivered or not stream.state.last_id.names_device(first.sample)
         except Exception:
             is_array, entries = False, [internal_error(channel, None)]
         self._messages.append((channel, message, is_array, entries))
         self._items += [entry for entry in entries if isinstance(entry, _Item)]
         self.count += len(entries)
+
+    def add_rows(self, channel: Channel, rows: list[Sample]) -> None:
+        """Assembled rows. Each is new, and gets a message of its own."""
+        for row in rows:
+            message = Incoming(channel.topic, b"", row.received or 0)
+            self._items.append(item := _identified(channel, row, message, 0))
+            item.may_repeat = False
+            self._messages.append((channel, message, False, [item]))
+        self.count += len(rows)
 
     def score(self) -> None:
         new = self._new_items()
@@ -161,20 +185,21 @@ class Samples:
         self, channel: Channel, message: Incoming, is_array: bool, entries: list[_Item | Rejection]
     ) -> None:
         by_model: dict[str, list[bytes]] = {}
-        events = []
+        events, rejections = [], []
         for entry in entries:
             if isinstance(entry, Rejection):
-                self._batch.reject(channel, entry)
+                rejections.append(entry)
                 continue
             answered = entry.first or entry
             for model, payload in answered.results.items():
                 by_model.setdefault(model, []).append(payload)
-            for rejection in answered.rejections:
-                self._batch.reject(channel, rejection)
+            rejections += answered.rejections
             if entry.outcome:
                 events += entry.outcome.events
             else:
                 channel.counts.duplicates += 1
+        for rejection in rejections and advised(rejections, message.payload, channel.source.table.message):
+            self._batch.reject(channel, rejection)
         for model, payloads in by_model.items():
             self._batch.publish(
                 channel.name, f"result/{model}", _array(payloads) if is_array else payloads[0]

@@ -1,7 +1,7 @@
 """Sensors that have stopped: they repeat themselves to the last digit, or stay without a value."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -59,18 +59,27 @@ class Sensors:
         self.state = state if state.of == of else SensorState(of)
 
     def update(
-        self, values: Array, times: Sequence[str | None], rows: list[int]
+        self, values: Array, times: Sequence[str | None], rows: list[int], held: Mapping[int, Mask]
     ) -> dict[AlarmKind, dict[int, Stuck]]:
-        """Takes these rows of the values in, and gives those in which something is frozen or missing."""
+        """Takes these rows of the values in, and gives those in which something is frozen or missing.
+
+        A value that a row has `held` from an earlier one is neither.
+        """
         values, times = values.take(rows, 0), [times[row] for row in rows]
         frozen, missing, absent = {}, {}, np.isnan(values)
         if rows:
+            for i, row in enumerate(rows) if held else ():
+                if row in held:
+                    values[i, held[row]] = np.nan
             frozen = self._frozen(values, times)
             missing = _follow(self.state.gaps, absent, absent, times, self._gap_needed, self._variables)
         return {
             "frozen": {rows[i]: stuck for i, stuck in frozen.items()},
             "missing": {rows[i]: stuck for i, stuck in missing.items()},
         }
+
+    def forget(self) -> None:
+        self.state.last, self.state.runs, self.state.gaps = [], [], []
 
     def _frozen(self, rows: Array, times: Sequence[str | None]) -> dict[int, Stuck]:
         """A missing value neither adds to a run nor ends it."""
@@ -82,6 +91,7 @@ class Sensors:
         readings[1:, : rows.shape[1] - points] = rows[:, points:]
         if points:
             readings[1:, -1] = [zlib.crc32(row.data) for row in rows[:, :points]]
+            readings[1:, -1][np.isnan(rows[:, :points]).all(axis=1)] = np.nan
         if (absent := np.isnan(readings)).any():
             newest = np.maximum.accumulate(np.where(absent, 0, np.arange(len(readings))[:, None]))
             readings = np.take_along_axis(readings, newest, 0)

@@ -9,7 +9,7 @@ from monitor.messages.events import ALARM_KINDS, AlarmKind
 from monitor.messages.result_columns import ResultColumns
 from monitor.stream.alarms.latch import Latch
 from monitor.stream.alarms.sensors import Stuck
-from monitor.stream.alarms.wording import Watched, cleared, raised
+from monitor.stream.alarms.wording import Watched, cleared, raised, withdrawn
 from monitor.stream.settings import AlarmRule, StreamSettings
 
 _ALWAYS: tuple[AlarmKind, ...] = ("y_related", "y_orthogonal", "residual", "frozen", "missing")
@@ -50,6 +50,15 @@ class Alarms:
             active ^= {one}
             start, self.active = row, _kinds(active)
         results.alarms[start : span.stop] = [self.active] * (span.stop - start)
+
+    def stand_down(self, results: ResultColumns, row: int) -> None:
+        """The plant stops at this row. What is active ends, and what was building up is forgotten."""
+        for one, latch in self.latches.items():
+            if latch.active:
+                results.announce(row, withdrawn(one.key, latch, "the plant has stopped"))
+            latch.active, latch.count, latch.against = False, 0, []
+            latch.variables, latch.failed_sensor = [], None
+        self.active = ()
 
     def _changes(self, one: Watched, evidence: Evidence, rows: list[int]) -> Iterator[int]:
         latch, results, flags = self.latches[one], evidence.results, _flags(one, evidence, rows)

@@ -69,10 +69,10 @@ def cleared(alarm: Watched, latch: Latch) -> Event:
     return _event(alarm, latch, f"{text}, after an alarm since {latch.since}." if latch.since else f"{text}.")
 
 
-def withdrawn(key: str, latch: Latch) -> Event:
+def withdrawn(key: str, latch: Latch, cause: str = "its model or limit no longer serves") -> Event:
     """The end of the alarm with this key in a saved state, which nothing watches any more."""
     kind, _, response = key.partition(" ")
-    text = "The alarm ends, as its model or limit no longer serves."
+    text = f"The alarm ends, as {cause}."
     return _event(Watched(cast(AlarmKind, kind), response), Latch(since=latch.since), text)
 
 

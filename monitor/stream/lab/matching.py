@@ -66,7 +66,9 @@ def take_lab_value(
     for result in sample.results:
         upkeep = upkeeps.get(result.model)
         # What an earlier version predicted says nothing of this one.
-        if upkeep is None or upkeep.model.version != result.version or result.late or result.has_bad_sensor:
+        if upkeep is None or upkeep.model.version != result.version:
+            continue
+        if result.late or result.idle or result.has_bad_sensor:
             continue
         for name, prediction in result.predictions.items():
             known = responses[name_key(name)]
