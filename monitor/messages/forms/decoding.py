@@ -17,6 +17,9 @@ TWICE = object()
 
 # Outside strings, a colon marks a key, and t and f mark true and false.
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}":tf'))
+_DIGITS_AS_0 = bytes.maketrans(b"123456789", b"0" * 9)
+_TOO_LONG = b"0" * 300
+"""A whole number that may be past any float."""
 _STEP = dict.fromkeys(b"[{", 1) | dict.fromkeys(b"]}", -1)
 NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)", re.I | re.A)
 _TEXT_OR_BARE = re.compile(
@@ -43,7 +46,7 @@ def read_json(payload: bytes, limits: MessageLimits) -> tuple[Any, bool]:
     keys = structure.count(b":")
     try:
         document = msgspec.json.decode(payload)
-        if _has_keys(document, keys):
+        if _has_keys(document, keys) and _TOO_LONG not in payload.translate(_DIGITS_AS_0):
             return document, len(structure) == len(brackets) + keys
     except (msgspec.DecodeError, UnicodeDecodeError):
         pass
