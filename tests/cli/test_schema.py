@@ -100,7 +100,7 @@ def test_every_output_is_described_whole(tmp_path):
     changes = msgspec.to_builtins(other.tick(1e6) + stream.reconfigure([lagged], StreamSettings(), [], 1e6))
 
     for name, model, messages, rare in (
-        ("result", Result, results(outcomes), {"aligned", "saturated", "shadow"}),
+        ("result", Result, results(outcomes), {"aligned", "flat", "idle", "saturated", "shadow"}),
         ("event", Event, events(outcomes) + changes, set()),
         ("rejection", Rejection, [msgspec.to_builtins(one) for o in outcomes for one in o.rejections], set()),
     ):
