@@ -207,3 +207,19 @@ def test_results_go_out_though_the_broker_hangs_up_on_the_status():
         assert "outputs" not in status.faults
 
     asyncio.run(run())
+
+
+def test_a_mosquitto_that_hangs_up_after_each_refusal_still_gets_the_other_topics(tmp_path):
+    (tmp_path / "acl").write_text("topic readwrite b\n")
+
+    async def run():
+        outputs = Outputs(Dialer(BrokerSettings(url=broker.url)), status := Status(), 100)
+        task = asyncio.create_task(outputs.run())
+        await asyncio.wait_for(outputs.publish(numbered("ab", 3)), 30)
+        await until(lambda: len(set(client.payloads("b"))) == 3)
+        task.cancel()
+        assert "refused a: " in status.faults["publishing"]
+
+    settings = f"acl_file {tmp_path}/acl", "max_queued_messages 0"
+    with Mosquitto(tmp_path, *settings) as broker, Client(broker.port, "b") as client:
+        asyncio.run(run())

@@ -1,6 +1,7 @@
 """The connection that carries results, events, rejections and the service's status."""
 
 import asyncio
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import NoReturn
@@ -10,8 +11,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from monitor.broker.connection import Connection, Dialer, Outgoing, Will
 from monitor.broker.publisher import Publisher
-from monitor.broker.retrying import keep_up
-from monitor.broker.wire import HungUp
+from monitor.broker.retrying import STEADY, keep_up
 from monitor.messages.topics import is_event_topic, status_topic
 from monitor.service.status import Status, log
 
@@ -27,6 +27,7 @@ class Outputs:
         self._dialer, self._status = dialer, status
         self._topic = status_topic(dialer.settings.client_id)
         self._hang_ups_on_status = 0
+        """Connections in a row that ended soon, with the status not accepted."""
 
     @property
     def abandoned(self) -> int:
@@ -37,35 +38,45 @@ class Outputs:
         await keep_up(self._session, lambda error: self._status.fail("outputs", f"{address}: {error}"))
 
     async def _session(self) -> None:
+        """Results matter more than the status. If the broker hangs up on that, they go without it."""
         will = Will(self._topic, b"offline")
         async with self._dialer.connect(f"{self._dialer.settings.client_id}-out", will=will) as connection:
-            await self._greet(connection)
-            self._status.mend("outputs")
+            if self._hang_ups_on_status < 2:
+                await self._use_with_status(connection)
+                return
             try:
-                await self._publisher.use(connection)
-            except asyncio.CancelledError:
-                with suppress(MqttError, TimeoutError):
-                    async with asyncio.timeout(1):
-                        await self._announce(connection, b"offline")
+                await self._use(connection)
+            except MqttError:
+                self._hang_ups_on_status = 0  # The broker may come back with other rules.
                 raise
 
-    async def _greet(self, connection: Connection) -> None:
-        """The results matter more than the status, so after two hang-ups a connection does without it."""
+    async def _use_with_status(self, connection: Connection) -> None:
+        began, accepted = time.monotonic(), False
         try:
-            if self._hang_ups_on_status < 2:
-                await self._announce(connection, b"online")
-            else:
-                log.warning("the broker hangs up on the status on %s, so it is not published", self._topic)
-        except HungUp:
-            self._hang_ups_on_status += 1
+            accepted = await self._announce(connection, b"online")
+            await self._use(connection)
+        except asyncio.CancelledError:
+            with suppress(MqttError, TimeoutError):
+                async with asyncio.timeout(1):
+                    await self._announce(connection, b"offline")
             raise
-        self._hang_ups_on_status = 0
+        finally:
+            suspect = not accepted and time.monotonic() - began < STEADY
+            self._hang_ups_on_status = self._hang_ups_on_status + 1 if suspect else 0
+            if self._hang_ups_on_status == 2:
+                log.warning("the broker hangs up on the status on %s, so it is left out", self._topic)
 
-    async def _announce(self, connection: Connection, state: bytes) -> None:
+    async def _use(self, connection: Connection) -> None:
+        self._status.mend("outputs")
+        await self._publisher.use(connection)
+
+    async def _announce(self, connection: Connection, state: bytes) -> bool:
+        """Whether the broker accepted it."""
         verdicts: dict[int, ReasonCode] = {}
         await connection.deliver([Outgoing(self._topic, state)], verdicts, retain=True)
         if verdicts[0].is_failure:
             log.warning("the broker refused the status on %s: %s", self._topic, verdicts[0])
+        return not verdicts[0].is_failure
 
     async def publish(self, messages: Iterable[Outgoing]) -> None:
         """Returns when each is accepted, held or given up. Held messages get their turn too."""
