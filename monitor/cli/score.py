@@ -1,5 +1,6 @@
 """plsmon score"""
 
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import nullcontext
@@ -61,6 +62,7 @@ def score(
     labs = read_labs(lab, read, table, own.lab) if lab else []
     correct = own.lab.model_copy(update={"correct": lab is not None})
     stream = Stream(data.name, [loaded], own.model_copy(update={"lab": correct}))
+    gc.set_threshold(50_000)  # Rows make many small objects and no cycles.
     # Results that scroll by on the terminal are their own sign of progress.
     long = table.values.size >= _LONG and (output or not sys.stdout.isatty())
     with (

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from monitor.messages.fields import checked_names, identifier, numbers, shown
+from monitor.messages.forms.arrays import plain_array
 from monitor.messages.forms.decoding import check_count, csv_values, read_csv, read_json, read_value, utf8
 from monitor.messages.forms.envelopes import items_of
 from monitor.messages.forms.readings import Readings, ReadingsReader
@@ -43,14 +44,16 @@ def parse_samples(
     `width` splits packed floats into rows. `used` holds the `name_key` of each variable that the stream needs:
     a tag that is not a number is passed over, unless it is one of these or is mapped.
     """
-    finder = TagFinder(form, used)
+    finder, clock = TagFinder(form, used), clock or SenderClock()
     try:
         _check_size(payload, limits)
         if form.encoding == "float32":
             parsed = _packed(payload, limits, received, width)
+        elif samples := plain_array(payload, form, limits, received, clock):
+            parsed = Parsed(samples, True)
         else:
             items, is_array, plain = _items(utf8(payload), finder, limits)
-            reader = SampleReader(finder, clock or SenderClock(), received, plain)
+            reader = SampleReader(finder, clock, received, plain)
             parsed = Parsed(
                 [one if type(one) is Rejection else reader.sample(one) for one in items], is_array
             )

@@ -1,9 +1,10 @@
 """One model's results for many samples. They stay columns until they are written."""
 
 from dataclasses import dataclass, field
-from itertools import repeat, starmap
+from itertools import repeat
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from monitor.core.types import Array, Mask
@@ -81,10 +82,10 @@ class ResultColumns:
         heads, scores, names = self.heads, self.scores, self.model.responses
         model, version = self.model.name, self.model.version
         numbers = scores.predictions, scores.low, scores.high, scores.y_related, scores.y_orthogonal
-        predictions = [
-            dict(zip(names, starmap(Prediction, row)))  # noqa: B905
-            for row in nullable(np.stack(numbers, 2))
-        ]
+        predictions: list[dict[str, Prediction]] = [{} for _ in heads.ids]
+        for name, columns in zip(names, nullable(np.stack(numbers).transpose(2, 0, 1)), strict=True):
+            for by_response, prediction in zip(predictions, map(Prediction, *columns), strict=True):
+                by_response[name] = prediction
         found = [
             Result(
                 stream=stream, id=id_, time=time, model=model, version=version, batch=batch,
@@ -135,19 +136,20 @@ class ResultColumns:
                 one.raw = raw
 
 
-@dataclass(slots=True)
-class Outcome:
+class Outcome(msgspec.Struct):
     """What one sample or lab value gave."""
 
-    results: list[Result] = field(default_factory=list)
-    rejections: list[Rejection] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
+    results: list[Result] = msgspec.field(default_factory=list)
+    rejections: list[Rejection] = msgspec.field(default_factory=list)
+    events: list[Event] = msgspec.field(default_factory=list)
 
 
 def nullable(values: Array | Mask, unknown: Mask | None = None) -> list[Any]:
     """As lists, with None for what is unknown: by default, NaN."""
     unknown = np.isnan(values) if unknown is None else unknown
-    found: list[Any] = (np.where(unknown, np.array(None), values) if unknown.any() else values).tolist()
+    found: list[Any] = (
+        np.where(unknown, np.array(None), values) if np.count_nonzero(unknown) else values
+    ).tolist()
     return found
 
 

@@ -50,7 +50,7 @@ def _axis_layout(axis: bytes) -> Layout:
 
 
 class SampleRow(NamedTuple):
-    """Like the other rows, it has the columns of its table, in order."""
+    """Like the other rows, it has its table's names for the columns."""
 
     key: int
     stream: str
@@ -61,10 +61,10 @@ class SampleRow(NamedTuple):
     received: float
     batch: str | None
     layout: int | None
-    lab: bytes | None
     rejections: bytes | None
-    results: bytes
-    x: bytes
+    results: bytearray
+    x: bytearray
+    """sqlite3 takes these two faster than bytes."""
 
 
 class LabRow(NamedTuple):

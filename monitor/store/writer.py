@@ -15,7 +15,7 @@ from monitor.store.backup import write_copy
 from monitor.store.files import OpenFiles, has_foreign_log, lock, remove_log
 from monitor.store.outbox import HeldRows, Message, read_outbox, write_outbox
 from monitor.store.retention import note_step, prune, step_while_stopped, used_bytes
-from monitor.store.rows import Changes, Mark, StreamRow
+from monitor.store.rows import Changes, Mark, SampleRow, StreamRow
 from monitor.store.schema import FORMAT, MIGRATIONS, connect, format_of
 
 _log = logging.getLogger("plsmon")
@@ -111,7 +111,7 @@ class Store:
         with self._transaction() as database:
             if changes.clock_step:
                 note_step(database, changes.clock_step)
-            self._insert("INSERT INTO samples", changes.samples)
+            self._insert_samples(changes.samples)
             self._insert("INSERT INTO labs (stream, received, digest, body)", changes.labs)
             self._insert("INSERT INTO events (stream, received, body)", changes.events)
             database.executemany(
@@ -174,6 +174,13 @@ class Store:
             self.database.commit()
         finally:
             self.database.rollback()
+
+    def _insert_samples(self, rows: Sequence[SampleRow]) -> None:
+        """Without the columns that are empty throughout: sqlite3 looks in vain for an adapter for each None."""
+        if rows:
+            columns = zip(SampleRow._fields, zip(*rows, strict=True), strict=True)
+            used = {name: cells for name, cells in columns if any(cell is not None for cell in cells)}
+            self._insert(f"INSERT INTO samples ({', '.join(used)})", list(zip(*used.values(), strict=True)))
 
     def _insert(self, head: str, rows: Sequence[tuple[Any, ...]], tail: str = "") -> None:
         """Many rows in each statement: `executemany` gives up and retakes Python's lock for every row."""

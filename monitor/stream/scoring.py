@@ -11,7 +11,7 @@ from monitor.core.types import Array
 from monitor.messages.records import Rejection, Sample
 from monitor.messages.result_columns import Heads, Outcome, ResultColumns
 from monitor.model import Model
-from monitor.model.layout import Mismatch
+from monitor.model.layout import Mismatch, Plan
 from monitor.model.model import NOT_COMPUTABLE, too_many_missing
 from monitor.stream.judging import Judged, judge
 from monitor.stream.monitor import Monitor
@@ -30,6 +30,7 @@ class Answers:
     """For each of its models, with the rows that are this stream's."""
 
 
+@np.errstate(all="ignore")  # What overflows is rejected.
 def score(samples: Mapping[Stream, Sequence[Sample]]) -> dict[Stream, Answers]:
     """Any division of the same samples among several calls gives the same answers."""
     matrices: dict[Model, _Matrix] = {}
@@ -78,7 +79,8 @@ class _Matrix:
 
     def __init__(self, model: Model) -> None:
         self._model, self._heads = model, Heads()
-        self._blocks: list[Array] = []
+        self._runs: list[tuple[Plan | None, list[Sample]]] = []
+        """Consecutive samples of one form, and how to read them; None if they cannot be."""
         self._owners: list[tuple[Monitor, range]] = []
         self._fresh: set[int] = set()
 
@@ -90,43 +92,56 @@ class _Matrix:
         heads.ids += [sample.id for sample in samples]
         heads.times += admitted.times
         heads.batches += [sample.batch for sample in samples]
-        heads.late.update(map(own.__getitem__, admitted.late))
-        self._fresh.update(map(own.__getitem__, admitted.fresh))
-        heads.idle.update(map(own.__getitem__, admitted.idle))
-        heads.stops.update(map(own.__getitem__, admitted.stops))
+        for notes, positions in (
+            (heads.late, admitted.late),
+            (heads.idle, admitted.idle),
+            (heads.stops, admitted.stops),
+            (self._fresh, admitted.fresh),
+        ):
+            if positions:
+                notes.update(start + i for i in positions)
         if monitor.shadow:
             heads.shadow.update(own)
         for _, alike in groupby(samples, _form):
-            self._blocks.append(block := self._arranged(stream, list(alike), start))
-            start += len(block)
+            start = self._add_alike(stream, list(alike), start)
         return own
 
-    def _arranged(self, stream: Stream, alike: list[Sample], start: int) -> Array:
-        """Samples of one form, in the model's variables."""
-        rows = range(start, start + len(alike))
+    def _add_alike(self, stream: Stream, alike: list[Sample], start: int) -> int:
+        """Gives the row after them."""
+        rows, plan = range(start, start + len(alike)), None
         try:
             plan = stream.plan(self._model, alike[0])
         except Mismatch as error:
             for row in rows:
                 self._reject(row, error.reason, str(error))
-            return np.full((len(rows), len(self._model.layout.names)), np.nan)
-        if plan.aligned:
-            self._heads.aligned.update(rows)
-        readings, saturated = self._model.readings(np.array([sample.values for sample in alike]), plan)
-        self._heads.saturated.update(compress(rows, saturated.tolist()))
         for row, sample in zip(rows, alike, strict=True) if stream.gatherer else ():
-            if sample.held is not None and sample.held.any():
+            if plan and sample.held is not None and sample.held.any():
                 self._heads.held[row] = np.isnan(plan(np.where(sample.held, np.nan, 0)))
-        return readings
+        if self._runs and self._runs[-1][0] is plan:
+            self._runs[-1][1].extend(alike)
+        else:
+            self._runs.append((plan, alike))
+        return rows.stop
+
+    def _rows(self) -> Array:
+        """In the model's variables."""
+        rows, start = np.full((len(self._heads.ids), len(self._model.layout.names)), np.nan), 0
+        for plan, samples in self._runs:
+            run = range(start, start := start + len(samples))
+            if plan:
+                values = np.array([sample.values for sample in samples])
+                rows[run.start : run.stop], saturated = self._model.readings(values, plan)
+                self._heads.saturated.update(compress(run, saturated.tolist()))
+                self._heads.aligned.update(run if plan.aligned else ())
+        return rows
 
     def _reject(self, row: int, reason: str, message: str) -> None:
         self._heads.rejected.setdefault(
             row, Rejection(self._heads.ids[row], reason, message, self._model.name)
         )
 
-    @np.errstate(all="ignore")
     def judged(self) -> Judged:
-        scorer, heads, rows = self._model.scorer, self._heads, np.concatenate(self._blocks)
+        scorer, heads, rows = self._model.scorer, self._heads, self._rows()
         unscored: dict[int, int] = {}
         if (gaps := np.isnan(rows)).any():
             counts, width = gaps.sum(axis=1).tolist(), rows.shape[1]

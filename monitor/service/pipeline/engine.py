@@ -18,7 +18,7 @@ from monitor.store.writer import Store
 
 # A batch holds up the event loop while it is scored, and larger ones are no faster.
 _MOST_MESSAGES = 250
-_MOST_ITEMS = 1000
+_MOST_ITEMS = 2500
 _MOST_BYTES = 4 * 2**20
 
 

@@ -1,11 +1,9 @@
 """Scoring the samples of one batch: each once, however often it is delivered."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from itertools import groupby
-from operator import attrgetter
 
 import msgspec
+import numpy as np
 
 from monitor.broker.connection import Incoming
 from monitor.messages.discovery.advice import advised
@@ -24,11 +22,10 @@ from monitor.stream import process
 _PACKET_ID_LASTS = 50_000
 
 
-@dataclass(slots=True)
-class _Item:
+class _Item(msgspec.Struct):
     channel: Channel
     sample: Sample
-    values: bytes
+    values: bytearray
     layout: Layout | None
     identity: tuple[str, Mark, int]
     """What a second delivery has in common with the first."""
@@ -38,7 +35,7 @@ class _Item:
     """None for a repeat."""
     first: "_Item | None" = None
     """The item of this batch that it repeats."""
-    results: dict[str, bytes] = field(default_factory=dict)
+    results: dict[str, bytes] = msgspec.field(default_factory=dict)
     """As JSON, by model."""
     rejections: Sequence[Rejection] = ()
 
@@ -99,13 +96,14 @@ class Samples:
             self._score(new)
         except Exception:
             self._score_singly(new)
-        for channel, items in groupby(new, attrgetter("channel")):
-            self._record(channel, list(items))
+        self._record(new)
         for channel, message, is_array, entries in self._messages:
             self._answer(channel, message, is_array, entries)
 
     def _new_items(self) -> list[_Item]:
         stored = self._store.answered([item.identity for item in self._items if item.may_repeat])
+        if not stored and len({item.identity for item in self._items}) == len(self._items):
+            return self._items
         seen: dict[tuple[str, Mark, int], _Item] = {}
         new = []
         for item in self._items:
@@ -149,35 +147,36 @@ class Samples:
                 item.rejections = [internal_error(item.channel, item.sample.id)]
                 item.channel.restore()
 
-    def _record(self, channel: Channel, items: list[_Item]) -> None:
+    def _record(self, items: list[_Item]) -> None:
         """Of a sample that no model scored, only as much is kept as is needed to know it again."""
         changes, first = self._batch.changes, self._store.last_key + 1
         self._store.last_key += len(items)
         for key, item in enumerate(items, first):
-            sample, results, rejections = item.sample, b"[]", None
-            received = sample.received or 0.0
-            time, form, values = None, None, b""
-            if item.outcome and item.results:
-                channel.scored(item.outcome.results, received)
+            sample, (stream, mark, content) = item.sample, item.identity
+            received, time, form = sample.received or 0.0, None, None
+            if item.results:
                 time = microseconds(received if sample.time is None else sample.time)
-                names = item.layout or channel.layout(len(sample.values))
-                changes.layouts[names], form, values = key, names.digest, item.values
-                results = _array(item.results.values())
-            if item.rejections:
-                rejections = encode(item.rejections)
+                names = item.layout or item.channel.layout(len(sample.values))
+                changes.layouts[names], form = key, names.digest
+            rejections = encode(item.rejections) if item.rejections else None
+            results, x = (
+                bytearray(_array(item.results.values())),
+                item.values if item.results else bytearray(),
+            )
             changes.samples.append(
                 SampleRow(
                     key,
-                    *item.identity,
+                    stream,
+                    mark,
+                    content,
                     sample.id,
                     time,
                     received,
                     sample.batch,
                     form,
-                    None,
                     rejections,
                     results,
-                    values,
+                    x,
                 )
             )
 
@@ -185,7 +184,7 @@ class Samples:
         self, channel: Channel, message: Incoming, is_array: bool, entries: list[_Item | Rejection]
     ) -> None:
         by_model: dict[str, list[bytes]] = {}
-        events, rejections = [], []
+        new, events, rejections = [], [], []
         for entry in entries:
             if isinstance(entry, Rejection):
                 rejections.append(entry)
@@ -195,9 +194,13 @@ class Samples:
                 by_model.setdefault(model, []).append(payload)
             rejections += answered.rejections
             if entry.outcome:
+                new += entry.outcome.results
                 events += entry.outcome.events
+                if entry.outcome.results and entry.outcome.results[0].late:
+                    channel.counts.late += 1
             else:
                 channel.counts.duplicates += 1
+        channel.scored(new, message.received)
         for rejection in rejections and advised(rejections, message.payload, channel.source.table.message):
             self._batch.reject(channel, rejection)
         for model, payloads in by_model.items():
@@ -216,7 +219,7 @@ def _identified(channel: Channel, sample: Sample, message: Incoming, position: i
         mark, position, may_repeat = microseconds(sample.time), 0, True
     else:
         mark, may_repeat = message.packet, message.redelivered
-    names, values = layout(sample), sample.values.astype(FLOATS, copy=False).tobytes()
+    names, values = layout(sample), bytearray(np.asarray(sample.values, FLOATS).tobytes())
     labels = encode((sample.id, sample.time, sample.batch, names and names.digest, position))
     identity = channel.name, mark, digest(labels + values)
     return _Item(channel, sample, values, names, identity, may_repeat, message.redelivered)

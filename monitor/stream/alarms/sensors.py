@@ -1,7 +1,9 @@
 """Sensors that have stopped: they repeat themselves to the last digit, or stay without a value."""
 
+import math
 import zlib
 from collections.abc import Mapping, Sequence
+from operator import eq
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +67,8 @@ class Sensors:
 
         A value that a row has `held` from an earlier one is neither.
         """
+        if len(rows) == 1 and not held and self._all_new(values[rows[0]], times[rows[0]]):
+            return {"frozen": {}, "missing": {}}
         values, times = values.take(rows, 0), [times[row] for row in rows]
         frozen, missing, absent = {}, {}, np.isnan(values)
         if rows:
@@ -77,6 +81,15 @@ class Sensors:
             "frozen": {rows[i]: stuck for i, stuck in frozen.items()},
             "missing": {rows[i]: stuck for i, stuck in missing.items()},
         }
+
+    def _all_new(self, row: Array, time: str | None) -> bool:
+        """Takes a row in if it is whole and repeats nothing. For a lone sample, arrays cost more than they save."""
+        state, points = self.state, self._points
+        now = [*row[points:].tolist(), zlib.crc32(row[:points].data)] if points else row.tolist()
+        if math.isnan(row.dot(row)) or any(map(eq, now, state.last)):
+            return False
+        state.last, state.time, state.runs, state.gaps = now, time, [], []
+        return True
 
     def forget(self) -> None:
         self.state.last, self.state.runs, self.state.gaps = [], [], []

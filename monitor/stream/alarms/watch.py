@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import compress
+from operator import itemgetter
 from typing import NamedTuple
 
 from monitor.core.names import name_key
@@ -38,18 +39,22 @@ class Alarms:
             if (limit := getattr(bounds.get(name_key(name)), kind, None)) is not None
         ]
         self.latches = {one: saved.get(one.key) or Latch() for one in [*map(Watched, _ALWAYS), *self.limits]}
-        self.active = _kinds({one for one, latch in self.latches.items() if latch.active})
+        self._raised = {one for one, latch in self.latches.items() if latch.active}
+        self.active = _kinds(self._raised)
 
     def update(self, evidence: Evidence, rows: list[int], span: range) -> None:
         """Counts these rows, and gives each row of the span around them the alarms that are active after it."""
-        results, active = evidence.results, {one for one, latch in self.latches.items() if latch.active}
-        changes = [(row, one) for one in self.latches for row in self._changes(one, evidence, rows)]
+        alarms, changes = evidence.results.alarms, []
+        for one, latch in self.latches.items():
+            flags = _flags(one, evidence, rows)
+            if latch.active or not latch.is_steady(flags):
+                changes += [(row, one) for row in self._changes(one, evidence, rows, flags)]
         start = span.start
-        for row, one in sorted(changes, key=lambda change: change[0]):
-            results.alarms[start:row] = [self.active] * (row - start)
-            active ^= {one}
-            start, self.active = row, _kinds(active)
-        results.alarms[start : span.stop] = [self.active] * (span.stop - start)
+        for row, one in sorted(changes, key=itemgetter(0)):
+            alarms[start:row] = [self.active] * (row - start)
+            self._raised ^= {one}
+            start, self.active = row, _kinds(self._raised)
+        alarms[start : span.stop] = [self.active] * (span.stop - start)
 
     def stand_down(self, results: ResultColumns, row: int) -> None:
         """The plant stops at this row. What is active ends, and what was building up is forgotten."""
@@ -58,11 +63,10 @@ class Alarms:
                 results.announce(row, withdrawn(one.key, latch, "the plant has stopped"))
             latch.active, latch.count, latch.against = False, 0, []
             latch.variables, latch.failed_sensor = [], None
-        self.active = ()
+        self._raised, self.active = set(), ()
 
-    def _changes(self, one: Watched, evidence: Evidence, rows: list[int]) -> Iterator[int]:
-        latch, results, flags = self.latches[one], evidence.results, _flags(one, evidence, rows)
-        start = 0
+    def _changes(self, one: Watched, evidence: Evidence, rows: list[int], flags: list[bool]) -> Iterator[int]:
+        latch, results, start = self.latches[one], evidence.results, 0
         if not latch.is_steady(flags):
             times: Sequence[str | None]
             if (stuck := evidence.stuck.get(one.kind)) is None:
