@@ -61,6 +61,13 @@ class Pca:
         q = np.maximum(np.vecdot(rows, rows) - squares.sum(axis=1), 0) / (self.rest * others)
         return np.array([squares @ (1 / (self.variances * len(self.variances))), q])
 
+    def whitened(self, rows: Array) -> Array:
+        """Coordinates in which normal rows scatter alike in every direction."""
+        scores = (rows := rows - self.centre) @ self.axes
+        return np.hstack(
+            [scores / np.sqrt(self.variances), (rows - scores @ self.axes.T) / np.sqrt(self.rest)]
+        )
+
     def volume(self) -> float:
         return float(
             np.log(self.variances).sum() + (len(self.axes) - len(self.variances)) * np.log(self.rest)

@@ -7,20 +7,20 @@ from monitor.core.screening.cells import run_lengths
 from monitor.core.screening.spread import BULK, Spread
 from monitor.core.types import Array, Index, Mask
 
-_GAP_BELOW_FEW, _GAP_BELOW_MANY, _MANY = 12, 3, 5
-_SINGLE, _LASTING, _WINDOW = 3.0, 1.5, 9
-"""Times the limit that the other rows give: for one row, and for most of so many in a row."""
+_GAP_BELOW_FEW, _GAP_BELOW_MANY = 12, 3
+_SINGLE, _LASTING, _WINDOW = 3.3, 1.6, 9
+"""Times as far from the mean as the other rows' limit is: for one row, and for most of so many in a row."""
 _LEAST_BATCHES, _LEAST_BATCH_ROWS = 5, 6
 
 
-def beyond_gap(ratios: Array, least: float) -> Mask:
+def beyond_gap(ratios: Array, least: float, many: int = 5) -> Mask:
     """Above `least` times the limit, and cut off from the rest: a sound set's own tail is continuous.
 
     One value may lie beyond a gap by chance, so a few need a wider one than many.
     """
     ordered = np.sort(np.append(ratios[ratios > 1], 1.0))
     beyond = np.arange(len(ordered) - 1, 0, -1)
-    needed = np.where(beyond >= _MANY, _GAP_BELOW_MANY, _GAP_BELOW_FEW)
+    needed = np.where(beyond >= many, _GAP_BELOW_MANY, _GAP_BELOW_FEW)
     edges = ordered[1:][(ordered[1:] >= needed * ordered[:-1]) & (ordered[1:] >= least)]
     return ratios >= float(edges.min(initial=np.inf))
 
@@ -48,17 +48,21 @@ def odd_values(values: Array, floor: float, batches: Index | None = None) -> Mas
 
     The limit starts from the lowest 70 %, and takes in whatever is near enough until nothing more is.
     """
-    sizes = values / _SINGLE
-    if len(values) >= 5 * _WINDOW:
-        sizes = np.maximum(sizes, np.minimum(values, _lasting(values)) / _LASTING)
-    if batches is not None:
-        sizes = np.maximum(sizes, batch_medians(values, batches)[batches])
+    lasting = np.minimum(values, _lasting(values)) if len(values) >= 5 * _WINDOW else np.zeros(len(values))
+    of_batch = np.zeros(len(values)) if batches is None else batch_medians(values, batches)[batches]
+    sizes = np.maximum(np.maximum(values / _SINGLE, lasting / _LASTING), of_batch)
     ordinary = sizes <= np.quantile(sizes, BULK)
-    while (
-        wider := ordinary | (sizes <= max(held_out_limit(values[ordinary], 0.99), floor))
-    ).sum() > ordinary.sum():
-        ordinary = wider
-    return ~ordinary
+    while True:
+        mean = values[ordinary].mean()
+        reach = max(held_out_limit(values[ordinary], 0.99), floor) - mean
+        near = (
+            (values <= mean + _SINGLE * reach)
+            & (lasting <= mean + _LASTING * reach)
+            & (of_batch <= mean + reach)
+        )
+        if not (near & ~ordinary).any():
+            return np.asarray(~ordinary)
+        ordinary |= near
 
 
 def batch_medians(values: Array, batches: Index) -> Array:

@@ -27,6 +27,11 @@ class Fit:
     latent: Latent
     region: Region
 
+    @property
+    def mean_q(self) -> float:
+        """Of the rows that it was fitted to."""
+        return float((self.latent.residuals(self.fold.x) ** 2).sum() / self.fold.rows)
+
     def measure(self, problem: Problem, rows: Index, normal: Region | None = None) -> "Measured":
         """T² and Q are taken against `normal`, where that is not the region of all the fitted rows."""
         predictions, statistics = [], []
@@ -45,7 +50,7 @@ class Measured:
     rows: Index
     predictions: Array
     statistics: dict[str, Array]
-    """t2, its parts related and orthogonal, q, and leverage."""
+    """t2, its parts related and orthogonal, q, and leverage; for held-out rows also their fit's fitted_q."""
 
 
 def fit(entry: Entry, responses: int, held: Index | None = None) -> Fit:
@@ -81,7 +86,8 @@ def _without(
         if others.sum() > made.latent.projection.shape[1] + 1:
             region = normal_region(made, entry.problem, np.flatnonzero(others))
     found = made.measure(entry.problem, held, region)
-    return replace(found, statistics=made.measure(drawn, held, region).statistics) if drawn else found
+    statistics = made.measure(drawn, held, region).statistics if drawn else found.statistics
+    return replace(found, statistics=statistics | {"fitted_q": np.full(len(held), made.mean_q)})
 
 
 def held_out(

@@ -1,6 +1,6 @@
 """The limits of T² and Q and the width of the intervals, from held-out rows that are not doubtful."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from monitor.trainer.work import Progress
 
 _SWAY = 0.25
 """Doubtful rows that widen the normal region by less than this are not worth another round of fits."""
+_STRAY = 1.25
 _WILD = 10
 """Robust standard deviations. Such an error says nothing of how wide an interval must be."""
 
@@ -46,18 +47,38 @@ def judged(
     responses, fold, own = len(whole.latent.y_centre), whole.fold, np.flatnonzero(normal)
     floor = q_floor(whole.latent, float((fold.x**2).sum() / fold.rows))
     in_region = None if normal.all() else normal
-    held = held_out(entry, responses, splits, progress, drawn, in_region)
+
+    def measured() -> Measured:
+        held = held_out(entry, responses, splits, progress, drawn, in_region)
+        # Where nothing is abnormal, the screening leaves the limits as they are, to the digit.
+        changed = sieve.found.set_aside or sieve.found.doubtful
+        return _without_stray_folds(held, whole, drawn or entry.problem, floor) if changed else held
+
+    held = measured()
     repeats = len(held.rows) / len(normal)
     t2, q = (np.bincount(held.rows, held.statistics[check])[own] / repeats for check in ("t2", "q"))
     doubtful = np.zeros(len(normal), bool)
     doubtful[own] = odd = sieve.odd({"t2": t2, "q": q}, places[own], floor)
     if t2[odd].sum() > _SWAY * len(own) or q[odd].sum() > _SWAY * q[~odd].sum():
         in_region = normal & ~doubtful
-        held = held_out(entry, responses, splits, progress, drawn, in_region)
+        held = measured()
     region = (
         whole.region if in_region is None else normal_region(whole, entry.problem, np.flatnonzero(in_region))
     )
     return Judged(held, normal & ~doubtful, doubtful, region, floor)
+
+
+def _without_stray_folds(held: Measured, whole: Fit, problem: Problem, floor: float) -> Measured:
+    """A weak last component may turn another way in one fold, whose Q is then higher on its own rows too.
+
+    That says nothing of the finished model, so those rows get its Q, enlarged as holding out enlarges the others'.
+    """
+    stray, q = held.statistics["fitted_q"] > _STRAY * whole.mean_q + floor, held.statistics["q"].copy()
+    if not 0 < stray.mean() < 0.5:
+        return held
+    own = whole.measure(problem, held.rows).statistics["q"]
+    q[stray] = np.minimum(q[stray], own[stray] * max(np.median(q[~stray] / (own[~stray] + floor)), 1))
+    return replace(held, statistics=held.statistics | {"q": q})
 
 
 def limits_of(

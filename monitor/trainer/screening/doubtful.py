@@ -12,8 +12,8 @@ from monitor.core.types import Array, Index, Mask
 from monitor.model.summary import CHECKS
 from monitor.trainer.data.dataset import Batches
 from monitor.trainer.screening.findings import Finding, Findings, mask_of
-from monitor.trainer.screening.gross import LEAST_ROWS
 from monitor.trainer.screening.kinds import is_phase
+from monitor.trainer.screening.survey import LEAST_ROWS
 
 _MOST_DOUBTFUL = 0.25
 
@@ -28,8 +28,8 @@ class Sieve:
 
     def odd(self, statistics: Mapping[str, Array], places: Index, floor: float = 0.0) -> Mask:
         """`statistics` are those of the file's rows at `places`. `floor` is the rounding of Q."""
-        odd = np.zeros(len(places), bool)
-        judged = np.flatnonzero(~mask_of(self.found.spared, self.rows)[places])
+        odd = mask_of(self.found.doubtful, self.rows)[places]
+        judged = np.flatnonzero(~mask_of(self.found.spared, self.rows)[places] & ~odd)
         if not self.on or len(judged) < LEAST_ROWS:
             return odd
         batches = None if self.batches is None else self.batches.numbers[places[judged]]

@@ -66,7 +66,13 @@ class Comparison:
         if squares[: max(1, min(2, count // 8), count // 50)].sum() > 0.8 * squares.sum():
             return False
         width = np.nanmedian((own.deviation * self.frame.weight)[used])
-        if self._factor(own.centre) or width < 0.3 or np.nanmedian(self._levels(own.centre)) < 0.5:
+        offset = self.frame.reduced(np.nan_to_num(self.frame.scaled(own.centre[None])))
+        if (
+            self.bulk.ratios(offset)[0] < 1
+            or self._factor(own.centre)
+            or width < 0.3
+            or np.nanmedian(self._levels(own.centre)) < 0.5
+        ):
             return False
         inner = self.frame.reduced(np.nan_to_num((rows - own.centre) * self.frame.weight))
         return bool(width > 2 or np.median(self.bulk.ratios(inner + self.bulk.pca.centre)) < 3)
@@ -101,10 +107,10 @@ class Comparison:
     def _factor(self, row: Array) -> str | None:
         """A slipped decimal point, or another unit, in the whole row."""
         levels = self._levels(row)
-        if levels.min() <= 0 or np.ptp(np.quantile(np.log10(levels), [0.1, 0.9])) > 0.1:
+        if levels.min() <= 0 or np.ptp(np.quantile(np.log10(levels), [0.1, 0.9])) > 0.25:
             return None
         power = float(np.median(np.log10(levels)))
-        return slipped(round(power)) if round(power) and abs(power - round(power)) < 0.1 else None
+        return slipped(round(power)) if round(power) and abs(power - round(power)) < 0.15 else None
 
 
 def slipped(power: int) -> str:
