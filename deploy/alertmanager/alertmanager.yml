@@ -19,7 +19,7 @@ receivers:
 # The process alarms are never inhibited: no fault of the service or the broker causes one.
 inhibit_rules:
   - source_matchers: ['alertname = "PlsmonServiceDown"']
-    target_matchers: ['alertname =~ "Plsmon(BrokerLost|ServiceFault|StreamSilent|NoResult|Drift|ReloadFailed)"']
+    target_matchers: ['alertname =~ "Plsmon(BrokerLost|ServiceFault|StreamSilent|NoResult|LongIdle|Drift|ReloadFailed)"']
     equal: [job, instance]
 
   - source_matchers: ['alertname = "PlsmonBrokerLost"']

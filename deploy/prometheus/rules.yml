@@ -90,6 +90,15 @@ groups:
           summary: "{{ $labels.stream }}: no sample has come within the stream's time-out."
           runbook_url: "{{ $externalLabels.runbook }}#plsmonstreamsilent"
 
+      # A running tag that is stuck at its stopped value would keep the alarms off.
+      - alert: PlsmonLongIdle
+        expr: last_over_time(plsmon_idle_seconds[3m]) > 8 * 3600
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }}: the plant has counted as stopped for over 8 hours, and raises no alarm."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonlongidle"
+
       # Such a stream is not silent. The newest result leaves the metrics after the stream's time-out.
       - alert: PlsmonNoResult
         expr: >
@@ -116,6 +125,7 @@ groups:
         expr: >
           last_over_time(plsmon_drift[3m]) == 1
           unless on (job, instance, stream, model) last_over_time(plsmon_model_info{role="shadow"}[3m])
+          unless on (job, instance, stream) last_over_time(plsmon_idle[3m]) == 1
         for: 15m
         labels:
           severity: warning

@@ -13,6 +13,7 @@ ALARM = 'plsmon_alarm{stream="a",model="m",kind="%s"}'
 RAISED = 'plsmon_alarms_total{stream="a",model="m",kind="%s"}'
 DRIFT = 'plsmon_drift{stream="a",model="m",signal="lab"}'
 ROLE = 'plsmon_model_info{stream="a",model="m",role="%s"}'
+IDLE, STOPPED = 'plsmon_idle{stream="a"}', 'plsmon_idle_seconds{stream="a"}'
 SILENT = 'plsmon_silent{stream="a"}'
 REJECTED = 'plsmon_rejected_total{stream="a",reason="bad_json"}'
 LATE, TRUSTED = 'plsmon_late_total{stream="a"}', 'plsmon_trusted{stream="a",model="m"}'
@@ -59,12 +60,22 @@ CASES = [
             {ROLE % "shadow": "1x20", LATE: "0+1x20"},
         ],
     ),
+    (
+        "PlsmonLongIdle",
+        "warning",
+        [{STOPPED: "28000+60x20"}],
+        [{STOPPED: "0+60x20"}, {STOPPED: "30000x10 stale"}],
+    ),
     ("PlsmonRejections", "warning", [{REJECTED: "0x15 1x4"}], [{REJECTED: "7x20"}, {REJECTED: "7x15 0x4"}]),
     (
         "PlsmonDrift",
         "warning",
         [{DRIFT: "1x20", ROLE % "serving": "1x20"}],
-        [{DRIFT: "0x10 1x9", ROLE % "serving": "1x20"}, {DRIFT: "1x20", ROLE % "shadow": "1x20"}],
+        [
+            {DRIFT: "0x10 1x9", ROLE % "serving": "1x20"},
+            {DRIFT: "1x20", ROLE % "shadow": "1x20"},
+            {DRIFT: "1x20", IDLE: "1x20"},
+        ],
     ),
     ("PlsmonServiceDown", "critical", [{"up{}": "1x18 0 0"}, {"up{}": "1x10 stale"}], [{"up{}": "1x19 0"}]),
     (

@@ -74,6 +74,7 @@ def test_streams_come_worst_first_and_each_for_its_own_reason(bench):
         "warning": 1,
         "untrusted": 1,
         "waiting": 1,
+        "idle": 0,
         "normal": 1,
     }
     assert reply["service"]["faults"] == ["inputs", "outputs", "subscription"]

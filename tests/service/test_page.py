@@ -14,7 +14,7 @@ from tests.support.broker import Client, Mosquitto
 from tests.support.browser import chromium
 from tests.support.models import calibrate, peak_spectra, process_rows, recipe, sensors, spectra, write_table
 from tests.support.plant import samples, stream, write_config
-from tests.support.service import Served
+from tests.support.service import Served, get, series
 from tests.support.tools import free_port
 
 expect.set_options(timeout=30_000)
@@ -43,6 +43,7 @@ def site(tmp_path_factory, models):
         stream("several", 'shadow = ["odd.plsm"]', ["lagged"]),
         stream("probe", models=["peak"]),
         stream("brief", "timeout = 0.5"),
+        stream("stops", 'running = { tag = "T1", above = 10 }'),
         stream("mute", "timeout = 0.5"),
     ]
     with ExitStack() as stack:
@@ -242,3 +243,18 @@ def test_it_says_when_it_is_not_live_and_recovers(site, page):
     expect(page.locator("#sample-title")).to_contain_text("Newest sample 51 ")
     expect(trouble).to_be_hidden()
     assert len(drawn(page, "trend", "prediction")) == 2
+
+
+def test_a_stopped_plant_is_idle_on_the_page_and_in_the_metrics(site, page):
+    run = samples(60)
+    for sample in run[40:]:
+        sample["values"][0] = 0
+    site.send("plsmon/stops/sample", *run)
+    visit(site, "stops")
+    expect(page.locator("#verdict")).to_contain_text("The plant is stopped")
+    expect(page.locator("#verdict .badge")).to_contain_text("Idle")
+    expect(page.locator("#verdict")).not_to_contain_text("not trusted")
+    text = get(f"{site.service.url}/metrics", {"Authorization": "Bearer hunter2"})[1]
+    assert series(text, "plsmon_idle", stream="stops") == [1]
+    assert series(text, "plsmon_idle_seconds", stream="stops")[0] > 0
+    assert series(text, "plsmon_flags_total", stream="stops") == [0, 0]

@@ -104,6 +104,11 @@ def _correction(channel: Channel) -> Series:
     )
 
 
+def _idle_seconds(channel: Channel) -> Series:
+    stop = channel.stream.state.stop
+    return [({}, max(time.time() - stop.noticed, 0))] if stop and stop.noticed else ()
+
+
 def _info(m: _Served) -> Series:
     model, role = m.monitor.model, "shadow" if m.monitor.shadow else "serving"
     return [({"version": model.version, "method": model.method, "role": role}, 1)]
@@ -166,6 +171,10 @@ STREAM_FAMILIES: dict[Family, Callable[[Channel], Series]] = {
     _gauge("silent", "1 once the stream has sent nothing for its time-out."): lambda c: [
         ({}, c.stream.state.silent)
     ],
+    _gauge("idle", "1 while the plant is stopped, and no alarm is raised."): lambda c: [
+        ({}, c.stream.state.stop is not None)
+    ],
+    _gauge("idle_seconds", "How long the present stop has lasted."): _idle_seconds,
     _gauge("last_sample_timestamp_seconds", "When the newest sample arrived."): lambda c: [
         ({}, c.stream.state.last_seen)
     ],

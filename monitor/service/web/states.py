@@ -11,7 +11,7 @@ from monitor.service.pipeline.channels import Channel
 from monitor.stream.alarms.wording import Watched
 from monitor.stream.monitor import Monitor
 
-STATES = ("alarm", "stale", "warning", "untrusted", "waiting", "normal")
+STATES = ("alarm", "stale", "warning", "untrusted", "waiting", "idle", "normal")
 """The worst first."""
 _STREAMS_AT_A_TIME = 200
 
@@ -28,6 +28,8 @@ def _model_state(channel: Channel, monitor: Monitor, now: float) -> str:
         return "alarm"
     if _is_stale(channel, monitor, now):
         return "stale"
+    if channel.stream.state.stop:
+        return "idle"
     if alarms or any(monitor.upkeep.drifting.values()):
         return "warning"
     if result is None or result.scores is None:
@@ -54,11 +56,13 @@ async def worst_first(channels: Iterable[Channel]) -> list[tuple[str, Channel]]:
 
 
 def described(channel: Channel, now: float) -> Json:
-    stream = channel.stream
+    stream, stop = channel.stream, channel.stream.state.stop
     return {
         "name": channel.name,
         "state": state_of(channel, now),
         "silent": stream.state.silent,
+        "idle": stop is not None,
+        "idle_since": None if stop is None or stop.since is None else format_time(stop.since),
         "last_seen": None if stream.state.last_seen is None else format_time(stream.state.last_seen),
         "rejected": dict(+channel.counts.rejected),
         "late": channel.counts.late,

@@ -4,7 +4,7 @@ import { byId, element, fill, withAttributes } from "./dom.js";
 import { moment, withLocalTimes } from "./format.js";
 import { badge, severity } from "./states.js";
 
-const WORDS = { alarm_cleared: "Cleared", drift: "Drift", drift_ended: "Cleared", silent: "Silent" };
+const WORDS = { alarm_cleared: "Cleared", drift: "Drift", drift_ended: "Cleared", silent: "Silent", idle: "Idle" };
 
 /** An event whose sample is among `results` leads to it. */
 export function drawEvents(events, results, pick) {
@@ -30,5 +30,5 @@ export function drawEvents(events, results, pick) {
 
 function label({ event, kind }) {
   if (event === "alarm_raised") return badge(severity(kind));
-  return badge({ drift: "warning", silent: "stale" }[event] ?? "normal", WORDS[event] ?? "Note");
+  return badge({ drift: "warning", silent: "stale", idle: "idle" }[event] ?? "normal", WORDS[event] ?? "Note");
 }

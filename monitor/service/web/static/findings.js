@@ -22,6 +22,11 @@ export function findings(stream) {
     const title = stream.last_seen ? `No sample since ${moment(stream.last_seen)}` : "No sample has come";
     found.push({ state: "stale", title, detail: "Check the instrument and its connection." });
   }
+  if (stream.idle) {
+    const since = stream.idle_since ? ` Since ${moment(stream.idle_since)}.` : "";
+    const detail = `No alarm is raised until it runs again.${since}`;
+    found.push({ state: "idle", title: "The plant is stopped", detail });
+  }
   return found.sort((a, b) => ORDER.indexOf(a.state) - ORDER.indexOf(b.state));
 }
 
@@ -35,6 +40,8 @@ function ofModel(model, stream) {
   found.push(...model.drift.map((signal) => ({ state: "warning", title: DRIFTS[signal], detail: "" })));
   if (model.stale) {
     if (!stream.silent) found.push({ state: "stale", title: "No new result", detail: losses(stream) });
+  } else if (stream.idle) {
+    return [];
   } else if (!result) {
     found.push({ state: "waiting", title: "No result yet", detail: "" });
   } else if (!result.scores) {
@@ -73,6 +80,7 @@ function ofAlarm({ kind, response, variables }, { result, limits, alarms, failed
 
 /** Why a result is not trusted. */
 export function doubt(result) {
+  if (result.idle) return "The plant was stopped.";
   if (result.flat) return "The spectrum is a flat line.";
   if (result.failed_sensor) return `${result.failed_sensor} disagrees with the other sensors.`;
   if (result.saturated) return "Part of the spectrum has no reading. The detector may be saturated.";

@@ -51,6 +51,7 @@ function summarise(counts) {
     warning: `${streams} with a warning`,
     untrusted: `No alarm; ${streams} with an untrusted prediction`,
     waiting: present.length ? `No alarm; ${streams} with no result yet` : "No stream has sent a sample yet",
+    idle: `No alarm; ${streams} with the plant stopped`,
     normal: "All streams are normal",
   }[worst];
   const badges = present.map((state) => badge(state, `${count(counts[state])} ${STATES[state].word}`));

@@ -14,6 +14,7 @@ export function reading(response, result) {
 
 function parts(prediction, result) {
   if (!prediction) return element("i.about", "no value");
+  if (result.idle) return element("i.about", "plant stopped");
   if (prediction.value === null) return element("i.about", "warming up");
   const text = (key) => rounded(prediction[key], prediction);
   if (!result.trusted) {

@@ -8,6 +8,7 @@ export const STATES = {
   warning: { sign: "▲", word: "Warning" },
   untrusted: { sign: "✕", word: "Not trusted" },
   waiting: { sign: "…", word: "Waiting" },
+  idle: { sign: "‖", word: "Idle" },
   normal: { sign: "○", word: "Normal" },
 };
 

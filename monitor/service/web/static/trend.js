@@ -127,7 +127,7 @@ function predictions(results, response, labs) {
       },
     ),
     series(
-      results.filter((result) => !result.trusted && value(result) !== null),
+      results.filter((result) => !result.trusted && !result.idle && value(result) !== null),
       value,
       (result) => `Not trusted: ${text(result)}`,
       {
@@ -136,7 +136,13 @@ function predictions(results, response, labs) {
       },
     ),
     series(
-      results.filter((result) => "reconstructed" in of(result)),
+      results.filter((result) => result.idle && value(result) !== null),
+      value,
+      () => "The plant was stopped",
+      { name: "plant stopped", marker: { color: colour("muted"), size: 3 } },
+    ),
+    series(
+      results.filter((result) => !result.idle && "reconstructed" in of(result)),
       (result) => of(result).reconstructed,
       (result) => `About ${text(result, "reconstructed")} without ${plain(result.failed_sensor)}`,
       { name: "without the failed sensor", marker: { color: colour("chosen"), size: 3.5 } },
