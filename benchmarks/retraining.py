@@ -11,7 +11,7 @@ import numpy as np
 from monitor.readers import read_table
 from monitor.trainer.training import train
 from tests.support.models import calibrate, process_rows, recipe
-from tests.support.site import Site, new_instrument
+from tests.support.site import Site, alarms, melter, new_instrument
 
 DATA = Path(os.environ["PLSMON_DATA"])
 
@@ -22,6 +22,19 @@ def retrained(model, x, y, every=10):
         site.run(x, y, every)
         start = time.perf_counter()
         return *site.challenge(), time.perf_counter() - start
+
+
+def offset():
+    """The melter's rows 1 to 720, with their two upsets, and lab values that are 1 cm too high."""
+    model, x, y = melter()
+    summary, challenger, seconds = retrained(model, x[:720], y[:720] + 1)
+    left = (y + 1 - challenger.score(x).predictions[:, 0])[:720].mean()
+    limits = [one.manifest.limits["t2"].value for one in (model, challenger)]
+    print(
+        f"melter: {summary['outcome']}, {summary['candidates']['chosen']}; {left:.2f} cm of the offset left; "
+        "T² limit {:.1f} to {:.1f}; ".format(*limits)
+        + f"alarms {alarms(challenger, x)}; {seconds:.1f} s"
+    )
 
 
 def tablets(folder):
@@ -38,8 +51,9 @@ def tablets(folder):
             errors = [np.sqrt(((one.predictions[:, 0] - y[half:]) ** 2).mean()) for one in scores]
             flags = [(one.q_flag | one.t2_flag).mean() for one in scores]
             print(
-                f"{name} from row {first + 1}: {summary['outcome']} (p = {summary['test']['p_value']:.3f}); "
-                "RMSEP {:.2f} to {:.2f} mg; flagged {:.0%} to {:.0%}; ".format(*errors, *flags)
+                f"{name} from row {first + 1}: {summary['outcome']}, {summary['candidates']['chosen']} "
+                f"(p = {summary['test']['p_value']:.3f}); "
+                "RMSEP {:.2f} to {:.2f} mg; flagged {:.1%} to {:.1%}; ".format(*errors, *flags)
                 + f"{len(summary['lab_values']['outliers'])} outliers; {seconds:.1f} s"
             )
 
@@ -57,6 +71,7 @@ def simulated(folder, runs=100):
 
 
 if __name__ == "__main__":
+    offset()
     with TemporaryDirectory() as scratch:
         tablets(Path(scratch))
         simulated(Path(scratch))

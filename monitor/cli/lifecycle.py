@@ -1,13 +1,18 @@
 """plsmon retrain, promote, rollback and history"""
 
+import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from monitor.cli.output import AsJson, print_json, progress, say, warn
 from monitor.cli.overwriting import check_outputs
 from monitor.core.errors import InputError
+
+if TYPE_CHECKING:
+    from monitor.model import Model
+    from monitor.trainer.retraining.challenge import Challenge
 
 Config = Annotated[Path, typer.Argument(help="The service's configuration, a TOML file.")]
 ConfigOrModel = Annotated[Path, typer.Argument(help="The service's configuration, or a .plsm model file.")]
@@ -20,7 +25,7 @@ StreamName = Annotated[
 ]
 Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record.")]
 
-_STATUSES = {"promoted": 0, "better": 0, "not_better": 3, "too_little_data": 4, "busy": 5}
+_STATUSES = {"promoted": 0, "better": 0, "not_better": 3, "weaker_alarms": 3, "too_little_data": 4, "busy": 5}
 
 
 def retrain(
@@ -28,7 +33,10 @@ def retrain(
     model: ModelName = None,
     stream: StreamName = None,
     promote: Annotated[
-        bool, typer.Option("--promote", help="Put the challenger in service if it is clearly better.")
+        bool,
+        typer.Option(
+            "--promote", help="Put the challenger in service if it is clearly better and keeps the alarms."
+        ),
     ] = False,
     report: Annotated[Path | None, typer.Option(help="Write the challenger's report, as HTML.")] = None,
     recipe: Annotated[
@@ -37,12 +45,14 @@ def retrain(
 ) -> None:
     """Refit a served model with the store's lab values, and test it on the newest. Prints JSON.
 
-    Exit status: 0 the challenger is clearly better, 3 it is not, 4 too little new data, 5 busy, 2 bad input.
+    Exit status: 0 the challenger is clearly better, 3 it is not or its alarms are weaker, 4 too little
+    new data, 5 busy, 2 bad input.
     """
     from monitor.cli.served import files_of, served
     from monitor.model import load
     from monitor.model.versions import Busy
     from monitor.trainer.retraining import challenge
+    from monitor.trainer.retraining.summary import Summary
 
     found = served(config, model, stream)
     versions = found.versions
@@ -51,27 +61,52 @@ def retrain(
     if model not in (None, serving.name):
         raise InputError(f"{versions.path} now holds the model {serving.name!r}; plsmon rollback undoes that")
     versions.keep()
-    summary = {"model": serving.name, "file": str(versions.path), "serving": serving.version}
+    summary = Summary(model=serving.name, serving=serving.version, outcome="busy", reason="")
     try:
         with versions.lock("retrain"), found.streams() as streams, progress() as advance:
             done = challenge(serving, streams, recipe, versions.withdrawn(serving), advance)
-            summary |= done.summary
-            warn(done.summary["warnings"])
-            if done.training:
-                done.training.model.save(versions.challenger)
-                summary["challenger_file"] = str(versions.challenger)
-                if report:
-                    from monitor.trainer.report import write_report
-
-                    write_report(done.training, report, notes=[summary["reason"], *summary["warnings"]])
-            if promote and summary["outcome"] == "better":
-                versions.promote(versions.challenger, summary["reason"], instead_of=serving.version)
-                summary["outcome"] = "promoted"
+            summary = done.summary
+            warn(summary.warnings or [])
+            if done.model:
+                done.model.save(versions.challenger)
+                summary.challenger_file = str(versions.challenger)
+            if report:
+                _write_report(done, serving, report)
+            if promote and summary.outcome == "better":
+                versions.promote(versions.challenger, summary.reason, instead_of=serving.version)
+                summary.outcome = "promoted"
     except Busy as busy:
-        summary |= {"outcome": "busy", "reason": str(busy)}
-    say(f"{summary['outcome']}: {summary['reason']}")
-    print_json(summary)
-    raise typer.Exit(_STATUSES[summary["outcome"]])
+        summary.outcome, summary.reason = "busy", str(busy)
+    summary.file = str(versions.path)
+    say(f"{summary.outcome}: {summary.reason}")
+    if summary.outcome == "weaker_alarms":
+        words = [
+            "plsmon",
+            "promote",
+            str(config),
+            str(versions.challenger),
+            *(["--stream", stream] if stream else []),
+        ]
+        say(f"To put it in service all the same: {shlex.join(words)}")
+    print_json(summary.to_json())
+    raise typer.Exit(_STATUSES[summary.outcome])
+
+
+def _write_report(done: "Challenge", serving: "Model", path: Path) -> None:
+    import numpy as np
+
+    from monitor.trainer.report import write_report
+    from monitor.trainer.report.adjustment import write_adjustment_report
+    from monitor.trainer.retraining.lab_cases import cases_of, scores_of
+
+    notes = [done.summary.reason, *(done.summary.warnings or [])]
+    if done.training:
+        write_report(done.training, path, notes=notes)
+    elif done.model:
+        cases, models = cases_of(done.model), {"serving": serving, "challenger": done.model}
+        labels, y = [case.label for case in cases], np.array([case.y for case in cases])
+        predictions = {name: scores_of(model, cases).predictions for name, model in models.items()}
+        write_adjustment_report(done.model, labels, y, predictions, path, notes)
 
 
 def promote(

@@ -1,23 +1,29 @@
 """A folder with a configuration, a served model and a store that the service's engine fills without a network."""
 
 import json
+import sys
 import time
 from collections import deque
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 
 from monitor.broker.connection import Incoming
+from monitor.cli.app import main
 from monitor.cli.served import served
 from monitor.model import load
+from monitor.readers import read_table
 from monitor.service.configuration.plan import Plan
 from monitor.service.configuration.settings import load_config
 from monitor.service.pipeline.engine import Engine
 from monitor.store.writer import Store
 from monitor.trainer.retraining import challenge
-from tests.support.models import process_rows
+from monitor.trainer.training import train
+from tests.support.models import events, feed, process_rows, stream_of
 from tests.support.plant import START, stream, write_config
 
+MELTER = Path(__file__).parents[2] / "models" / "melter"
 _SHIFT = np.random.default_rng(5).normal(size=12) + process_rows(1)[2][0]
 
 
@@ -27,9 +33,26 @@ def new_instrument(count, seed):
     return x + _SHIFT, y
 
 
+def melter():
+    """The example's model, and its run's rows and levels. Rows 151 to 300, 421 to 570 and 721 on are upsets."""
+    model, table = train(MELTER / "recipe.toml").model, read_table(MELTER / "run.csv")
+    columns = [table.names.index(name) for name in model.variables]
+    return model, table.values[:, columns], table.values[:, table.names.index("level")]
+
+
+def alarms(model, x):
+    """The kinds that these rows raise, in order."""
+    return [event["kind"] for event in events(feed(stream_of(model), x), "alarm_raised")]
+
+
 def messages(x, first=0, **fields):
     rows = [[None if value != value else value for value in row] for row in np.asarray(x).tolist()]
     return [{"id": i, "time": START + i, "values": row} | fields for i, row in enumerate(rows, first)]
+
+
+def invoke(*arguments):
+    sys.argv = ["plsmon", *map(str, arguments)]
+    main()
 
 
 class Site:
@@ -69,4 +92,4 @@ class Site:
         """The summary and the challenger."""
         with served(self.config, self.file.stem, stream).streams() as streams:
             done = challenge(self.serving, streams, **options)
-        return done.summary, done.training and done.training.model
+        return done.summary.to_json(), done.model

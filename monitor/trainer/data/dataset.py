@@ -55,6 +55,8 @@ class Dataset:
     """How many of the last rows a retraining added. They are in no file, so a recipe cannot exclude them."""
     not_normal: Index = field(default_factory=lambda: np.empty(0, np.intp))
     """Rows that count for the regression and its intervals, but not as normal running."""
+    weights: Array | None = None
+    """How much each row counts in the regression. The errors that are reported count every row once."""
     times: Array | None = None
     batches: Batches | None = None
     """The groups with their names, or without a `group` the file's column of batches."""

@@ -138,12 +138,14 @@ def entries_of(
                 f"{data.source}: the response {name!r} is constant, so there is nothing to predict"
             )
 
-    entries = []
+    entries, weights = [], None if data.weights is None else data.weights[places[which]]
     for i, (candidate, chain, one) in enumerate(zip(candidates, chains, series, strict=True)):
         with about_candidate(i, len(candidates)):
             method = _method(candidate, chain, data)
             _check_computable(chain, one, data)
-            problem = Problem(one.windows(which, chain.lags), method.targets(y), chain, candidate.scale)
+            problem = Problem(
+                one.windows(which, chain.lags), method.targets(y), chain, candidate.scale, weights
+            )
         entries.append(Entry(candidate, method, problem))
     return entries, series, which
 

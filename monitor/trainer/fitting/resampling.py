@@ -76,7 +76,7 @@ class Resampling:
     def _shuffle(self, number: int) -> Array:
         order = permutation(self.groups, np.random.default_rng([self.validation.seed, 2, number]))
         entries = [
-            replace(entry, problem=Problem(p.windows, p.y[order], p.chain, p.scale))
+            replace(entry, problem=Problem(p.windows, p.y[order], p.chain, p.scale, p.weights))
             for entry in self.entries
             for p in [entry.problem]
         ]

@@ -1,4 +1,4 @@
-"""Retraining from end to end: gather, hold out the newest, screen, calibrate, set the limits, judge."""
+"""Retraining from end to end: gather, hold out the newest, choose a challenger, set its limits, judge it."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,30 +7,34 @@ from pathlib import Path
 
 from monitor.core.errors import InputError
 from monitor.core.preprocessing.chain import Chain
-from monitor.core.types import Json
 from monitor.model import Model
-from monitor.model.summary import plain
 from monitor.model.versions import check_replaces
-from monitor.trainer.carried import MOST_BYTES, calibration_of, with_calibration
+from monitor.trainer.carried import MOST_BYTES, calibration_of
 from monitor.trainer.data.dataset import Dataset, read_dataset
 from monitor.trainer.recipe import Recipe, load_recipe
-from monitor.trainer.retraining.cases import Case, cases_of, extended, gathered, mark, with_cases
-from monitor.trainer.retraining.contest import judged
-from monitor.trainer.retraining.renewal import renewed
-from monitor.trainer.retraining.running import Streams
-from monitor.trainer.retraining.screening import screened
-from monitor.trainer.training import Training, calibrate
+from monitor.trainer.retraining.accuracy_gate import judged
+from monitor.trainer.retraining.alarm_gate import alarms_tested
+from monitor.trainer.retraining.candidates import MOST_RECENT, best_challenger
+from monitor.trainer.retraining.lab_cases import LEAST_FITTED, Case, cases_of, gathered, mark, with_cases
+from monitor.trainer.retraining.lasting_change import lasting_change
+from monitor.trainer.retraining.recent_running import recent_runs
+from monitor.trainer.retraining.renewed_limits import renewed
+from monitor.trainer.retraining.stored_rows import Streams
+from monitor.trainer.retraining.summary import LabValues, Summary, WrongValue
+from monitor.trainer.retraining.wrong_lab_values import without_wrong_values
+from monitor.trainer.training import Training
 from monitor.trainer.work import Progress, silent
 
 _LEAST_TESTED, _MOST_TESTED = 8, 30
-_LEAST_FITTED = 4
 
 
 @dataclass(frozen=True)
 class Challenge:
-    summary: Json
-    training: Training | None
-    """The challenger's, if there was enough data for one."""
+    summary: Summary
+    model: Model | None = None
+    """The challenger, if there was enough data for one."""
+    training: Training | None = None
+    """The challenger's, if it is a refit."""
 
 
 def challenge(
@@ -43,8 +47,9 @@ def challenge(
     """The lab values behind a `withdrawn` model are not new: they must not bring it straight back."""
     recipe, data = _calibration(serving, recipe_file)
     chains = [Chain(data.variables, candidate.preprocess) for candidate in recipe.choices()]
+    lags = max(chain.lags for chain in (*chains, serving.scorer.chain))
     left_out: Counter[str] = Counter()
-    cases = gathered(serving, streams, max(chain.lags for chain in (*chains, serving.scorer.chain)), left_out)
+    cases = gathered(serving, streams, lags, left_out)
     for row in data.x:
         left_out["in_calibration"] += cases.pop(mark(row, serving), None) is not None
     seen = {mark(case.window[0], serving) for model in (serving, *withdrawn) for case in cases_of(model)}
@@ -53,50 +58,58 @@ def challenge(
     new = [case for key, case in cases.items() if key not in seen]
     tested = _newest(new, by_batch=data.groups is not None)
     fitted = [case for case in cases.values() if not any(case is other for other in tested)]
-    counts: Json = {"new": len(new), "left_out": dict(+left_out)}
-    warnings: list[str] = []
+    counts, warnings = LabValues(len(new), dict(+left_out)), list[str]()
+    summary = Summary(
+        model=serving.name,
+        serving=serving.version,
+        outcome="too_little_data",
+        reason=f"it takes {_LEAST_TESTED} new lab values to test on and {LEAST_FITTED} more"
+        f"{' from other batches' * (len(tested) > _LEAST_TESTED)} to fit; there are {len(tested)} and {len(fitted)}",
+        lab_values=counts,
+        warnings=warnings,
+    )
+    if len(tested) < _LEAST_TESTED or len(fitted) < LEAST_FITTED:
+        return Challenge(summary)
 
-    def ended(outcome: str, reason: str, training: Training | None = None, **more: object) -> Challenge:
-        summary = {"outcome": outcome, "reason": reason, "lab_values": counts, **more, "warnings": warnings}
-        return Challenge(plain(summary), training)
+    fitted, outliers = without_wrong_values(recipe, data, fitted)
+    start, test, end = new[0].time, tested[0].time, tested[-1].time
+    depth = max(lags, serving.scorer.depth, recipe.limits.d2.lags if recipe.limits.d2 else 0)
+    runs = recent_runs(serving, depth, streams, start, test, end)
+    changes = {run.stream: found for run in runs if (found := lasting_change(serving, run, fitted, test))}
+    since = {id(case) for change in changes.values() for case in change.cases}
+    recent = [case for case in fitted if case.stream not in changes or id(case) in since][-MOST_RECENT:]
+    best = best_challenger(serving, recipe, data, fitted, recent, bool(changes), progress)
+    check_replaces(best.model, serving, str(recipe_file))
 
-    if len(tested) < _LEAST_TESTED or len(fitted) < _LEAST_FITTED:
-        batches = " from other batches" * (len(tested) > _LEAST_TESTED)
-        return ended(
-            "too_little_data",
-            f"it takes {_LEAST_TESTED} new lab values to test on and {_LEAST_FITTED} more{batches} to fit; "
-            f"there are {len(tested)} and {len(fitted)}",
-        )
-    fitted, outliers = screened(recipe, data, fitted)
-    training = calibrate(recipe, extended(data, fitted), progress)
-    check_replaces(training.model, serving, str(recipe_file))
-    verdict = judged(serving, training.model, tested)
+    verdict = judged(serving, best.model, tested)
     outliers += verdict.outliers
-    counts |= {"fitted": len(fitted), "tested": len(tested) - len(verdict.outliers)}
-    counts["outliers"] = [
-        {"sample": case.label, "values": dict(zip(serving.responses, case.y.tolist(), strict=True))}
+    counts.fitted, counts.tested = len(fitted), len(tested) - len(verdict.outliers)
+    counts.outliers = [
+        WrongValue(case.label, dict(zip(serving.responses, case.y.tolist(), strict=True)))
         for case in outliers
     ]
-    warnings += training.summary.warnings + verdict.warnings
+    warnings += (best.training.summary.warnings if best.training else []) + verdict.warnings
     warnings += [
         f"the lab value of {case.label} was set aside as an outlier; amend it if it is wrong"
         for case in outliers
     ]
     try:
-        model, limits = renewed(serving, training.model, streams, new, tested, warnings)
+        runs = [run.until(end) for run in runs]  # No lab value vouches for what came later.
+        model, summary.limits = renewed(serving, best.model, runs, changes, test, warnings)
     except InputError as error:
-        return ended("too_little_data", f"the limits cannot be renewed: {error}")
-    retrained = {"from": serving.version, "lab_values": len(fitted)}
+        summary.reason = f"the limits cannot be renewed: {error}"
+        return Challenge(summary)
+    retrained = {"from": serving.version, "lab_values": len(fitted if best.training else recent)}
     model = Model(model.manifest.model_copy(update={"retrained": retrained}), model.arrays)
-    model = with_cases(with_calibration(model, data), list(cases.values()))
-    return ended(
-        "better" if verdict.better else "not_better",
-        verdict.reason,
-        replace(training, model=model),
-        challenger=model.version,
-        test=verdict.figures,
-        limits=limits,
-    )
+    model = with_cases(model, list(cases.values()))
+
+    summary.alarms, weaker = alarms_tested(serving, model, streams, changes)
+    summary.challenger, summary.candidates, summary.test = model.version, best.choice, verdict.figures
+    summary.outcome = "not_better" if not verdict.better else "weaker_alarms" if weaker else "better"
+    summary.reason = f"{verdict.reason}. It is {best.description}"
+    if weaker:
+        summary.reason += f". Its alarms are weaker: {'; '.join(weaker)}"
+    return Challenge(summary, model, best.training and replace(best.training, model=model))
 
 
 def _calibration(serving: Model, recipe_file: Path | None) -> tuple[Recipe, Dataset]:

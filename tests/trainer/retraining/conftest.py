@@ -1,7 +1,10 @@
+import json
+import sys
+
 import pytest
 
 from tests.support.models import calibrate, process_rows
-from tests.support.site import Site, new_instrument
+from tests.support.site import Site, invoke, new_instrument
 
 
 @pytest.fixture(scope="session")
@@ -35,3 +38,18 @@ def drifted(site):
     """Thirty lab values have come since the instrument was changed."""
     site.run(*new_instrument(300, 1))
     return site
+
+
+@pytest.fixture
+def run(capsys, monkeypatch):
+    """Gives the lines of JSON, or for bad input the message."""
+    monkeypatch.setattr(sys, "argv", [])
+
+    def command(*arguments, status=0):
+        with pytest.raises(SystemExit) as ended:
+            invoke(*arguments)
+        out, err = capsys.readouterr()
+        assert ended.value.code == status, err
+        return err if status == 2 else [json.loads(line) for line in out.splitlines()]
+
+    return command

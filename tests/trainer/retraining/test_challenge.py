@@ -15,7 +15,7 @@ from monitor.service.configuration.shards import Shard, owner
 from monitor.trainer import carried, training
 from monitor.trainer.data.dataset import read_dataset
 from monitor.trainer.recipe import load_recipe
-from monitor.trainer.retraining.cases import Case, extended
+from monitor.trainer.retraining.lab_cases import Case, extended
 from monitor.trainer.training import train
 from tests.support.models import calibrate, process_rows, recipe, sensors, write_table
 from tests.support.plant import stream
@@ -32,7 +32,11 @@ def test_the_challenger_equals_training_on_the_calibration_and_the_older_lab_val
     assert summary["lab_values"] == {"new": 30, "fitted": 20, "tested": 10, "left_out": {}, "outliers": []}
     (x, y, _), (new_x, new_y) = process_rows(200), new_instrument(300, 1)
     expected = calibrate(
-        tmp_path, np.vstack([x, new_x[9:200:10]]), np.r_[y, new_y[9:200:10]], "components = 4"
+        tmp_path,
+        np.vstack([x, new_x[9:200:10]]),
+        np.r_[y, new_y[9:200:10]],
+        "components = 4",
+        "screen = false",
     )
     np.testing.assert_allclose(challenger.score(new_x).predictions, expected.model.score(new_x).predictions)
     for name, model in ("serving", drifted.serving), ("challenger", challenger):
@@ -43,11 +47,11 @@ def test_the_challenger_equals_training_on_the_calibration_and_the_older_lab_val
 
 @pytest.mark.parametrize(("correct", "outcome"), [("false", "better"), ("true", "not_better")])
 def test_a_challenger_must_not_be_worse_than_the_corrected_values(tmp_path, model, correct, outcome):
-    """The spectra do not show this offset, so a refit learns only a part of it, and correction all."""
+    """The offset keeps growing. A challenger stays where its lab values ended, and correction follows."""
     site = Site(tmp_path, model, stream(more=f"lab = {{ correct = {correct} }}", models=["m"]))
     for seed in range(1, 16):
         x, y, _ = process_rows(20, seed)
-        site.run(x, y + 0.5, every=2)
+        site.run(x, y + 0.05 * seed, every=2)
     summary = site.challenge()[0]
     assert summary["outcome"] == outcome
     assert ("than the corrected values" in summary["reason"]) == (correct == "true")
@@ -57,7 +61,7 @@ def test_a_challenger_must_not_be_worse_than_the_corrected_values(tmp_path, mode
 def test_only_outliers_of_the_calibration_file_are_advised_to_be_excluded(tmp_path):
     x, y, _ = process_rows(200)
     y[7] += 30
-    calibrate(tmp_path, x, y, "components = 3")
+    calibrate(tmp_path, x, y, "components = 3", "screen = false")
     plan = load_recipe(tmp_path / "recipe.toml")
     cases = [Case("a", f"s{i}", None, i, x[i : i + 1], y[i : i + 1] + 30) for i in (1, 2)]
     done = training.calibrate(plan, extended(read_dataset(plan, tmp_path), cases))

@@ -12,35 +12,14 @@ import numpy as np
 import pytest
 
 from monitor.cli import lifecycle
-from monitor.cli.app import main
 from monitor.model import load
 from monitor.model.versions import Versions
 from monitor.trainer import retraining
 from tests.support.models import calibrate, process_rows, sensors
 from tests.support.plant import stream
-from tests.support.site import Site, new_instrument
+from tests.support.site import Site, invoke, new_instrument
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-
-
-def invoke(*arguments):
-    sys.argv = ["plsmon", *map(str, arguments)]
-    main()
-
-
-@pytest.fixture
-def run(capsys, monkeypatch):
-    """Gives the lines of JSON, or for bad input the message."""
-    monkeypatch.setattr(sys, "argv", [])
-
-    def command(*arguments, status=0):
-        with pytest.raises(SystemExit) as ended:
-            invoke(*arguments)
-        out, err = capsys.readouterr()
-        assert ended.value.code == status, err
-        return err if status == 2 else [json.loads(line) for line in out.splitlines()]
-
-    return command
 
 
 @pytest.fixture

@@ -10,7 +10,8 @@ from monitor.trainer.fitting.entries import entries_of
 from monitor.trainer.fitting.fit import held_out
 from monitor.trainer.fitting.search import search
 from monitor.trainer.recipe import Recipe
-from monitor.trainer.retraining.cases import Case, extended
+from monitor.trainer.retraining.lab_cases import Case, extended
+from monitor.trainer.screening.calibration import screened
 from monitor.trainer.work import silent
 
 FAR = 4.0
@@ -25,12 +26,13 @@ def spread(errors: Array) -> Array:
     return np.asarray(1.4826 * np.median(np.abs(errors), axis=0))
 
 
-def screened(recipe: Recipe, data: Dataset, cases: list[Case]) -> tuple[list[Case], list[Case]]:
+def without_wrong_values(recipe: Recipe, data: Dataset, cases: list[Case]) -> tuple[list[Case], list[Case]]:
     """The sound cases and the outliers.
 
     A gross outlier bends the fit and so hides lesser ones, or makes sound values look wrong. The worst go first.
     """
     outliers: list[Case] = []
+    data = screened(recipe, data)[0]
     for _ in range(_MOST_ROUNDS):
         distances = _distances(recipe, data, cases)
         wrong = distances > max(FAR, distances.max() / 2)

@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import stats
 
-from monitor.core.types import Array, Json
+from monitor.core.types import Array
 from monitor.model import Model
-from monitor.model.model import MAX_MISSING
-from monitor.model.summary import plain
-from monitor.trainer.retraining.cases import Case
-from monitor.trainer.retraining.screening import FAR, spread
+from monitor.trainer.retraining.lab_cases import Case, scores_of
+from monitor.trainer.retraining.summary import AccuracyTest, Errors
+from monitor.trainer.retraining.wrong_lab_values import FAR, spread
 from monitor.trainer.summary.figures import keyed
 
 _CHANCE = 0.05
@@ -25,22 +24,23 @@ class Verdict:
     better: bool
     reason: str
     outliers: list[Case]
-    figures: Json
+    figures: AccuracyTest
     warnings: list[str] = field(default_factory=list)
 
 
 def judged(serving: Model, challenger: Model, cases: list[Case]) -> Verdict:
     errors = np.array([_errors(model, cases, serving.responses) for model in (serving, challenger)])
     if not np.isfinite(errors).all():
-        return Verdict(False, "one of the models cannot score the newest samples", [], {})
+        return Verdict(False, "one of the models cannot score the newest samples", [], AccuracyTest())
     # An outlier is far from both models, so setting it aside favours neither.
     nearer = np.abs(errors).min(axis=0)
-    usual = [serving.manifest.validation.rmsecv[name] for name in serving.responses]
-    scale = np.maximum(usual, 1e-9 * np.ptp(serving.ranges, axis=0))
+    scale = usual_error(serving)
     wrong = (nearer > FAR * np.maximum(spread(nearer), scale)).any(axis=1)
     outliers = [case for case, out in zip(cases, wrong, strict=True) if out]
     if wrong.all():
-        return Verdict(False, "every one of the newest lab values is far from both models", outliers, {})
+        return Verdict(
+            False, "every one of the newest lab values is far from both models", outliers, AccuracyTest()
+        )
     errors, cases = errors[:, ~wrong], [case for case, out in zip(cases, wrong, strict=True) if not out]
     rivals = {"serving": errors[0], "challenger": errors[1]}
     if any(case.corrected is not None for case in cases):
@@ -62,9 +62,9 @@ def judged(serving: Model, challenger: Model, cases: list[Case]) -> Verdict:
         return [where for where, part in losses(rival).items() if _chance(part[::-1]) <= _CHANCE]
 
     total = losses("serving")[""]
-    chance, (before, after) = _chance(total), total.mean(axis=1)
+    chance, after = _chance(total), total[1].mean()
     better, rival = False, "serving"
-    if chance > _CHANCE or after > (1 - _LEAST_GAIN) * before:
+    if not clearly_lower(total[1], total[0]):
         found = "is not clearly better"
     elif where := worse("serving"):
         found = f"is worse{where[0]}"
@@ -81,15 +81,30 @@ def judged(serving: Model, challenger: Model, cases: list[Case]) -> Verdict:
         for name, old, new in zip(serving.responses, rmsep[rival], rmsep["challenger"], strict=True)
     )
     said += f"; p = {chance:.2g}" * (rival == "serving")
-    figures: Json = {"p_value": chance} | {
-        name: {
-            "rmsep": keyed(serving.responses, rmsep[name]),
-            "bias": keyed(serving.responses, own.mean(axis=0)),
-        }
+    found_errors = {
+        name: Errors(keyed(serving.responses, rmsep[name]), keyed(serving.responses, own.mean(axis=0)))
         for name, own in rivals.items()
     }
     reason = f"on the newest {len(cases)} lab values the challenger {found} (RMSEP of {said})"
-    return Verdict(better, reason, outliers, plain(figures), _biases(serving.responses, errors[1], scale))
+    return Verdict(
+        better,
+        reason,
+        outliers,
+        AccuracyTest(chance, **found_errors),
+        _biases(serving.responses, errors[1], scale),
+    )
+
+
+def usual_error(model: Model) -> Array:
+    """The unit in which the errors of several responses are added up."""
+    return np.asarray(np.maximum(model.arrays["error"], 1e-9 * np.ptp(model.ranges, axis=0)))
+
+
+def clearly_lower(losses: Array, others: Array) -> bool:
+    """By enough to matter, and by more than luck would give."""
+    return bool(
+        losses.mean() <= (1 - _LEAST_GAIN) * others.mean() and _chance(np.array([others, losses])) <= _CHANCE
+    )
 
 
 def _biases(responses: list[str], errors: Array, scale: Array) -> list[str]:
@@ -110,14 +125,12 @@ def _biases(responses: list[str], errors: Array, scale: Array) -> list[str]:
 def _chance(losses: Array) -> float:
     """That the second row is so much below the first by luck. Ranks keep any one value from weighing much."""
     gains = losses[0] - losses[1]
-    return float(stats.wilcoxon(gains, alternative="greater").pvalue) if gains.any() else 1.0
+    gains = gains[gains != 0]
+    # An offset gives equal gains, for which SciPy would otherwise take seconds to try every permutation.
+    method = "exact" if len(gains) <= 50 else "auto"
+    return float(stats.wilcoxon(gains, alternative="greater", method=method).pvalue) if len(gains) else 1.0
 
 
 def _errors(model: Model, cases: list[Case], responses: list[str]) -> Array:
-    scorer = model.scorer
-    # Predecessors that only D² needs do not change a prediction.
-    lags = np.minimum(np.arange(scorer.depth + 1), scorer.chain.lags)
-    result = scorer.evaluate(np.array([case.window[lags][:, scorer.chain.take] for case in cases])).result
-    result.predictions[result.missing > MAX_MISSING * len(scorer.chain.take)] = np.nan
     order = [model.responses.index(name) for name in responses]
-    return np.asarray(result.predictions[:, order] - [case.y for case in cases])
+    return np.asarray(scores_of(model, cases).predictions[:, order] - [case.y for case in cases])

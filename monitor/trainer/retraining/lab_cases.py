@@ -13,10 +13,12 @@ from monitor.core.times import format_time
 from monitor.core.types import Array
 from monitor.model import Model
 from monitor.model.model import MAX_MISSING
+from monitor.model.scores import Scores
 from monitor.trainer.carried import MOST_BYTES, carried, carrying
 from monitor.trainer.data.dataset import Dataset
-from monitor.trainer.retraining.running import LOOK_BACK, Reading, Streams
+from monitor.trainer.retraining.stored_rows import LOOK_BACK, Reading, Streams
 
+LEAST_FITTED = 4
 _MOST_CASES = 5000
 
 
@@ -41,6 +43,16 @@ def mark(row: Array, model: Model) -> bytes:
     """A sample is known by its values: also in another shard's store, in a replay, or in an exported file."""
     used = row[model.scorer.chain.take]
     return hashlib.sha256(np.where(np.isnan(used), np.inf, used).tobytes()).digest()
+
+
+def scores_of(model: Model, cases: list[Case]) -> Scores:
+    """With NaN for the predictions of a sample that has too many gaps. D² is not to be used."""
+    scorer = model.scorer
+    # Predecessors that only D² needs do not change a prediction.
+    lags = np.minimum(np.arange(scorer.depth + 1), scorer.chain.lags)
+    scores = scorer.evaluate(np.array([case.window[lags][:, scorer.chain.take] for case in cases])).result
+    scores.predictions[scores.missing > MAX_MISSING * len(scorer.chain.take)] = np.nan
+    return scores
 
 
 def most_cases(model: Model, lags: int) -> int:
@@ -110,7 +122,10 @@ def gathered(model: Model, streams: Streams, lags: int, left_out: Counter[str]) 
 
 
 def extended(data: Dataset, cases: Iterable[Case]) -> Dataset:
-    """Each case follows its predecessors as a stretch of its own. A batch is a group."""
+    """Each case follows its predecessors as a stretch of its own. A batch is a group.
+
+    They count for no limit: a lab sample is often drawn just because something is amiss.
+    """
     cases = list(cases)
     depth, count = len(cases[0].window), len(data.x)
     y = np.full((len(cases), depth, len(data.responses)), np.nan)
@@ -128,4 +143,5 @@ def extended(data: Dataset, cases: Iterable[Case]) -> Dataset:
         stretches=np.append(stretches, np.arange(len(cases)).repeat(depth) + stretches.max() + 1),
         ids=(data.ids or [""] * count) + ids,
         lab_rows=len(ids),
+        not_normal=np.append(data.not_normal, count + np.arange(len(ids))),
     )
