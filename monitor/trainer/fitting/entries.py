@@ -18,6 +18,7 @@ from monitor.core.series import history_of
 from monitor.core.types import Array, Index, Mask
 from monitor.model.layout import Layout
 from monitor.model.model import MAX_MISSING
+from monitor.model.verdict import Doubt
 from monitor.readers import Table
 from monitor.stream.tables import arranged
 from monitor.trainer.data.dataset import Dataset
@@ -121,7 +122,9 @@ def entries_of(
         warnings.append(f"{gaps.sum()} missing values were filled in by their conditional means, in {most}")
         if gaps.sum() > MAX_MISSING * max(one.rows.size for one in series):
             warnings.append(
-                "with so many gaps the limits are uncertain; set them with plsmon baseline on whole rows"
+                Doubt(
+                    "with so many gaps the limits are uncertain; set them with plsmon baseline on whole rows"
+                )
             )
 
     places, lags = series[0].places, max(chain.lags for chain in chains)
