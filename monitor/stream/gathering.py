@@ -61,8 +61,8 @@ class GatherState(Struct, omit_defaults=True):
     """The next row is the first on a new clock."""
     heeds_others: bool = True
     """Whether the times of tags that the stream does not need move its clock."""
-    deliveries: list[int] = field(default_factory=list)
-    """The marks of the last messages that had no time, by which a second delivery is known."""
+    deliveries: bytearray = field(default_factory=bytearray)
+    """Four bytes for each of the last messages, by which a second delivery is known."""
 
     def move_arrivals(self, move: Callable[[float], float]) -> None:
         """When the service's clock is set. Readings without a time of their own follow it."""
@@ -100,18 +100,16 @@ class Gatherer:
                 self.state.newest[name] = time = now + self.state.ahead if time is None else time
                 self._assembler.seed(name, time, value)
 
-    def is_repeat(self, readings: Readings, mark: int, redelivered: bool) -> bool:
-        """Readings with a time may come twice and change nothing. Others are known by their message's mark."""
-        if all(reading.time is not None for reading in readings.needed):
-            return False
+    def is_repeat(self, mark: bytes, redelivered: bool) -> bool:
+        """Whether the message with this mark has been taken, though the broker did not learn of it."""
         marks = self.state.deliveries
         if redelivered and mark in marks:
             return True
-        marks.append(mark)
-        del marks[:-_MOST_UNACKNOWLEDGED]
+        marks += mark
+        del marks[: -len(mark) * _MOST_UNACKNOWLEDGED]
         return False
 
-    def take(self, readings: Readings, now: float, redelivered: bool = False) -> Gathered:
+    def take(self, readings: Readings, now: float) -> Gathered:
         """The readings of one message. They are all placed before any row closes, so their order is free."""
         state, found = self.state, Gathered([], [], [])
         for time, batch in readings.batches:
@@ -126,8 +124,7 @@ class Gatherer:
             if time is None:
                 self._place(name, self._stamp(name, arrival), value, now, found)
             elif time != state.newest.get(name) or self._assembler.is_open(time):
-                if not redelivered or self._assembler.is_open(time):
-                    self._place(name, time, value, now, found)
+                self._place(name, time, value, now, found)
                 if time == state.clock:
                     state.ahead = time - now
         if readings.heard is not None:

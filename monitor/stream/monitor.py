@@ -94,7 +94,10 @@ class Monitor:
         results, heads = judged.results, judged.results.heads
         rows = [row for row in own if row not in heads.late and row not in heads.rejected]
         if heads.idle:
-            results.trusted[[row for row in own if row in heads.idle]] = False
+            idle = [row for row in own if row in heads.idle]
+            results.trusted[idle], results.reconstructed[idle] = False, np.nan
+            for row in idle:
+                results.failed_sensor.pop(row, None)
             rows = [row for row in rows if row not in heads.idle]
         stuck = self._sensors.update(judged.rows, heads.times, rows, heads.held)
         for row, frozen in stuck["frozen"].items():

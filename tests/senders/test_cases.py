@@ -43,9 +43,7 @@ def client(melter, tmp_path_factory):
         Served(write_config(folder, broker.url, last, *tables)),
         Client(broker.port, "plsmon/#") as client,
     ):
-        for case in CASES:
-            for topic, payload in messages(case):
-                client.publish(f"{case}/{topic}", payload)
+        client.publish_each((f"{case}/{topic}", body) for case in CASES for topic, body in messages(case))
         client.publish("plsmon/last/sample", b"")
         wait_for(lambda: client.heard("plsmon/last/rejected"), "the last answer")
         yield client

@@ -107,6 +107,14 @@ class Client:
             sent.wait_for_publish(60)
             assert sent.is_published()
 
+    def publish_each(self, messages):
+        """Topics and payloads. Returns when the broker has them all."""
+        for count, (topic, payload) in enumerate(messages, 1):
+            sent = self._client.publish(topic, payload, 1)
+            if count % 500 == 0:
+                sent.wait_for_publish(60)
+        sent.wait_for_publish(60)
+
     def payloads(self, topic_filter):
         messages = self.messages[:]
         topics = {

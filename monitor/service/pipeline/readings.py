@@ -31,15 +31,14 @@ class Assemblies:
             readings = parse_readings(
                 message.payload, form, limits, now, stream.used, stream.state.clock, tag
             )
-            mark = zlib.crc32(message.payload, zlib.crc32(message.topic.encode(), message.packet))
             if message.retained:
                 stream.gatherer.seed(readings, now)
                 found = Gathered([], [], [])
-            elif stream.gatherer.is_repeat(readings, mark, message.redelivered):
+            elif message.packet and stream.gatherer.is_repeat(_mark(message), message.redelivered):
                 channel.counts.duplicates += 1
                 return
             else:
-                found = stream.gatherer.take(readings, now, message.redelivered)
+                found = stream.gatherer.take(readings, now)
             if readings.rejections or found.rejections:
                 found.rejections[:] = advised(
                     readings.rejections + found.rejections, message.payload, form, tag
@@ -74,3 +73,7 @@ class Assemblies:
         """Before the rows are scored, as a fault in scoring takes a stream back to its last saved state."""
         while self._changed:
             batch.save(self._changed.pop())
+
+
+def _mark(message: Incoming) -> bytes:
+    return zlib.crc32(message.payload, zlib.crc32(message.topic.encode(), message.packet)).to_bytes(4)
