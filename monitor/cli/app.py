@@ -1,5 +1,6 @@
 """The table of commands, and the one place where bad input becomes a message and exit status 2."""
 
+import io
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -59,6 +60,10 @@ def options(
 
 
 def main() -> None:
+    # On Windows, output that is redirected would otherwise be in a code page that lacks most letters.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         app(prog_name="plsmon")
     except InputError as error:

@@ -29,7 +29,8 @@ def baseline(
     from monitor.trainer.data.row_names import RowNames
 
     check_outputs([data], model=output)
-    loaded, table = load(model), read_data(data, read)
+    loaded = load(model)
+    table = read_data(data, read, [*loaded.variables, *loaded.responses])
     first, _, last = (rows or f"1-{len(table)}").partition("-")
     if not (first.isdecimal() and last.isdecimal() and 1 <= int(first[:12]) <= int(last[:12]) <= len(table)):
         raise InputError(f"--rows: write FIRST-LAST, within 1-{len(table)}")

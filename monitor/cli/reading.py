@@ -1,8 +1,10 @@
 """The --read option, by which every command that takes a data file settles an ambiguous one."""
 
 import re
+import tomllib
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,7 +17,8 @@ if TYPE_CHECKING:
     from monitor.stream.settings import LabSettings
 
 _LAB = "lab."
-_SHARED = ("timezone", "date_order", "encoding")
+_SHARED = ("timezone", "date_order", "encoding", "missing")
+_LISTS = ("sheets", "missing", "variables", "good")
 
 Read = Annotated[
     list[str] | None,
@@ -32,13 +35,16 @@ def read_options(read: list[str] | None, lab: bool = False) -> "ReadOptions":
     """The data file's, or the lab file's: those that start with lab., over the few that hold for both."""
     from monitor.readers import ReadOptions, validate_settings
 
-    raw: dict[str, object] = {}
+    raw: dict[str, Any] = {}
     for pair in read or []:
         key, equals, value = (part.strip() for part in pair.partition("="))
         if not equals:
             raise InputError(f"--read {pair}: write it as KEY=VALUE, such as date_order=dmy")
-        if key.removeprefix(_LAB) in ("sheets", "missing"):
-            raw[key] = [*cast(list[str], raw.get(key, [])), value]
+        if key.removeprefix(_LAB) in _LISTS:
+            raw[key] = [*raw.get(key, []), *_as_in_a_recipe(value, list, [value])]
+        elif key == "pair" or key.startswith("pair."):
+            inner = {key.removeprefix("pair."): value}
+            raw["pair"] = raw.get("pair", {}) | _as_in_a_recipe(value, dict, inner)
         elif raw.setdefault(key, value) != value:
             raise InputError(f"--read: {key} is given twice")
     own = {
@@ -48,17 +54,30 @@ def read_options(read: list[str] | None, lab: bool = False) -> "ReadOptions":
     return validate_settings(own, ReadOptions, "--read")
 
 
-def read_data(path: Path, read: list[str] | None) -> "Table":
-    """The table in a file. Its warnings go to stderr."""
+def _as_in_a_recipe(text: str, kind: type, otherwise: Any) -> Any:
+    """A list or a table that is spelled as in TOML."""
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return otherwise
+    return value if isinstance(value, kind) else otherwise
+
+
+def read_data(path: Path, read: list[str] | None, variables: Iterable[str] = ()) -> "Table":
+    """The table in a file, in which a model's `variables` are no labels. Its warnings go to stderr."""
     from monitor.readers import read_table
 
-    table = read_table(path, read_options(read))
+    table = read_table(path, read_options(read).naming(variables))
     warn(table.warnings)
     return table
 
 
 def read_labs(
-    path: Path, read: list[str] | None, samples: "Table", settings: "LabSettings"
+    path: Path,
+    read: list[str] | None,
+    samples: "Table",
+    settings: "LabSettings",
+    responses: Iterable[str] = (),
 ) -> list["LabValue"]:
     from monitor.readers import read_table
     from monitor.stream.playback import FileHistory, lab_values
@@ -71,7 +90,7 @@ def read_labs(
         )
 
     try:
-        table = read_table(path, read_options(read, lab=True))
+        table = read_table(path, read_options(read, lab=True).naming(responses))
     except InputError as error:
         raise InputError(own(error)) from None
     warn(map(own, table.warnings))

@@ -17,7 +17,7 @@ from monitor.readers.formats.instruments import instrument_kind
 from monitor.readers.formats.workbooks import read_workbook
 from monitor.readers.joining.join import join
 from monitor.readers.limits import check_size
-from monitor.readers.table import ReadOptions, Table
+from monitor.readers.table import Column, ReadOptions, Table
 from monitor.readers.tables.columns import to_table
 
 _DEFAULTS = ReadOptions()
@@ -26,22 +26,34 @@ _DEFAULTS = ReadOptions()
 def read_table(path: Path, options: ReadOptions = _DEFAULTS) -> Table:
     """The samples in a file, or in a folder of instrument files."""
     table, has_layout = _read(path, options)
+    if not has_layout:
+        table = _of_instrument(table, options)
     if options.references:
-        references = _references(Path(options.references), options, has_layout)
-        table = join(table, references, "refused", options.id_column)
-    for code in options.missing:
-        table.values[table.values == code] = np.nan
+        references = _references(Path(options.references), options, table, has_layout)
+        table = join(table, references, "refused", options)
     return replace(table, source=str(path))
 
 
-def _references(path: Path, options: ReadOptions, taken: bool) -> Table:
+def _of_instrument(table: Table, options: ReadOptions) -> Table:
+    for code in options.missing:
+        table.values[table.values == code] = np.nan
+    ids = [Column(name, "id", "it is the file's name", False) for name in table.text]
+    points = [Column(name, "wavelength", "it is a point of the instrument's axis") for name in table.names]
+    return replace(table, columns=table.columns or ids + points)
+
+
+def _references(path: Path, options: ReadOptions, samples: Table, taken: bool) -> Table:
     """The options on layout are the reference table's, unless the data file has `taken` them."""
+    own = set(map(name_key, samples.names))
+    options = options.model_copy(
+        update={"variables": [v for v in options.variables if name_key(v) not in own]}
+    )
     if not taken:
-        return _read(path, options.model_copy(update={"sheets": None}))[0]
-    keys = {"timezone", "date_order", "time_unit", "encoding"}
+        return _read(path, options.model_copy(update={"sheets": None, "every": None, "pair": None}))[0]
+    keys = {"timezone", "date_order", "time_unit", "encoding", "missing", "variables", "good"}
     shared = ReadOptions(**options.model_dump(include=keys, exclude_unset=True))
     table = _read(path, shared)[0]
-    columns = set(map(name_key, [*table.names, *table.text]))
+    columns = {name_key(column.name) for column in table.columns}
     chosen = {"id_column": options.id_column, "time_column": options.time_column}
     present = {key: name for key, name in chosen.items() if name and name_key(name) in columns}
     return _read(path, shared.model_copy(update=present))[0] if present else table

@@ -18,17 +18,32 @@ def matched(table: Table, layout: Layout) -> Table:
     if len(table.counted) == layout.width:
         names = dict(zip(table.counted, layout.variables, strict=True))
         table = replace(table, names=[names.get(name, name) for name in table.names], counted=[])
+    elif table.counted and not set(layout.names) <= set(table.names):
+        table = _by_position(table, layout)
     try:
         plan = layout.plan(len(table.names), tuple(table.names))
     except InputError as error:
-        count = f"; to go by position, its {len(table.counted)} nameless columns must be {layout.width}"
-        raise InputError(f"{table.source}: {error}{count * bool(table.counted)}") from None
+        raise InputError(f"{table.source}: {error}") from None
     if plan.absent:
         raise InputError(
             f"{table.source}: no column of numbers for {listed(plan.absent)}, which the model needs; "
             "for a dead sensor, add an empty column of that name"
         )
     return table
+
+
+def _by_position(table: Table, layout: Layout) -> Table:
+    """For a file that still has the columns that the calibration left out. X1 is not the channel 1."""
+    try:
+        index = layout.plan(len(table.counted)).index
+    except InputError:
+        raise InputError(
+            f"{table.source}: it has {len(table.counted)} nameless columns, and the model takes {layout.width}; "
+            "to go by position they must be as many, or else give the file a header"
+        ) from None
+    names = {name: f"column {name}" for name in table.counted}
+    names |= {table.counted[i]: name for i, name in zip(index.tolist(), layout.names, strict=True)}
+    return replace(table, names=[names.get(name, name) for name in table.names], counted=[])
 
 
 def arranged(table: Table, layout: Layout) -> Array:

@@ -18,7 +18,7 @@ from monitor.readers.tables.cells import Row, decimal_mark, number
 from monitor.readers.tables.column_names import names_label
 from monitor.readers.tables.grid import Cells, Collector, Grid
 from monitor.readers.tables.header import Layout, is_blank, later_half
-from monitor.readers.tables.rows import grid_of_columns, layout_of_rows
+from monitor.readers.tables.orientation import grid_of_columns, layout_of_rows
 
 try:
     from simdjson import Parser
@@ -113,6 +113,8 @@ class _QuickReader:
         self.header = np.array(names) if len(names) == len(span) and None not in names else None
 
     def add(self, first_line: int, text: str) -> bool:
+        if self.collector.long and self.delimiter != " ":
+            return self._add_by_column(first_line, text)
         if not self.usable:
             return False
         try:
@@ -123,6 +125,23 @@ class _QuickReader:
         if self.header is not None and (numbers == self.header).all(axis=1).any():
             return False
         self.collector.add_block(first_line, numbers, others)
+        return True
+
+    def _add_by_column(self, first_line: int, text: str) -> bool:
+        """For a long table. The line ends are kept as cells, to see that every line is as wide as the header."""
+        mark, step, header = self.delimiter, self.collector.width + 1, self.collector.layout.header
+        cells, lines = text.replace("\n", f"{mark}\n{mark}").split(mark), text.count("\n")
+        if len(cells) != lines * step + 1 or cells[step - 1 :: step].count("\n") != lines:
+            return False
+        columns: dict[int, Sequence[str]] = {i: cells[i:-1:step] for i in range(step - 1)}
+        try:
+            if '"' in text:
+                columns = {i: list(map(_unquoted, column)) for i, column in columns.items()}
+        except ValueError:
+            return False
+        if "" in columns[0] or (header and header[1][0] in columns[0]):
+            return False
+        self.collector.add_block(first_line, np.empty((lines, 0)), columns)
         return True
 
     def _cut(self, text: str) -> tuple[str, dict[int, Sequence[str]]]:

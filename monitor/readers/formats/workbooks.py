@@ -15,7 +15,7 @@ from monitor.readers.table import ReadOptions, Table, setting
 from monitor.readers.tables.cells import decimal_mark, number_text, quoted
 from monitor.readers.tables.columns import to_table
 from monitor.readers.tables.grid import Cells, Collector, Grid
-from monitor.readers.tables.rows import grid_of_columns, layout_of_rows
+from monitor.readers.tables.orientation import grid_of_columns, layout_of_rows
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook
@@ -57,7 +57,7 @@ def read_workbook(path: Path, options: ReadOptions) -> Table:
     meant = names or {name.casefold() for name in contents} == {"x", "y"}
     try:
         for other in others:
-            table = join(table, other, "expected" if meant else "reported", options.id_column)
+            table = join(table, other, "expected" if meant else "reported", options)
     except UnrelatedError as error:
         raise (error if names else InputError(f"{ask}. They do not pair as they are: {error}")) from None
     return table

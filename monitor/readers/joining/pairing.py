@@ -14,6 +14,10 @@ from monitor.readers.table import Table, setting
 from monitor.readers.tables import column_names
 from monitor.readers.tables.cells import any_number, number_text, quoted
 
+SAME_CODES = "the other table has the same codes"
+_PAIR = (
+    "to pair by nearness in time, write pair = { tolerance = 600, dead_time = 0 } under [data], in seconds"
+)
 _SUFFIX = re.compile(r"\.(?:spc|jdx|dx|jcm|jcamp|\d{1,3})$", re.I)
 _ZEROS = re.compile(r"^0+(?=\d)")
 
@@ -67,6 +71,12 @@ def find_keys(table: Table, other: Table, id_column: str | None) -> list[Key]:
             and (rank != Rank.COUNTER or _count_alike(key, name_key(a) == name_key(b)))
         ):
             keys.append(key)
+    if not id_column and any(map(_holds_codes, keys)):
+        # Each table may have numbered its own rows, whatever it calls that column.
+        keys = [
+            replace(key, rank=Rank.COUNTER) if _counts(key.own) and _counts(key.others) else key
+            for key in keys
+        ]
     if table.times is not None and other.times is not None:
         own, others = (
             [format_time(t) if t == t else "" for t in each] for each in (table.times, other.times)
@@ -75,8 +85,16 @@ def find_keys(table: Table, other: Table, id_column: str | None) -> list[Key]:
     return sorted(keys, key=lambda key: (key.rank, -len(set(key.own) & set(key.others))))
 
 
+def _holds_codes(key: Key) -> bool:
+    """Whether both columns name the same samples, by something else than the rows' numbers."""
+    if key.rank not in (Rank.ID, Rank.TEXT) or _counts(key.others):
+        return False
+    own, others = set(key.own) - {""}, set(key.others) - {""}
+    return len(others) == len(key.others) and 2 * len(own & others) > min(len(own), len(others))
+
+
 def _counterparts(table: Table, other: Table) -> Iterator[tuple[str, str]]:
-    """Columns of one name; then ids and batches that go by different names."""
+    """Columns of one name; then ids, batches and codes that go by different names."""
     theirs = {name_key(name): name for name in other.text}
     pairs = {a: theirs[name_key(a)] for a in table.text if name_key(a) in theirs}
     named = any(_rank(table, a, None) == Rank.ID for a in pairs)
@@ -86,7 +104,8 @@ def _counterparts(table: Table, other: Table) -> Iterator[tuple[str, str]]:
     ids, batches = (id_name(table), id_name(other)), (table.batch_column, other.batch_column)
     for a in own:
         for b in others:
-            if (a, b) in (ids, batches) or a == ids[0] or b == ids[1]:
+            coded = len(set(other.text[b])) == len(other) >= 3
+            if (a, b) in (ids, batches) or a == ids[0] or b == ids[1] or coded:
                 first, second = map(set, _alike(table.text[a], other.text[b], Rank.ID))
                 overlap = 2 * len(first & second - {""}) > min(len(first), len(second))
                 counters = Rank.COUNTER in (_rank(table, a, None), _rank(other, b, None))
@@ -105,7 +124,8 @@ def _rank(table: Table, name: str, id_column: str | None) -> Rank:
     if column_names.names_time(name):
         return Rank.TIME
     if not column_names.names_key(name) and all(cell.isdigit() for cell in cells if cell):
-        return Rank.COUNTER if len(set(cells)) == len(cells) else Rank.TEXT
+        coded = any(one.name == name and one.reason == SAME_CODES for one in table.columns)
+        return Rank.COUNTER if len(set(cells)) == len(cells) and not coded else Rank.TEXT
     return Rank.ID if cells is table.ids else Rank.TEXT
 
 
@@ -198,11 +218,12 @@ def partners_by(keys: list[Key], table: Table, other: Table) -> list[int]:
                     'cannot pair the rows; keep one row, or give both tables a column "sample"'
                 )
     if not rows:
-        timed = len(keys) > 1 and any(key.rank == Rank.TIME for key in keys)
+        mend = f"name them alike, or {setting('id_column', 'NAME')}"
+        if any(key.rank == Rank.TIME for key in keys):
+            mend = _PAIR + f"; to pass the times over, {setting('time_column', '')}" * (len(keys) > 1)
         raise InputError(
             f"{other.source}: by {by}, none of its samples ({quoted(_shown(keys, 1), 3)}) is among those of "
-            f"{table.source} ({quoted(_shown(keys, 0), 3)}); name them alike, or "
-            + (setting("time_column", "") if timed else setting("id_column", "NAME"))
+            f"{table.source} ({quoted(_shown(keys, 0), 3)}); {mend}"
         )
     return [rows.get(cells, -1) for cells in own]
 
@@ -216,6 +237,7 @@ def unmatched(partners: list[int], keys: list[Key], table: Table, other: Table) 
     return [
         f"{lacking.source}: has nothing for {len(names)} of the samples in {having.source}: "
         + quoted(names, 10)
+        + f"; {_PAIR}" * (names is spare and any(key.rank == Rank.TIME for key in keys))
         for names, lacking, having in reports
         if names
     ]
@@ -226,7 +248,7 @@ def disagreements(partners: list[int], keys: list[Key], table: Table, other: Tab
     pairs = [(row, partner) for row, partner in enumerate(partners) if partner >= 0]
     for key in keys:
         differing = [(a, b) for a, b in pairs if key.own[a] != key.others[b] and key.own[a] and key.others[b]]
-        if differing and key.rank != Rank.COUNTER:
+        if differing and (key.rank != Rank.COUNTER or column_names.names_sample(key.name)):
             a, b = differing[0]
             yield (
                 f"{other.source}: {key.name!r} differs from that in {table.source} in {len(differing)} of the "

@@ -76,8 +76,20 @@ def _plain(cell: str) -> str:
     return (cell if cell.isascii() else cell.translate(_PLAIN_CHARACTERS)).strip().strip("\0\x1a")
 
 
+def unsigned(cell: str) -> tuple[str, str]:
+    """The sign of a detection limit or a percentage, and the cell without it.
+
+    >>> unsigned("< 0.05"), unsigned("46,0 %"), unsigned("Bad")
+    (('<', '0.05'), ('%', '46,0'), ('', 'Bad'))
+    """
+    bare = cell.strip()
+    sign = "<" if bare.startswith(("<", "≤")) else "%" if bare.endswith("%") else ""
+    return sign, (bare.removesuffix("%").lstrip("<≤=").strip() or cell) if sign else cell
+
+
 def any_number(cell: str) -> float | None:
-    """The cell's number with whichever decimal mark it has, for judging a file's layout."""
+    """The cell's number with whichever decimal mark or sign it has, for judging a file's layout."""
+    cell = unsigned(cell)[1]
     value = number(cell, ".")
     if value is None and "," in cell and not cell.rstrip().endswith(","):
         return grouped_number(cell, ",") if cell.count(",") == 1 else None
@@ -105,7 +117,7 @@ def decimal_mark(rows: Sequence[Row], usual: str, source: str) -> str:
             break
         if not any(mark in "".join(cells) for mark in ".,"):
             continue
-        for column, cell in enumerate(cells):
+        for column, (_, cell) in enumerate(map(unsigned, cells)):
             if _EITHER_WAY.fullmatch(cell.strip()):
                 doubt = doubt or ((line, cell) if usual not in cell else None)
                 undecided.setdefault(column, (line, cell))

@@ -22,6 +22,12 @@ _TIME = re.compile(
     r"(?: ?utc| local| gmt| unix| epoch| h?h mm(?: ss)?)?"
     rf"(?: (?:in )?(?:{'|'.join(_UNITS.values())}))?|t (?:ms|s|min|h)"
 )
+_PART_NAMES = [
+    "year yr yyyy jahr année año år jaar", "month mon mo monat mois mes måned maand",
+    "day dd tag jour día dag", "hour hr hh stunde heure hora uur", "minute min minuto minutt minuut",
+    "second sec ss sekunde seconde segundo sekund",
+]  # fmt: skip
+_PARTS = {name: part for part, names in enumerate(_PART_NAMES) for name in names.split()}
 _TIME_HINT = re.compile(r"time|stamp|date|epoch|unix|\b(?:ts?|utc|at|when|created|updated|modified)\b")
 _OFFSET = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([-+−]) ?(\d\d?)(?::?([0-5]\d))?(?!\d))?", re.I)
 _ZONE = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Etc|Europe|Indian|Pacific|US)/[\w/+-]+")
@@ -47,6 +53,16 @@ _QUANTITY = re.compile(
     r"|temp\w*|mass|weight|class|ppm|ppb|pct|percent|[mµμ]?g|m?l|m?mol|[cmn]m)\b"
 )
 _GROUP = re.compile(rf"(?:batch|lot|group|run){_NUMBERED}")
+
+_TAG = re.compile(
+    r"(?:tag|var|variable|signal|sensor|parameter|(?:data ?)?point|item|metric|channel|node|field|analyte"
+    r"|attribute|messstelle)(?: ?(?:name|id|path|index|key))?|name|key"
+)
+_VALUE = re.compile(
+    r"(?:(?:tag|var|float|double|numeric|raw|measured|process) ?)?(?:val|value|reading|result)"
+    r"|(?:mess)?wert|valeur|valore?|verdi|waarde"
+)
+_QUALITY = re.compile(r"(?:quality|qualität|qualité|calidad|status|validity)(?: ?code)?$|^qual$")
 
 _WAVE = r"wave ?(?:length|number)s?|raman ?shifts?|wellenlänge|wellenzahl"
 _SHORT_WAVE = r"lambda|λ|wl|wn"
@@ -81,6 +97,16 @@ def names_time(name: str) -> bool:
             return True
         name = spelling.sub(" ", name[:200])
     return _TIME.fullmatch(words(name)) is not None
+
+
+def may_last(name: str) -> bool:
+    """Such as `Time (min)`, which may be a reaction's, or the time of day. A date or a timestamp is neither."""
+    return names_time(name) and not re.search(r"date|datum|stamp|stempel|epoch|unix| at$| on$", words(name))
+
+
+def part_of_time(name: str) -> int | None:
+    """0 for the year, and so on to 5 for the second."""
+    return _PARTS.get(words(name))
 
 
 def hints_time(name: str) -> bool:
@@ -133,6 +159,11 @@ def names_counter(name: str) -> bool:
     return names_row(name) or names_key(name)
 
 
+def may_measure(name: str) -> bool:
+    """Such as `Index` or `Pipe ID`, which may be a refractive index or an inner diameter."""
+    return words(name) == "id" or (names_counter(name) and not names_sample(name))
+
+
 def hints_row(name: str) -> bool:
     """A row's number, unless it holds fractions. NO is a gas."""
     return name != "NO" and _ROW_HINT.fullmatch(words(name)) is not None
@@ -151,6 +182,18 @@ def names_quantity(name: str) -> bool:
 def names_label(name: str) -> bool:
     """Whether the column tells which sample a row is, and so measures nothing."""
     return names_time(name) or names_sample(name) or names_group(name) or names_counter(name)
+
+
+def names_tag(name: str) -> bool:
+    return _TAG.fullmatch(words(name)) is not None
+
+
+def names_value(name: str) -> bool:
+    return _VALUE.fullmatch(words(name)) is not None
+
+
+def names_quality(name: str) -> bool:
+    return _QUALITY.search(words(name)) is not None
 
 
 def names_wavelength(name: str) -> bool:

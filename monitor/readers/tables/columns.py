@@ -1,97 +1,78 @@
-"""Tells a Grid's columns apart: the time, the id, text and numbers."""
+"""From a Grid to a Table: each column goes where its role puts it."""
 
-import re
-from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
-from monitor.core.errors import InputError
 from monitor.core.names import name_key
 from monitor.core.types import Array
-from monitor.readers.table import ReadOptions, Table, setting
-from monitor.readers.tables.cells import OTHER_MARK, grouped_number, is_status, quoted
+from monitor.readers.table import Column, ReadOptions, Table
+from monitor.readers.tables.cells import quoted
+from monitor.readers.tables.clocks import Clock, find_clock, time_columns
+from monitor.readers.tables.contents import read_words
+from monitor.readers.tables.dates import Instants
 from monitor.readers.tables.grid import Grid
-from monitor.readers.tables.labels import find_id, label_columns
+from monitor.readers.tables.historian import on_one_clock, own_clocks
+from monitor.readers.tables.long_tables import pivoted
+from monitor.readers.tables.roles import roles_of
 from monitor.readers.tables.summaries import drop_summaries
-from monitor.readers.tables.timing import epoch_columns, find_times
 
 
 def to_table(grid: Grid, options: ReadOptions) -> Table:
-    columns = [i for i, name in enumerate(grid.names) if name or not _is_empty(grid, i)]
-    drop_summaries(grid, columns)
-    epochs = epoch_columns(grid, columns, options)
-    time_columns, times = find_times(grid, columns, epochs, options)
-    columns = [i for i in columns if i not in time_columns]
-    id_column = grid.column(columns, "id_column", options.id_column)
-    labels = {id_column, *epochs, *label_columns(grid, columns, options)}
-    text = {i: grid.as_text(i) for i in columns if i in labels or _is_text(grid, i)}
-    if options.id_column is None:
-        id_column = find_id(grid, {i: cells for i, cells in text.items() if i not in epochs})
-    columns = _named(grid, columns, text, id_column)
-    measured = [i for i in columns if i not in text]
-    _report_words(grid, measured)
+    coded = list(grid.coded)
+    if grid.times is None and (wide := pivoted(grid, options)):
+        return _of_assembled(wide, options)
+    grid.text |= {i: grid.coded[i].cells() for i in coded}
+    grid.coded.clear()
+    columns = grid.filled_columns()
+    if grid.times is None:
+        drop_summaries(grid, columns)
+        times = time_columns(grid, columns, options)
+        clocks = own_clocks(grid, columns, times, options)
+        clocks = clocks or list(filter(None, [find_clock(grid, columns, times, options)]))
+    else:
+        times, clocks = {}, [Clock([], Instants(grid.times), "")]
+    clock = clocks[0] if clocks else None
+    roles = roles_of(grid, columns, clock, times, options)
+    text = {i: grid.as_text(i) for i, one in roles.items() if not one.measures and one.role != "time"}
+    roles = _named(grid, roles, text)
+    measured = [i for i, one in roles.items() if one.measures]
+    read_words(grid, measured)
     if grid.faults:
         more = f" (and {len(grid.faults) - 1} more)" if len(grid.faults) > 1 else ""
         grid.warnings.append(f"{grid.source}: {next(iter(grid.faults.values()))}, so it is not read{more}")
-    values = _compact(grid.values, measured)
-    values[list(grid.faults)] = np.nan
+    grid.values[list(grid.faults)] = np.nan
+    if options.every:
+        return _of_assembled(on_one_clock(grid, roles, clocks, options), options)
+    for code in options.missing:
+        grid.values[grid.values == code] = np.nan
     counted = set(grid.counted)
     return Table(
         grid.source,
         [grid.names[i] for i in measured],
-        values,
-        {grid.names[i]: text[i] for i in columns if i in text},
-        None if id_column is None else text[id_column],
-        times,
+        _compact(grid.values, measured),
+        {grid.names[i]: text[i] for i in roles if i in text},
+        next((text[i] for i, one in roles.items() if one.role == "id"), None),
+        clock.instants.seconds if clock else None,
         grid.faults,
         grid.warnings,
         [grid.names[i] for i in measured if grid.names[i] in counted],
+        [*grid.used, *roles.values()],
     )
 
 
-def _is_empty(grid: Grid, column: int) -> bool:
-    if column in grid.text:
-        return not any(grid.text[column])
-    return column not in grid.cells.words and bool(np.isnan(grid.values[:, column]).all())
+def _of_assembled(grid: Grid, options: ReadOptions) -> Table:
+    """Its columns are tags, so none is a time or an id."""
+    return to_table(grid, options.model_copy(update={"every": None, "time_column": "", "id_column": ""}))
 
 
-def _is_text(grid: Grid, column: int) -> bool:
-    if column not in grid.text and column not in grid.cells.words:
-        return False
-    numbers = int(np.count_nonzero(~np.isnan(grid.as_numbers(column))))
-    words = Counter(grid.cells.words[column].cells if column in grid.cells.words else ())
-    decimal = grid.cells.decimal
-    foreign = [word for word in words if grouped_number(word, OTHER_MARK[decimal]) is not None]
-    text = sum(count for word, count in words.items() if not is_status(word)) - sum(words[w] for w in foreign)
-    if text > numbers + sum(words[word] for word in foreign):
-        example = next(word for word in words if not is_status(word))
-        if numbers or re.match(r"[-+(<>$€£]*\d[\d.,]*(?:[-)%]|\s\D+)?$", example):
-            grid.warnings.append(
-                f"{grid.source}: column {grid.names[column]!r} is mostly text, such as {example[:40]!r}, "
-                "so it is no variable"
-            )
-        return True
-    if foreign and not grid.cells.certain:
-        found = grid.cells.words[column]
-        raise InputError(
-            f"{grid.place(found.rows[found.cells.index(foreign[0])])}: {foreign[0][:40]!r} in column "
-            f"{grid.names[column]!r} may have another decimal mark than the {decimal!r} of other numbers; "
-            f"mend it, or {setting('decimal', decimal, OTHER_MARK[decimal])}"
-        )
-    return False
-
-
-def _named(grid: Grid, columns: list[int], text: dict[int, list[str]], id_column: int | None) -> list[int]:
+def _named(grid: Grid, roles: dict[int, Column], text: dict[int, list[str]]) -> dict[int, Column]:
     """Gives each column a name of its own. Of copies one stays; columns that differ both lose the name."""
-    for i in columns:
-        if not grid.names[i]:
-            grid.names[i] = f"column {i + 1}"
-            if i != id_column and i not in text:
-                grid.warnings.append(f"{grid.source}: column {i + 1} has no name, and is left out")
-                text[i] = grid.as_text(i)
     by_name: dict[str | float, list[int]] = {}
-    for i in columns:
-        by_name.setdefault(name_key(grid.names[i]), []).append(i)
+    for i, column in roles.items():
+        grid.names[i] = column.name
+        if column.role != "time":
+            by_name.setdefault(name_key(column.name), []).append(i)
     copies, renamed = set(), []
     for first, *others in (found for found in by_name.values() if len(found) > 1):
         if all(_same(grid, text, first, other) for other in others):
@@ -109,28 +90,13 @@ def _named(grid: Grid, columns: list[int], text: dict[int, list[str]], id_column
         grid.warnings.append(
             f"{grid.source}: columns that differ share a name, and are now {quoted(renamed)}"
         )
-    return [i for i in columns if i not in copies]
+    return {i: replace(column, name=grid.names[i]) for i, column in roles.items() if i not in copies}
 
 
 def _same(grid: Grid, text: dict[int, list[str]], a: int, b: int) -> bool:
     if a in text or b in text:
         return text.get(a) == text.get(b)
     return np.array_equal(grid.values[:, a], grid.values[:, b], equal_nan=True)
-
-
-def _report_words(grid: Grid, columns: list[int]) -> None:
-    found = {i: words for i in columns if (words := grid.cells.words.get(i)) and words.rows}
-    if not found:
-        return
-    counts = Counter(cell for words in found.values() for cell in words.cells)
-    # Text that is no known status word comes first: it may be a number in a spelling that we do not read.
-    shown = sorted(counts, key=lambda word: (is_status(word), -counts[word]))
-    column = next(i for i, words in found.items() if shown[0] in words.cells)
-    row = found[column].rows[found[column].cells.index(shown[0])]
-    grid.warnings.append(
-        f"{grid.source}: cells that are not numbers are read as missing: {counts.total()} in "
-        f"{quoted(grid.names[i] for i in found)} ({quoted(shown)}; see {grid.line(row)})"
-    )
 
 
 def _compact(values: Array, columns: list[int]) -> Array:

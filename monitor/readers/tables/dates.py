@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import groupby
 
@@ -40,11 +41,34 @@ _MOMENT = re.compile(
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d.*)?|(?:19|2[01])\d{6}T\d{4}.*")
 _PACKED = re.compile(r"((?:19|2[01])\d\d)(0\d|1[0-2])([0-3]\d)(?:[_ -]?([01]\d|2[0-3])([0-5]\d)([0-5]\d)?)?")
 _DURATION = re.compile(rf"(?:(?P<days>\d{{1,5}}) days?,? )?{_CLOCK}", re.I)
+_MONTH = "|".join(_MONTHS)
+_RESPELLINGS = [
+    (re.compile(pattern), spelling)
+    for pattern, spelling in {
+        # C's ctime and Unix's date: Sat Mar 14 18:05:00 2026
+        rf"^((?:[a-z]+ )?(?:{_MONTH}) \d\d?) (\d\d?:.*) (\d{{4}})$": r"\1 \3 \2",
+        # SAS: 14MAR2026:18:05:00
+        rf"^(\d\d?)({_MONTH})(\d{{4}}|\d\d)(?!\d)": r"\1-\2-\3",
+        r"^(\d{4})(\d\d)(\d\d)(?=[ t_-]\d\d?[-:.])": r"\1-\2-\3",
+        # DB2, Oracle and file names: 2026-03-14-18.05.00, 2026-03-14_18-05-00
+        r"^(\d+[-/.][a-z\d]+[-/.]\d+)[-_ t](\d\d?)([-._])(\d\d)\3(\d\d)(?!\d)": r"\1 \2:\4:\5",
+        r"^(\d+[-/.][a-z\d]+[-/.]\d+) (\d\d?)[.h](\d\d)$": r"\1 \2:\3",
+    }.items()
+]
+_WITHOUT_COLONS = re.compile(r"([01]?\d|2[0-3])([-.]?)([0-5]\d)\2([0-5]\d(?:[.,]\d+)?)")
 _ZEROS = str.maketrans("123456789", "0" * 9)
-_SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _EPOCH = datetime(1970, 1, 1)
 _UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
 _EXCEL_EPOCH = datetime(1899, 12, 30)
+
+
+@dataclass(frozen=True)
+class Instants:
+    seconds: Array
+    """Since 1970. NaN where a cell is no certain time."""
+    twice: dict[int, tuple[float, ...]] = field(default_factory=dict)
+    """The rows in the hour that autumn repeats, with both their meanings."""
 
 
 def is_date(cell: str) -> bool:
@@ -60,6 +84,27 @@ def is_clock(cell: str) -> bool:
     return _DURATION.fullmatch(cell.strip()) is not None
 
 
+def has_clock(cell: str) -> bool:
+    """Whether a date has a time of day. A spreadsheet's bare date comes with that of midnight."""
+    if ":" in cell or len(cell) <= 10:
+        return ":" in cell.removesuffix("T00:00:00")
+    return (written := _split(cell)) is not None and written[1] > 0
+
+
+def with_colons(cells: Sequence[str]) -> list[str] | None:
+    """Times of day that are all written as 18.05.00, 180500 or 1805. None if they are not."""
+    filled = [cell for cell in cells if cell]
+    if set(map(len, filled)) == {4}:
+        cells = [cell and f"{cell}00" for cell in cells]
+    elif max(map(len, filled), default=0) < 5:
+        return None
+    # A spreadsheet drops the zeros in front of 000500.
+    matches = [_WITHOUT_COLONS.fullmatch(cell.zfill(6)) if cell else None for cell in cells]
+    if sum(map(bool, matches)) < len(filled):
+        return None
+    return [match.expand(r"\1:\3:\4") if match else "" for match in matches]
+
+
 def is_packed_date(cell: str) -> bool:
     """Such as 20260301 or 20260301_080000, which is a date only in a column that is named as one."""
     return _PACKED.fullmatch(cell) is not None
@@ -71,13 +116,12 @@ def is_epoch(counts: Array) -> Mask:
     return found
 
 
-def read_dates(cells: Sequence[str], order: str | None, local: tzinfo, place: Place) -> Array:
-    """Seconds since 1970, NaN where a cell is no time."""
+def read_dates(cells: Sequence[str], order: str | None, local: tzinfo, place: Place) -> Instants:
     moments: Sequence[datetime | None] | None = None
     with suppress(ValueError):
         if _all_plain_utc(cells, local):
             stamps = np.array([cell.removesuffix("Z") for cell in cells], "datetime64[us]")
-            return _within_range(stamps.astype(np.int64) / 1e6)
+            return Instants(_within_range(stamps.astype(np.int64) / 1e6))
         if _ISO.fullmatch(cells[0]):
             moments = list(map(datetime.fromisoformat, cells))
     return _placed(moments or _ordered(cells, order, place), local, place)
@@ -99,8 +143,8 @@ def read_clocks(cells: Sequence[str]) -> Array:
     return np.array([int(m["days"] or 0) * 86400 + _clock_seconds(m) if m else np.nan for m in matches])
 
 
-def read_counts(counts: Array, unit: str | None, local: tzinfo, place: Place) -> Array | None:
-    """Seconds, from plain numbers. None if they have no unit and are too small to be epoch times."""
+def read_counts(counts: Array, unit: str | None, local: tzinfo, place: Place) -> Instants | None:
+    """From plain numbers. None if they have no unit and are too small to be epoch times."""
     if not unit:
         # Epoch microseconds and nanoseconds, as milliseconds.
         counts = counts / np.select([counts >= 1e18, counts >= 1e15], [1e6, 1e3], 1)
@@ -111,12 +155,12 @@ def read_counts(counts: Array, unit: str | None, local: tzinfo, place: Place) ->
         ]
         return _placed(days, local, place)
     if unit:
-        return _within_range(counts * _SECONDS[unit])
+        return Instants(_within_range(counts * SECONDS[unit]))
     seconds = np.full(len(counts), np.nan)
     for row in np.flatnonzero(counts >= 5e8):
         with suppress(ValueError):
             seconds[row] = from_epoch(counts[row])
-    return seconds if 2 * np.isfinite(seconds).sum() > np.isfinite(counts).sum() else None
+    return Instants(seconds) if 2 * np.isfinite(seconds).sum() > np.isfinite(counts).sum() else None
 
 
 def _within_range(seconds: Array) -> Array:
@@ -135,7 +179,8 @@ def _split(cell: str) -> _Written | None:
         if packed := _PACKED.fullmatch(cell):
             hour, minute, second = (int(part or 0) for part in packed.group(4, 5, 6))
             return packed.group(1, 2, 3), hour * 3600 + minute * 60 + second, None
-        if match := _MOMENT.fullmatch(" ".join(cell.lower().split())):
+        plain = " ".join(cell.lower().split())
+        if match := _MOMENT.fullmatch(plain) or _MOMENT.fullmatch(_respelled(plain)):
             seconds = _clock_seconds(match) if match["h"] else 0
             return (match.group(1, 2, 3), seconds, _zone_of(match)) if seconds <= 86400 else None
         if _ISO.fullmatch(cell):
@@ -143,6 +188,12 @@ def _split(cell: str) -> _Written | None:
             since_midnight = moment - moment.replace(hour=0, minute=0, second=0, microsecond=0)
             return tuple(moment.date().isoformat().split("-")), since_midnight.total_seconds(), moment.tzinfo
     return None
+
+
+def _respelled(cell: str) -> str:
+    for pattern, spelling in _RESPELLINGS:
+        cell = pattern.sub(spelling, cell[:80], 1)
+    return cell
 
 
 def _zone_of(match: re.Match[str]) -> tzinfo | None:
@@ -197,11 +248,11 @@ def _ordered(cells: Sequence[str], given: str | None, place: Place) -> list[date
     ]
 
 
-def _placed(moments: Sequence[datetime | None], local: tzinfo, place: Place) -> Array:
+def _placed(moments: Sequence[datetime | None], local: tzinfo, place: Place) -> Instants:
     since = [(m - (_UTC_EPOCH if m.tzinfo else _EPOCH)).total_seconds() if m else np.nan for m in moments]
     seconds = _within_range(np.array(since))
     if local is UTC:
-        return seconds
+        return Instants(seconds)
     repeated: dict[int, tuple[float, ...]] = {}
     for row, moment in enumerate(moments):
         if moment is not None and moment.tzinfo is None and not np.isnan(seconds[row]):
@@ -215,11 +266,11 @@ def _placed(moments: Sequence[datetime | None], local: tzinfo, place: Place) -> 
             seconds[row] = found[0]
             if len(found) > 1:
                 repeated[row] = found
-    _settle_autumn(seconds, repeated)
-    return seconds
+    settle_autumn(seconds, repeated)
+    return Instants(seconds, repeated)
 
 
-def _settle_autumn(seconds: Array, repeated: dict[int, tuple[float, ...]]) -> None:
+def settle_autumn(seconds: Array, repeated: dict[int, tuple[float, ...]]) -> None:
     """In the hour that occurs twice, the row where the clock steps back tells which is which; else NaN."""
     known = seconds[~np.isnan(seconds)]
     direction = -1 if len(known) and known[-1] < known[0] else 1

@@ -4,19 +4,21 @@ import math
 import re
 import sys
 from array import array
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import compress
+from itertools import compress, count
 from statistics import mode
 
 import numpy as np
 
 from monitor.core.errors import InputError
 from monitor.core.names import name_key
-from monitor.core.types import Array
+from monitor.core.types import Array, Index
 from monitor.readers.limits import check_size
-from monitor.readers.table import ReadOptions, setting
+from monitor.readers.table import Column, ReadOptions, setting
 from monitor.readers.tables.cells import (
+    OTHER_MARK,
     Row,
     any_number,
     grouped_number,
@@ -27,8 +29,48 @@ from monitor.readers.tables.cells import (
     tidy,
     tidy_all,
 )
-from monitor.readers.tables.column_names import hints_row, names_label
+from monitor.readers.tables.column_names import hints_row, names_label, names_quality, names_tag, names_value
 from monitor.readers.tables.header import Layout, is_blank
+
+WIDEST_LONG_TABLE = 12
+
+
+class Coded:
+    """A column of text that recurs, at four bytes a cell."""
+
+    def __init__(self, cells: Iterable[str] = ()) -> None:
+        self._code_of: dict[str, int] = defaultdict(count().__next__)
+        self._codes = array("i")
+        self._words: list[str] = []
+        self.extend(cells)
+
+    @classmethod
+    def of_numbers(cls, numbers: Array, decimal: str) -> "Coded":
+        distinct, codes = np.unique(numbers, return_inverse=True)
+        coded = cls()
+        coded._words = [number_text(value).replace(".", decimal) for value in distinct.tolist()]
+        coded._codes.frombytes(codes.astype(np.intc).tobytes())
+        return coded
+
+    def append(self, cell: str) -> None:
+        self._codes.append(self._code_of[cell])
+
+    def extend(self, cells: Iterable[str]) -> None:
+        self._codes.extend(map(self._code_of.__getitem__, cells))
+
+    def words(self) -> list[str]:
+        """The different cells. After this no more can be added."""
+        if self._code_of:
+            cells, self._code_of = list(self._code_of), {}
+            self._words = tidy_all(cells)
+        return self._words
+
+    def codes(self) -> Index:
+        """Each cell's place among the `words`."""
+        return np.frombuffer(self._codes, np.intc)
+
+    def cells(self, rows: list[int] | None = None) -> list[str]:
+        return list(map(self.words().__getitem__, self._codes if rows is None else self.codes()[rows]))
 
 
 @dataclass
@@ -48,17 +90,32 @@ class Cells:
     """The user named the decimal mark, so the other mark groups thousands."""
     words: dict[int, Words] = field(default_factory=dict)
 
+    def value(self, cell: str) -> float | None:
+        value = number(cell, self.decimal)
+        return grouped_number(cell, self.decimal) if value is None and self.certain else value
+
     def read(self, cell: str, row: int, column: int) -> float:
-        value = number(cell, self.decimal) if cell else math.nan
-        if value is None and self.certain:
-            value = grouped_number(cell, self.decimal)
-        if value is not None:
+        if (value := self.value(cell) if cell else math.nan) is not None:
             return value
         if word := tidy(cell):
             words = self.words.get(column) or self.words.setdefault(column, Words())
             words.rows.append(row)
             words.cells.append(sys.intern(word))
         return math.nan
+
+    def read_all(self, cells: Sequence[str], first_row: int, column: int) -> list[float]:
+        """Consecutive cells of one column."""
+        return self.plain(cells) or [self.read(c, row, column) for row, c in enumerate(cells, first_row)]
+
+    def plain(self, cells: Sequence[str]) -> list[float] | None:
+        """Quickly, if they are all numbers in the simplest spelling."""
+        joined = "".join(cells)
+        if any(letter in joined for letter in "_nN" + OTHER_MARK[self.decimal]):
+            return None
+        try:
+            return list(map(float, cells if self.decimal == "." else (c.replace(",", ".") for c in cells)))
+        except ValueError:
+            return None
 
 
 @dataclass
@@ -76,6 +133,12 @@ class Grid:
     faults: dict[int, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     counted: list[str] = field(default_factory=list)
+    coded: dict[int, Coded] = field(default_factory=dict)
+    """In place of `text`, for a table that may be a long one."""
+    times: Array | None = None
+    """The rows' times, if they are known without a column."""
+    used: list[Column] = field(default_factory=list)
+    """The columns of the file that went into making these."""
 
     def line(self, row: int) -> str:
         return f"{self.line_word} {self.lines[row] if self.lines else row + 1}"
@@ -92,6 +155,34 @@ class Grid:
             known = quoted((self.names[i] for i in columns), 10)
             raise InputError(f"{self.source}: {key} is {name!r}, but the columns are {known}")
         return found
+
+    def filled_columns(self) -> list[int]:
+        """All but those with neither a name nor a cell."""
+        return [i for i, name in enumerate(self.names) if name or not self._is_empty(i)]
+
+    def _is_empty(self, column: int) -> bool:
+        if column in self.text:
+            return not any(self.text[column])
+        return column not in self.cells.words and bool(np.isnan(self.values[:, column]).all())
+
+    def sample(self, most: int) -> "Grid":
+        """The first rows, and others from all over. Words among numbers are left out."""
+        total = len(self.values)
+        rows = sorted({*range(min(most // 2, total)), *range(0, total, 2 * total // most + 1)})
+        text = {i: cells.cells(rows) for i, cells in self.coded.items()}
+        text |= {i: [cells[row] for row in rows] for i, cells in self.text.items()}
+        cells = Cells(self.cells.decimal, self.cells.certain)
+        return Grid(self.source, self.names, self.values[rows], text, cells, units=self.units)
+
+    def as_coded(self, column: int) -> Coded:
+        if column not in self.coded:
+            plain = column not in self.text and column not in self.cells.words
+            self.coded[column] = (
+                Coded.of_numbers(self.values[:, column], self.cells.decimal)
+                if plain
+                else Coded(self.as_text(column))
+            )
+        return self.coded[column]
 
     def drop(self, rows: list[int]) -> None:
         kept = np.ones(len(self.values), bool)
@@ -120,9 +211,7 @@ class Grid:
         """The column's numbers. Its other cells are then in `cells.words`."""
         if column in self.text:
             self.cells.words.pop(column, None)
-            self.values[:, column] = [
-                self.cells.read(c, row, column) for row, c in enumerate(self.text[column])
-            ]
+            self.values[:, column] = self.cells.read_all(self.text[column], 0, column)
         return self.values[:, column]
 
 
@@ -146,18 +235,22 @@ class Collector:
             [cells[i] for cells in data if i < len(cells) and cells[i].strip()] for i in range(self.width)
         ]
         chosen = {name_key(name) for name in (options.id_column, options.time_column) if name}
-        self.text: dict[int, list[str]] = {
-            i: []
+        self.long = self.width <= WIDEST_LONG_TABLE and any(map(names_value, self.names))
+        """Whether it may be a long table."""
+        self.text: dict[int, list[str] | Coded] = {
+            i: Coded() if self.long else []
             for i, (name, column) in enumerate(zip(self.names, columns, strict=True))
             if names_label(name)
             or hints_row(name)
+            or (self.long and (names_tag(name) or names_quality(name)))
             or name_key(name) in chosen
             or (column and not name)
             or _is_text(column)
         }
         others = [i for i in range(self.width) if i in self.text or not self.names[i]]
         self.span = max(map(range, [0, *(i + 1 for i in others)], [*others, self.width]), key=len)
-        """The longest run of number columns."""
+        self.span = range(0) if self.long else self.span
+        """The longest run of number columns. A long table's values are too few a line to be read as one."""
         self._values, self._lines = array("d"), array("q")
         self._faults: dict[int, str] = {}
         # Files that were strung together repeat the header. A few bare numbers may as well be a sample.
@@ -185,13 +278,7 @@ class Collector:
             self._values.extend(self._numbers(cells, row))
 
     def _numbers(self, cells: list[str], row: int) -> list[float]:
-        joined = "".join(cells)
-        if self.cells.decimal == "." and not any(letter in joined for letter in "_nN"):
-            try:
-                return list(map(float, cells))
-            except ValueError:
-                pass
-        return [self.cells.read(cell, row, i) for i, cell in enumerate(cells)]
+        return self.cells.plain(cells) or [self.cells.read(cell, row, i) for i, cell in enumerate(cells)]
 
     def add_block(self, first_line: int, numbers: Array, others: dict[int, Sequence[str]]) -> None:
         """Consecutive whole rows: the numbers of `span`, and the cells of each other column."""
@@ -201,11 +288,11 @@ class Collector:
         block[:, self.span.start : self.span.stop] = numbers
         for i, cells in others.items():
             if i in self.text:
-                self.text[i] += cells
+                self.text[i].extend(cells)
             else:
-                block[:, i] = [self.cells.read(cell, row, i) for row, cell in enumerate(cells, start)]
+                block[:, i] = self.cells.read_all(cells, start, i)
         self._values.frombytes(block.tobytes())
-        self._lines.extend(range(first_line, first_line + len(numbers)))
+        self._lines.frombytes(np.arange(first_line, first_line + len(numbers), dtype=np.int64).tobytes())
 
     def grid(self, line_word: str) -> Grid:
         if not self._lines:
@@ -216,11 +303,12 @@ class Collector:
                 f"{setting('delimiter', ';', ',', 'tab', 'space')}, or likewise header_row"
             )
         values = np.frombuffer(self._values).reshape(-1, self.width)
-        text = {i: tidy_all(cells) for i, cells in self.text.items()}
+        text = {i: tidy_all(cells) for i, cells in self.text.items() if isinstance(cells, list)}
+        coded = {i: cells for i, cells in self.text.items() if isinstance(cells, Coded)}
         layout = self.layout
         return Grid(
             self.source, self.names, values, text, self.cells, self._lines, line_word,
-            layout.units, self._faults, layout.warnings, [] if layout.header else layout.names,
+            layout.units, self._faults, layout.warnings, [] if layout.header else layout.names, coded,
         )  # fmt: skip
 
 

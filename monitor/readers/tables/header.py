@@ -10,8 +10,9 @@ from typing import TypeVar
 import numpy as np
 
 from monitor.core.errors import InputError
+from monitor.core.names import name_key
 from monitor.readers.limits import check_size
-from monitor.readers.table import setting
+from monitor.readers.table import ReadOptions, setting
 from monitor.readers.tables.cells import Row, any_number, is_status, tidy, tidy_all
 from monitor.readers.tables.column_names import names_axis, names_label
 from monitor.readers.tables.dates import is_clock, is_date
@@ -136,6 +137,16 @@ class Head:
             far += not low - margin <= value <= high + margin
         return far > 0.8 * len(numbers)
 
+    def is_like_the_data(self, cells: list[str]) -> bool:
+        """Whether a row has the shape of the other spectra, and lies near them."""
+        numbers = self.numbers(cells)
+        rows = [[other[i] for i in numbers] for other in self.others(cells) if other.keys() >= numbers.keys()]
+        if not rows:
+            return False
+        own, middle = np.array(list(numbers.values())), np.median(rows, axis=0)
+        with np.errstate(all="ignore"):
+            return bool(np.abs(own - middle).mean() < own.std() and np.corrcoef(own, middle)[0, 1] > 0.7)
+
     def names_by_number(self, cells: list[str]) -> bool | None:
         """Whether a first row that holds numbers is a header of wavelengths. None if that cannot be told."""
         axis = list(self.numbers(cells).values())
@@ -152,15 +163,17 @@ class Head:
             return False
         if self.is_far(cells):
             return True
+        if self.is_like_the_data(cells):
+            return False
         alike = is_even if is_even(axis) else is_monotonic if len(axis) >= 8 else None
         others = [list(other.values()) for other in self.others(cells)]
         return alike is not None and 2 * sum(map(alike, others)) <= len(others)
 
 
-def find_layout(rows: Sequence[Row], header_row: int | None, source: str) -> Layout:
-    head = Head(rows, source)
+def find_layout(rows: Sequence[Row], options: ReadOptions, source: str) -> Layout:
+    head, header_row = Head(rows, source), options.header_row
     if header_row is None:
-        header = _find_header(head, source)
+        header = _find_header(head, options, source)
     else:
         header = next((row for row in head.rows if row[0] == header_row), None)
         if header_row and header is None:
@@ -175,13 +188,15 @@ def find_layout(rows: Sequence[Row], header_row: int | None, source: str) -> Lay
             layout.units = cells
         elif head.is_heading(cells) and (len(set(head.words(cells))) != 1 or len(head.numeric) == 1):
             layout.warnings.append(f"{source}: line {line} is left out, as a second line of the header")
+            for i, cell in enumerate(cells[: len(names)]):
+                names[i] = names[i] or cell * (i not in head.numeric)
         else:
             break
         layout.first_line = line + 1
     return layout
 
 
-def _find_header(head: Head, source: str) -> Row | None:
+def _find_header(head: Head, options: ReadOptions, source: str) -> Row | None:
     full = [row for row in head.rows if head.is_full(row[1])] or head.rows
     if not head.numeric or (len(head.rows) == 1 and None in map(any_number, full[0][1])):
         return next((row for row in full if head.fits(row[1])), full[0])
@@ -208,11 +223,29 @@ def _find_header(head: Head, source: str) -> Row | None:
     def merit(row: Row) -> tuple[bool, int]:
         return head.fits(row[1]), len(set(row[1]) - {""})
 
+    if tags := _line_of_tags(head, [row for row in rivals if len(row[1]) == head.width], options):
+        rivals = [tags]
     best = max(rivals, key=merit)
     for line, cells in rivals + late:
         if cells != best[1] and merit((line, cells)) >= merit(best):
             raise _ask(source, f"line {best[0]} or line {line} may be the header", best[0], line)
     return best
+
+
+def _line_of_tags(head: Head, rows: list[Row], options: ReadOptions) -> Row | None:
+    """Of several lines of a header, the one with the names that are sought, or with tags beside descriptions."""
+    sought, merits = options.variable_keys(), []
+    for row in rows:
+        names = [row[1][i] for i in head.numeric]
+        if len(set(names) - {""}) == len(names):
+            marks = sum((" " not in name) + bool(re.search(r"[\d_]", name)) for name in names)
+            merits.append((len(sought.intersection(map(name_key, names))), marks / len(names), row))
+    if len(merits) < 2:
+        return None
+    (named, marks_best, best), (rival_named, marks_rival, _) = sorted(merits, reverse=True)[:2]
+    return (
+        best if named > rival_named or (len(head.numeric) > 1 and marks_best >= marks_rival + 0.5) else None
+    )
 
 
 def _opens_header(cells: list[str]) -> bool:

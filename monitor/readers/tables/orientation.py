@@ -1,14 +1,16 @@
-"""Whether the spectra lie in columns, and their rows if they do."""
+"""Whether the spectra lie in rows or in columns, and their Grid if they lie in columns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from monitor.core.errors import InputError
 from monitor.core.names import wavelength
-from monitor.readers.table import setting
+from monitor.readers.limits import check_size
+from monitor.readers.table import ReadOptions, setting
 from monitor.readers.tables.cells import Row, tidy, tidy_all
 from monitor.readers.tables.column_names import names_axis, names_sample, names_time, names_wavelength
 from monitor.readers.tables.dates import is_date
+from monitor.readers.tables.grid import Cells, Collector, Grid
 from monitor.readers.tables.header import (
     Head,
     Layout,
@@ -20,7 +22,31 @@ from monitor.readers.tables.header import (
 )
 
 
-def in_columns(rows: Sequence[Row], layout: Layout, source: str) -> bool:
+def layout_of_rows(head: Sequence[Row], options: ReadOptions, source: str) -> Layout | None:
+    """None if the samples are in columns."""
+    if options.samples_in == "columns":
+        return None
+    layout = find_layout(head, options, source)
+    return None if options.samples_in is None and _in_columns(head, layout, source) else layout
+
+
+def grid_of_columns(
+    head: Sequence[Row], rest: Iterable[Row], cells: Cells, options: ReadOptions, source: str
+) -> Grid:
+    rows, count = [], 0
+    for row in rest:
+        count += len(row[1])
+        check_size(source, count, "cells in a sheet or in a table of spectra in columns")
+        rows.append(row)
+    turned = _transposed(head, rows, options, source)
+    check_size(source, len(turned[0][1]), "columns")
+    layout = Layout([" ".join(tidy(name).split()) for name in turned[0][1]], None, turned[0][0] + 1)
+    collector = Collector(layout, turned, cells, options, source)
+    collector.add_rows(turned)
+    return collector.grid("column")
+
+
+def _in_columns(rows: Sequence[Row], layout: Layout, source: str) -> bool:
     """Whether the first column is an axis of wavelengths, and so each other column a spectrum."""
     data = [cells for line, cells in rows if line >= layout.first_line and not is_blank(cells)]
     first = next((i for i, name in enumerate(layout.names) if name), 0)
@@ -73,13 +99,13 @@ def _is_repeated(column: int, data: list[list[str]]) -> bool:
     return width - column >= 4 and all(len(set(map(str.strip, c[column:width:2]))) == 1 for c in data)
 
 
-def transposed(head: Sequence[Row], rest: Sequence[Row], header_row: int | None, source: str) -> list[Row]:
+def _transposed(head: Sequence[Row], rest: Sequence[Row], options: ReadOptions, source: str) -> list[Row]:
     """The rows of a table whose samples are columns, header first. A row's number is that of its column."""
     shape = Head(head, source)
     try:
-        layout = find_layout(head, header_row, source)
+        layout = find_layout(head, options, source)
     except InputError:
-        if header_row is not None:
+        if options.header_row is not None:
             raise
         layout = without_header(shape, False, source)
     rows = [row for row in (*head, *rest) if row[0] >= layout.first_line and not is_blank(row[1])]

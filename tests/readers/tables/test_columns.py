@@ -15,7 +15,7 @@ def test_status_words_are_missing_and_counted(read):
     assert "5 in 'T01' and 'T02'" in warning and "'I/O Timeout'" in warning
 
 
-@pytest.mark.parametrize("cell", ["<0.1", "1_000", "(0.25)", "12 %", "0x10", "1.2.3", "true"])
+@pytest.mark.parametrize("cell", [">10", "<LOD", "1_000", "(0.25)", "12 kg", "0x10", "1.2.3", "true"])
 def test_what_only_looks_like_a_number_is_missing_and_shown(read, cell):
     table = read(f"a,b\n1.5,2\n{cell},3\n4,5\n6,7\n")
     assert_array_equal(table.values[:, 0], [1.5, nan, 4, 6])

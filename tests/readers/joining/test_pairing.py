@@ -8,17 +8,6 @@ from numpy.testing import assert_array_equal
 from monitor.core.errors import InputError
 
 
-@pytest.fixture(scope="session")
-def paired(read, tmp_path_factory):
-    path = tmp_path_factory.mktemp("references") / "lab.csv"
-
-    def pair(data, references, **options):
-        path.write_text(references)
-        return read(data, references=str(path), **options)
-
-    return pair
-
-
 def assert_right(table):
     assert table.names[:2] == ["y", "x"]
     assert_array_equal(table.values[:, 0], 10 * table.values[:, 1])
@@ -72,3 +61,15 @@ def test_a_shared_column_that_disagrees_is_reported(paired):
 def test_rows_are_not_paired_by_guess(paired, references, message):
     with pytest.raises(InputError, match=message):
         paired("batch,sample,x,z\nB,1,2.5,1\nA,1,1.5,2\n", references)
+
+
+@pytest.mark.parametrize("code", ["V{}", "{}"])
+@pytest.mark.parametrize("counter", ["ID", "Sample no"])
+def test_codes_under_different_names_go_before_each_table_s_own_numbers(paired, code, counter):
+    def text(header, order, cells):
+        return header + "".join(
+            f"{n},{code.format(700 + 3 * i)},{cells(i)}\n" for n, i in enumerate(order, 1)
+        )
+
+    data = text(f"{counter},Tube,x,z\n", range(7), lambda i: f"{i + 0.5},{i % 2}")
+    assert_right(paired(data, text(f"{counter},Flask,y\n", [0, 1, 4, 2, 3, 6, 5], lambda i: 10 * i + 5)))
