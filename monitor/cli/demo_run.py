@@ -12,7 +12,8 @@ import aiomqtt
 
 from monitor.broker.replay import replay
 from monitor.cli.examples import Example
-from monitor.cli.output import say
+from monitor.cli.inspect import describe_limits
+from monitor.cli.output import say, warn
 from monitor.core.types import Json
 from monitor.messages.records import LabValue
 from monitor.readers import Table, read_table
@@ -21,6 +22,7 @@ from monitor.stream.playback import lab_values
 from monitor.stream.tables import arranged
 from monitor.trainer import training
 from monitor.trainer.baseline import with_baseline
+from monitor.trainer.data.row_names import RowNames
 
 _USUAL_PORTS = {"broker": ":1883", "page": ":9741"}
 _PATIENCE_SECONDS = 60
@@ -28,14 +30,24 @@ _STORIES = {
     Example.FERMENTATION: """\
 A real ethanol fermentation of 34 hours, followed by mid-infrared spectroscopy (data: Cabaneros and others).
 The model predicts glucose in g/L. The HPLC values of the run are sent as lab messages.
-Its laboratory standards differ from the broth, so as calibrated Q flags every spectrum. The limits therefore
-come from a baseline: every fourth spectrum of rows 21 to 1600 of this same run, which is no independent test.
-Watch for: alarms at the start-up, a drift event where the model reads above the lab, a frozen spectrum at the end.""",
+Watch for: alarms in the first 40 minutes, while the spectra settle; glucose falling from 44 to 4 g/L between
+spectra 550 and 850; and a drift event there, as the model follows that fall about an hour behind the lab.
+The spectra have no clock of their own, so that delay may lie in the 75 s assumed for each.""",
     Example.MELTER: """A simulated glass melter. The model predicts the glass level in cm from 20 thermocouples.
 Watch for: the level drifts from row 150 (y_related), the temperature pattern shifts with the level unchanged
 from row 420 (y_orthogonal), and thermocouple T05 fails at row 720 (residual).
 At its peak the level is far beyond the calibrated range, so the prediction is marked as not trusted.""",
 }
+_ENDINGS = {
+    Example.FERMENTATION: """\
+On the broth the model was about 4.5 g/L off the HPLC values, where its standards promised 1.3: that is why a model
+needs lab values from the process. The run ends in alarm, and rightly: the last three spectra are 1 at every wavenumber,
+as published. The model reads 41 g/L from that flat line, and the lab 4. The page strikes it out and says why.""",
+    Example.MELTER: "The run ends in alarm, as T05 is still broken. The level without it is given as reconstructed.",
+}
+_BASELINE = """
+The 21 laboratory standards differ from the broth and reach only 38 g/L, so as calibrated Q flags every spectrum.
+The limits therefore come from a baseline, rows 21 to 1600 of this same run, which is no independent test."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +55,7 @@ class Run:
     config: Path
     table: Table
     labs: list[LabValue]
+    ending: str
 
 
 def prepare(example: Example, folder: Path) -> Run:
@@ -51,16 +64,22 @@ def prepare(example: Example, folder: Path) -> Run:
     model = training.train(folder / "recipe.toml").model
     errors = model.manifest.validation.rmsecv
     say(f"Trained {model.name}: {model.components} PLS components, RMSECV {errors[model.name]:.3g}")
+    warn(model.manifest.validation.warnings)
     table, labs = read_table(folder / example.run), []
     if example is Example.FERMENTATION:
-        model = with_baseline(model, arranged(table, model.layout)[20:1600:4], table.source)
+        say(_BASELINE)
+        model = with_baseline(
+            model, arranged(table, model.layout)[20:1600], table.source, names=RowNames(first=21)
+        )
+        warn((model.manifest.baseline or {})["warnings"])
         labs = lab_values(read_table(folder / "lab.csv"))
+    say(f"\n{describe_limits(model)}\n")
     model.save(folder / f"{model.name}.plsm")
     # The run is dated so that it has just ended.
     assert table.times is not None
     shift = round(time.time() - table.times[-1])
     labs = [replace(lab, time=(lab.time or 0) + shift) for lab in labs]
-    return Run(folder / "plsmon.toml", replace(table, times=table.times + shift), labs)
+    return Run(folder / "plsmon.toml", replace(table, times=table.times + shift), labs, _ENDINGS[example])
 
 
 async def show(run: Run, rate: float, once: bool) -> bool:
@@ -88,6 +107,8 @@ async def show(run: Run, rate: float, once: bool) -> bool:
                 finally:
                     feed.cancel()
             say(f"\n{len(scored)} of {len(run.table)} samples got their result.")
+            if len(scored) == len(run.table):
+                say(run.ending)
             if not once:
                 say(f"The page stays up at {service.http_url} until Ctrl-C.")
                 await asyncio.Event().wait()

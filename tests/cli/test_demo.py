@@ -12,6 +12,8 @@ def test_the_fermentation_runs_once_with_its_lab_values():
     done = plsmon("demo", "--once", "--rate", "0")
     assert "1629 of 1629 samples got their result" in done.stderr and "this same run" in done.stderr
     assert "above the lab" in done.stdout and "no change in the spectrum" in done.stdout
+    assert "is a flat line" in done.stdout and "1 at every wavenumber" in done.stderr
+    assert "Verdict" in done.stderr and done.stdout.count("alarm_raised") == 4
 
 
 def test_the_melter_takes_spare_ports_and_serves_until_interrupted():
