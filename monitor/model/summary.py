@@ -115,10 +115,7 @@ class Summary:
     """Grossly abnormal rows, which nothing was fitted to."""
     doubtful: list[Screened] = field(default_factory=list)
     """Rows that stayed in the regression, and count for no limit."""
-    doubts: list[str] = field(default_factory=list)
-    """Those of the warnings that put the limits in doubt."""
+    doubts: list[str] | None = None
+    """Those of the warnings that put the limits in doubt. A model of the first format does not say."""
     outliers: list[Outlier]
     warnings: list[str]
-
-    def __getitem__(self, key: str) -> Any:
-        return plain(getattr(self, key))

@@ -68,5 +68,8 @@ def _judged(summary: Summary, response: str, span: float) -> tuple[Grade, str]:
 
 def _doubts(manifest: Manifest) -> list[str]:
     """A baseline replaces the calibration's limits, and so the doubts about them."""
-    warnings = manifest.baseline["warnings"] if manifest.baseline else manifest.validation.warnings
-    return [warning for warning in warnings if "limits" in warning or "Q is always" in warning]
+    doubts, warnings = manifest.validation.doubts, manifest.validation.warnings
+    if manifest.baseline:
+        doubts, warnings = manifest.baseline.get("doubts"), manifest.baseline["warnings"]
+    # The first format did not mark them.
+    return [one for one in warnings if "limits" in one or "Q is always" in one] if doubts is None else doubts

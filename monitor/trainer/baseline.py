@@ -23,7 +23,7 @@ from monitor.trainer.fitting.normal import false_alarms, limit_of, normal_of, q_
 from monitor.trainer.screening.doubtful import Sieve
 from monitor.trainer.screening.findings import Findings, mask_of
 from monitor.trainer.screening.gross import Rows, screen, without_stuck
-from monitor.trainer.summary.checks import too_few_rows
+from monitor.trainer.summary.checks import limit_doubts
 
 _FOLDS = 10
 
@@ -73,7 +73,8 @@ def with_baseline(
     limits = {name: limit_of(values, confidence, floors.get(name, 0)) for name, values in held_out.items()}
     normal = normal_of(found.series, chain, latent, found.region, manifest.d2, confidence, sieve)
     expected = {name: false_alarms(held_out[name], confidence, floors.get(name, 0)) for name in ("t2", "q")}
-    warnings = too_few_rows(len(found.places), confidence)
+    expected |= normal.false_alarms
+    warnings = limit_doubts(latent, len(found.places), expected, confidence)
     if skipped:
         warnings.append(f"{skipped} of the rows left out for missing or unusable values")
     warnings += findings.warnings()
@@ -81,7 +82,7 @@ def with_baseline(
         "source": Path(source).name,
         "rows": len(found.places),
         "data_hash": data_hash,
-        "expected_false_alarms": expected | normal.false_alarms,
+        "expected_false_alarms": expected,
         "warnings": warnings,
         "doubts": [one for one in warnings if isinstance(one, Doubt)],
     }

@@ -15,8 +15,8 @@ from monitor.core.validation.splits import Scheme, numbered
 from monitor.model import Model
 from monitor.model.archive import packed
 from monitor.model.manifest import Manifest
-from monitor.model.summary import MOST_LISTED
-from monitor.model.verdict import Doubt, Summary
+from monitor.model.summary import MOST_LISTED, Summary
+from monitor.model.verdict import Doubt
 from monitor.trainer.carried import with_calibration
 from monitor.trainer.data.dataset import Dataset, read_dataset
 from monitor.trainer.data.testset import TestSet, test_set
@@ -136,7 +136,7 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
     test = test_set(model, data.tables[recipe.data.test], warnings) if recipe.data.test else None
     summary = figures.with_test(manifest.validation, done, test) if test else manifest.validation
     summary = replace(summary, outliers=checks.outliers(done, limits))
-    warnings += checks.warnings(done, summary, test)
+    warnings += checks.warnings(done, summary, limits, test)
     summary = replace(summary, warnings=warnings, doubts=[one for one in warnings if isinstance(one, Doubt)])
     model = Model(manifest.model_copy(update={"validation": summary}), arrays)
     return Training(**vars(done), model=model, test=test)

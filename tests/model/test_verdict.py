@@ -1,12 +1,15 @@
 import html
 import json
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+import monitor
 from monitor.cli.app import app
-from monitor.model.verdict import verdict_of
+from monitor.model.verdict import Verdict, verdict_of
 from monitor.trainer.baseline import with_baseline
 from tests.support.models import calibrate, process_rows, sensors, write_table
 
@@ -72,3 +75,31 @@ def test_a_baseline_brings_its_own_doubts(tmp_path):
     few, many = (calibrate(tmp_path, x[:count], y[:count], "components = 3").model for count in (40, 200))
     assert verdict_of(with_baseline(few, normal, "normal.csv").manifest).grade == "good"
     assert verdict_of(with_baseline(many, normal[:40], "normal.csv").manifest).grade == "fair"
+
+
+def test_what_the_screening_settles_is_no_doubt_and_what_it_leaves_open_is(tmp_path):
+    def stopped(rows, data=""):
+        x, y, _ = process_rows(300)
+        x[100 : 100 + rows] = np.random.default_rng(1).normal(-50, 0.1, (rows, 12))
+        return verdict(tmp_path, x, y, "components = 4", data)
+
+    assert stopped(10) == Verdict("good", "The model predicts y well.", [])
+    for found in stopped(10, "screen = false"), stopped(130):
+        assert found.grade != "good" and found.doubts and "doubtful" in found.text
+
+
+def test_limits_that_one_stretch_does_not_keep_to_are_doubtful(tmp_path):
+    model = calibrate(tmp_path, *process_rows(200)[:2], "components = 3").model
+    normal = np.vstack([process_rows(50, 1, noise=0.17)[0], process_rows(450, 2)[0]])
+    [doubt] = verdict_of(with_baseline(model, normal, "normal.csv").manifest).doubts
+    assert "one stretch is unlike the rest" in doubt
+
+
+def test_a_model_of_the_first_format_is_judged_by_its_warnings():
+    manifest = monitor.load(Path(__file__).parents[1] / "formats" / "model-1.plsm").manifest
+    for warnings, count in (
+        (["2 missing values were filled in"], 0),
+        (["They were kept, and widen the limits"], 1),
+    ):
+        update = {"validation": replace(manifest.validation, warnings=warnings), "baseline": None}
+        assert len(verdict_of(manifest.model_copy(update=update)).doubts) == count

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from monitor.model.atomic import write_atomically
-from monitor.trainer.report import errors, importance, inputs, limits, orthogonal, scores, tables
+from monitor.trainer.report import errors, importance, inputs, limits, orthogonal, scores, screening, tables
 from monitor.trainer.report.page import page
 from monitor.trainer.report.verdict import verdict
 from monitor.trainer.report.view import View
@@ -14,6 +14,7 @@ from monitor.trainer.training import Training
 __all__ = ["write_report"]
 
 _SECTIONS = (
+    screening.section,
     tables.figures,
     tables.candidates,
     inputs.section,

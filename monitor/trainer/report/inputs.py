@@ -16,13 +16,13 @@ _MOST_MAP_ROWS = 600
 
 def section(view: View) -> Section:
     chain, data = view.fold.chain, view.training.data
-    raw = data.x[view.held.numbers - 1]
     if not has_spectra(view):
         help_ = "Each variable in standard deviations from its mean, row by row. Gaps are missing values."
-        return Section("Data", [Text(help_, "help"), Row([_map(view, raw), _response(view)])])
+        help_ += " The rows set aside are drawn too, on the scale of the others." * bool(len(view.aside))
+        return Section("Data", [Text(help_, "help"), Row([_map(view), _response(view)])])
 
     whole = Chain(data.variables, [])
-    charts = [spectra(view, "Raw spectra", whole.axis, raw[:, whole.take])]
+    charts = [spectra(view, "Raw spectra", whole.axis, data.x[view.held.numbers - 1][:, whole.take])]
     if chain.mixes or len(chain.take) < len(data.variables):
         charts.append(spectra(view, "Preprocessed spectra", chain.axis, view.x))
     else:
@@ -58,13 +58,15 @@ def spectra(view: View, title: str, axis: Array, rows: Array) -> Chart:
     return chart(title, [*traces, key], WAVELENGTH if len(axis) else "variable number", "signal")
 
 
-def _map(view: View, raw: Array) -> Chart:
-    chain, step = view.fold.chain, -(-len(raw) // _MOST_MAP_ROWS)
-    values = np.ma.masked_invalid(raw[:, chain.take])
-    standard = ((values - values.mean(axis=0)) / values.std(axis=0, ddof=1)).filled(np.nan)[::step]
+def _map(view: View) -> Chart:
+    chain, x, kept = view.fold.chain, view.training.data.x, view.held.numbers - 1
+    rows = np.union1d(kept[:: -(-len(kept) // _MOST_MAP_ROWS)], view.aside)
+    normal = np.ma.masked_invalid(x[kept][:, chain.take])
+    values = np.ma.masked_invalid(x[rows][:, chain.take].clip(-1e100, 1e100))
+    standard = ((values - normal.mean(axis=0)) / normal.std(axis=0, ddof=1)).filled(np.nan)
     heat = {
         "type": "heatmap",
-        "x": view.held.numbers[::step].tolist(),
+        "x": (rows + 1).tolist(),
         "z": [numbers(column.round(2)) for column in standard.T],
         "zmin": -3,
         "zmax": 3,
@@ -80,4 +82,5 @@ def _map(view: View, raw: Array) -> Chart:
 def _response(view: View) -> Chart:
     rows, name = view.held, view.responses[0]
     traces = [points(name, rows.numbers, rows.y[:, 0], rows.labels, color=BLUE)]
+    traces += view.crosses(view.training.data.y[view.aside, 0])
     return chart(f"{name} by row", traces, "row", name, xaxis={"hoverformat": "d"})

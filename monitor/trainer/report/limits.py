@@ -51,7 +51,7 @@ def outliers(view: View) -> Section:
         rows,
     )
     parts: list[Part] = [Text(help_, "help"), Row(charts), table]
-    if suspects := view.summary.outliers:
+    if suspects := view.outliers:
         named: list[list[Cell]] = [[one.sample, one.row, ", ".join(one.by)] for one in suspects]
         parts.append(Table(["Suspected outlier", "Row", "Stands out by"], named))
     return Section("Outliers and limits", parts)

@@ -50,6 +50,7 @@ def _false_alarms(view: View) -> str:
     return (
         f"The limits are meant to flag {100 * (1 - confidence):.6g} % of normal samples. Of the "
         f"{len(view.all_y):,} rows held out, {above}. "
+        + "That counts the rows left out of the limits. " * bool(view.training.findings.doubtful)
         + (
             "There are too few rows to tell how new samples will fare."
             if any(map(math.isnan, rates.values()))

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.core.types import Array, Index, Json
-from monitor.trainer.report.charts import RED, colour_bar, points
+from monitor.core.types import Array, Index, Json, Mask
+from monitor.trainer.report.charts import ORANGE, RED, colour_bar, points
 from monitor.trainer.report.page import percent
+from monitor.trainer.screening.findings import mask_of
 from monitor.trainer.training import Training
 
 MOST_ROWS = 1500
 MOST_RESPONSES = 6
 _EXTREMES = 10
+_MOST_MARKED = 300
 
 
 @dataclass(frozen=True)
@@ -39,9 +41,15 @@ class View:
         held, first = training.held_out, np.unique(training.held_out.rows, return_index=True)[1]
         crossed = held.predictions[first], held.statistics["t2"][first], held.statistics["q"][first]
         self._checks = {"t2": crossed[1], "q": crossed[2]}
-        suspects = np.searchsorted(places, [row.row - 1 for row in self.summary.outliers])
-        self.rows = rows = np.union1d(_drawn(y, *crossed), suspects).astype(np.intp)
+        doubtful = mask_of(training.findings.doubtful, len(data.x))
+        self.outliers = [one for one in self.summary.outliers if not doubtful[one.row - 1]]
+        """Those that count for the limits."""
+        suspects = np.searchsorted(places, [one.row - 1 for one in self.outliers])
+        self.rows = rows = np.unique([*_drawn(y, *crossed), *suspects, *_some(doubtful[places])])
         self.suspects = np.flatnonzero(np.isin(rows, suspects))
+        self._doubtful = np.flatnonzero(doubtful[places[rows]])
+        self.aside = _some(mask_of(training.findings.set_aside, len(data.x)))
+        """Places in the file, from 0."""
         known = [data.label(row) for row in places[rows].tolist()], places[rows] + 1, y[rows]
         own = training.fitted.predictions, training.fitted.statistics["t2"], training.fitted.statistics["q"]
         self.fitted = Rows(*known, *(values[rows] for values in own))
@@ -63,12 +71,26 @@ class View:
     def titled(self, title: str, response: int) -> str:
         return f"{title}: {self.responses[response]}" if len(self.responses) > 1 else title
 
-    def rings(self, x: Array, y: Array) -> list[Json]:
-        """Around the suspected outliers among calibration rows at these places."""
-        which = self.suspects
-        labels = [self.held.labels[i] for i in which]
-        style = {"symbol": "circle-open", "size": 13, "color": RED}
-        return [points("suspected outlier", x[which], y[which], labels, **style)] if len(which) else []
+    def rings(self, x: Array | Index, y: Array) -> list[Json]:
+        """Around the suspected outliers and the doubtful ones, among calibration rows at these places."""
+        kinds = (
+            ("suspected outlier", self.suspects, {"symbol": "circle-open", "size": 13, "color": RED}),
+            (
+                "left out of the limits",
+                self._doubtful,
+                {"symbol": "square-open", "size": 11, "color": ORANGE},
+            ),
+        )
+        return [
+            points(name, x[which], y[which], [self.held.labels[i] for i in which], **style)
+            for name, which, style in kinds
+            if len(which)
+        ]
+
+    def crosses(self, y: Array) -> list[Json]:
+        """The rows that were set aside, by their number in the file."""
+        labels = [self.training.data.label(row) for row in self.aside.tolist()]
+        return [points("set aside", self.aside + 1, y, labels, symbol="x", color=RED)] if labels else []
 
     def cloud(self, x: Array, y: Array, response: int, bar: bool = True) -> list[Json]:
         """The calibration rows, coloured by a response."""
@@ -77,6 +99,11 @@ class View:
             "calibration", x, y, self.held.labels, colorbar=colour_bar(self.responses[response]), **colours
         )
         return [one | {"showlegend": False} for one in (rows, *self.rings(x, y))]
+
+
+def _some(marked: Mask) -> Index:
+    places = np.flatnonzero(marked)
+    return places[:: max(-(-len(places) // _MOST_MARKED), 1)]
 
 
 def _drawn(y: Array, predictions: Array, t2: Array, q: Array) -> Index:

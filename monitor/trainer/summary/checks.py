@@ -4,9 +4,11 @@ import numpy as np
 from scipy import special
 
 from monitor.core.errors import listed
+from monitor.core.regression.latent import Latent
+from monitor.core.types import Mask
 from monitor.core.validation.diagnostics import autocorrelation, robust_deviations
 from monitor.model.manifest import Limit
-from monitor.model.summary import Outlier, Summary
+from monitor.model.summary import CHECKS, Outlier, Summary
 from monitor.model.verdict import AT_ALL, CHANCE, ROUGHLY, Doubt
 from monitor.trainer.data.testset import TestSet
 from monitor.trainer.fitting.calibration import Calibration
@@ -14,6 +16,8 @@ from monitor.trainer.screening.findings import mask_of
 
 _MOST_OUTLIERS = 100
 _ROWS_FOR_AUTOCORRELATION = 5000
+_MOST_TIMES = 4
+"""False flags, over their aim. Limits that are off by less are no news."""
 
 
 def outliers(done: Calibration, limits: dict[str, Limit]) -> list[Outlier]:
@@ -40,7 +44,9 @@ def outliers(done: Calibration, limits: dict[str, Limit]) -> list[Outlier]:
     return [Outlier(row + 1, data.label(row), why) for row, why in reasons.items()]
 
 
-def warnings(done: Calibration, summary: Summary, test: TestSet | None) -> list[str]:
+def warnings(
+    done: Calibration, summary: Summary, limits: dict[str, Limit], test: TestSet | None
+) -> list[str]:
     found, confidence = [], done.recipe.limits.confidence
     for name, q2 in summary.q2.items():
         if summary.rmsecv_double:
@@ -74,34 +80,54 @@ def warnings(done: Calibration, summary: Summary, test: TestSet | None) -> list[
         )
     if summary.scheme != "contiguous" and (correlation := _autocorrelation(done)):
         found.append(
-            f"neighbouring rows are alike (autocorrelation {correlation:.2f}), so {summary.scheme} splits "
-            'flatter the errors and limits; for a time series set scheme = "contiguous", for replicates set group'
+            Doubt(
+                f"neighbouring rows are alike (autocorrelation {correlation:.2f}), so {summary.scheme} splits flatter "
+                'the errors and limits; for a time series set scheme = "contiguous", for replicates set group'
+            )
         )
-    found += too_few_rows(len(done.places), confidence)
-    if test:
-        flags = test.scores.t2_flag | test.scores.q_flag
-        # Each of the two limits may be off by a factor of two before this is news.
-        if special.bdtrc(flags.sum() - 1, len(flags), min(4 * (1 - confidence), 1)) < 0.001:
-            found.append(
+    found += limit_doubts(done.fit.latent, int(done.normal.sum()), summary.expected_false_alarms, confidence)
+    own = np.any([done.fitted.statistics[c][done.normal] > limits[c].value for c in ("t2", "q")], axis=0)
+    if _too_many(own, confidence):
+        found.append(
+            Doubt(
+                f"T² or Q flags {own.sum()} of the {len(own)} rows that the model was fitted to, so expect false "
+                "alarms; try another number of components, or set the limits with plsmon baseline"
+            )
+        )
+    if test and _too_many(flags := test.scores.t2_flag | test.scores.q_flag, confidence):
+        found.append(
+            Doubt(
                 f"T² or Q flags {flags.sum()} of the {len(flags)} test rows, so they differ from the calibration; "
                 "if they are normal, add their like to it, or set the limits with plsmon baseline"
             )
-    if done.fit.latent.projection.shape[1] >= done.entry.problem.width:
-        found.append("the components use up all variables, so Q is always zero and cannot show a fault")
+        )
     candidate = done.entries[done.search.choice.entry].candidate
     if candidate.components == "auto" and summary.components == candidate.max_components > 1:
         found.append(f"the error still falls at {summary.components} components; try a higher max_components")
     return found
 
 
-def too_few_rows(rows: int, confidence: float) -> list[str]:
-    needed = round(1 / (1 - confidence))
-    if rows >= needed:
-        return []
-    return [
-        f"{rows} rows are too few to confirm {100 * confidence:g} % limits, which takes {needed} or more; "
-        "the true false-alarm rate may differ, and plsmon baseline can set limits from normal running"
-    ]
+def limit_doubts(latent: Latent, rows: int, expected: dict[str, float], confidence: float) -> list[str]:
+    """What speaks against limits that rest on so many rows, of a calibration or a baseline."""
+    found, needed = [], round(1 / (1 - confidence))
+    if rows < needed:
+        found.append(
+            f"{rows} rows are too few to confirm {100 * confidence:g} % limits, which takes {needed} or more; "
+            "the true false-alarm rate may differ, and plsmon baseline can set limits from normal running"
+        )
+    elif often := {check: rate for check, rate in expected.items() if rate > _MOST_TIMES * (1 - confidence)}:
+        rates = listed(f"{CHECKS[check]} flags {rate:.1%}" for check, rate in often.items())
+        found.append(
+            f"{rates} of the rows that its limit was not set from, where {100 * (1 - confidence):.6g} % is the aim: "
+            "one stretch is unlike the rest, so expect false alarms; set the limits from a longer run"
+        )
+    if latent.projection.shape[1] >= len(latent.centre):
+        found.append("the components use up all variables, so Q is always zero and cannot show a fault")
+    return [*map(Doubt, found)]
+
+
+def _too_many(flags: Mask, confidence: float) -> bool:
+    return bool(special.bdtrc(flags.sum() - 1, len(flags), min(_MOST_TIMES * (1 - confidence), 1)) < 0.001)
 
 
 def _autocorrelation(done: Calibration) -> float:

@@ -8,12 +8,10 @@ import numpy as np
 
 from monitor.core.types import Array
 from monitor.core.validation.diagnostics import error_figures, explained_x
-from monitor.model.summary import MOST_LISTED, Ranked, Summary, plain
+from monitor.model.summary import MOST_LISTED, Ranked, Summary
 from monitor.trainer.data.testset import TestSet
 from monitor.trainer.fitting.calibration import Calibration
 from monitor.trainer.fitting.methods import describe, powers
-
-strict = plain
 
 
 def keyed(names: Sequence[str], values: Array) -> dict[str, Any]:

@@ -89,7 +89,7 @@ def test_the_verdict_goes_by_the_worst_evidence(tmp_path):
 def test_many_rows_are_thinned_but_keep_their_outlier(tmp_path):
     x, y, _ = process_rows(6000)
     y[4321] += 10
-    text, charts = report(tmp_path, x, y, "components = 3")
+    text, charts = report(tmp_path, x, y, "components = 3", "screen = false")
     labels = trace(charts["Q against T²"], "held out")["hovertext"]
     assert len(labels) < 1600 and "row 4322" in labels and "a random draw" in text
 
@@ -139,3 +139,27 @@ def test_the_shares_that_are_flagged_can_be_counted_in_the_plot(tmp_path, more):
     for name, axis, line in zip(("T²", "Q"), "xy", plot["layout"]["shapes"], strict=True):
         count = (np.array(trace(plot, "held out")[axis]) > line[f"{axis}0"]).sum()
         assert count > 5 and f"{name} flags {count} ({count / 2:.1f} %)" in text
+
+
+def test_the_rows_set_aside_are_listed_and_drawn(tmp_path):
+    x, y, _ = process_rows(200)
+    assert "Screening" not in report(tmp_path, x, y, "components = 3")[0]
+    x[50:55] = np.random.default_rng(0).normal(-90, 0.1, (5, 12))
+    text, charts = report(tmp_path, x, y, 'components = 3\npreprocess = [{ step = "lags", count = 1 }]')
+    assert "<td>rows 51 to 55</td><td>5</td><td>Set aside</td><td>all sensors far too low</td>" in text
+    far, by_row = (trace(charts[title], "set aside") for title in ("Distance from normal by row", "y by row"))
+    assert far["x"] == by_row["x"] == [51, 52, 53, 54, 55] and min(far["y"]) > 100
+    assert by_row["y"] == pytest.approx(y[50:55])
+    [heat] = charts["Variables by row"]["data"]
+    assert [row for row, z in zip(heat["x"], heat["z"][0], strict=True) if z < -10] == far["x"]
+
+
+def test_a_spectrum_without_numbers_and_a_doubtful_one_are_drawn(tmp_path):
+    x, y = peak_spectra(80)
+    x[10], x[40] = 0, x[40] + 0.003 * np.random.default_rng(1).normal(size=100)
+    text, charts = report(tmp_path, spectra(x), y, 'components = 5\npreprocess = [{ step = "snv" }]')
+    assert set(trace(charts["Spectra set aside"], "row 11")["y"]) == {0}
+    assert trace(charts["Distance from normal by row"], "set aside")["y"][0] > 1
+    assert "<td>row 41</td><td>1</td><td>Left out of the limits</td>" in text
+    for title in "Q against T²", "Residuals", "Distance from normal by row":
+        assert trace(charts[title], "left out of the limits")["hovertext"] == ["row 41"]
