@@ -67,7 +67,6 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
     whole = fit(entry, m)
     _check_rank(entry, whole)
     y = data.y[places]
-    fitted = whole.measure(entry.problem, np.arange(len(y)))
     own, problem, drawn = series[found.choice.entry], entry.problem, None
     if own.drawn is not own.rows:
         drawn = Problem(own.windows(which, problem.chain.lags, True), problem.y, problem.chain, problem.scale)
@@ -75,6 +74,8 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
     normal_rows = judged(
         entry, whole, splits, drawn, sieve, places, ~np.isin(places, data.not_normal), progress
     )
+    entry, whole = normal_rows.entry, normal_rows.fit
+    fitted = whole.measure(entry.problem, np.arange(len(y)))
     done = Calibration(
         recipe=recipe, data=data, places=places, groups=groups, scheme=scheme, splits=splits,
         entries=entries, search=found, entry=entry, fit=whole, fitted=fitted, held_out=normal_rows.held,

@@ -84,6 +84,8 @@ class Entry:
     candidate: Candidate
     method: Method
     problem: Problem
+    steadied: bool = False
+    """The last score follows the largest variation that the others leave, whatever it does for the prediction."""
 
     def subset(self, rows: Index) -> "Entry":
         return replace(self, problem=self.problem.subset(rows))

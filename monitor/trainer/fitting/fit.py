@@ -8,7 +8,7 @@ import numpy as np
 from monitor.core.blocks import blocks
 from monitor.core.errors import InputError
 from monitor.core.regression.latent import Latent, Region, latent_of, region_of
-from monitor.core.regression.method import Basis
+from monitor.core.regression.method import Basis, completed, regress
 from monitor.core.regression.problem import Fold, Problem
 from monitor.core.screening.spread import some_of
 from monitor.core.types import Array, Index, Mask
@@ -61,6 +61,9 @@ def fit(entry: Entry, responses: int, held: Index | None = None) -> Fit:
             "after preprocessing, no predictor varies" + (" in one fold" if held is not None else "")
         )
     basis = fold.bind(entry.method).fit(fold.x, fold.y, count)
+    if entry.steadied:
+        kept = regress(fold.x, fold.y, basis.projection[:, :-1], basis.weights)
+        basis = completed(replace(kept, coefficients=basis.coefficients), fold.x, basis.projection.shape[1])
     latent = latent_of(fold, monitored(entry.candidate, basis, fold), responses)
     region = region_of(latent, np.zeros(len(latent.centre)), fold.x @ latent.projection, fold.rows)
     return Fit(fold, basis, latent, region)

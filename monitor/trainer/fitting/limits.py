@@ -16,7 +16,7 @@ from monitor.core.types import Array, Index, Mask
 from monitor.core.validation.diagnostics import robust_deviations
 from monitor.model.manifest import Limit
 from monitor.trainer.fitting.entries import Entry
-from monitor.trainer.fitting.fit import Fit, Measured, held_out, normal_region
+from monitor.trainer.fitting.fit import Fit, Measured, fit, held_out, normal_region
 from monitor.trainer.fitting.normal import false_alarms, limit_of, q_floor
 from monitor.trainer.recipe import Limits
 from monitor.trainer.screening.doubtful import Sieve
@@ -24,13 +24,16 @@ from monitor.trainer.work import Progress
 
 _SWAY = 0.25
 """Doubtful rows that widen the normal region by less than this are not worth another round of fits."""
-_STRAY = 1.25
+_STRAY = 1.2
 _WILD = 10
 """Robust standard deviations. Such an error says nothing of how wide an interval must be."""
 
 
 @dataclass(frozen=True)
 class Judged:
+    entry: Entry
+    fit: Fit
+    """Like the entry, the one that was given, unless it had to be steadied."""
     held: Measured
     normal: Mask
     """The rows that the limits rest on."""
@@ -47,38 +50,35 @@ def judged(
     responses, fold, own = len(whole.latent.y_centre), whole.fold, np.flatnonzero(normal)
     floor = q_floor(whole.latent, float((fold.x**2).sum() / fold.rows))
     in_region = None if normal.all() else normal
-
-    def measured() -> Measured:
-        held = held_out(entry, responses, splits, progress, drawn, in_region)
-        # Where nothing is abnormal, the screening leaves the limits as they are, to the digit.
-        changed = sieve.found.set_aside or sieve.found.doubtful
-        return _without_stray_folds(held, whole, drawn or entry.problem, floor) if changed else held
-
-    held = measured()
+    held = held_out(entry, responses, splits, progress, drawn, in_region)
     repeats = len(held.rows) / len(normal)
     t2, q = (np.bincount(held.rows, held.statistics[check])[own] / repeats for check in ("t2", "q"))
     doubtful = np.zeros(len(normal), bool)
     doubtful[own] = odd = sieve.odd({"t2": t2, "q": q}, places[own], floor)
     if t2[odd].sum() > _SWAY * len(own) or q[odd].sum() > _SWAY * q[~odd].sum():
         in_region = normal & ~doubtful
-        held = measured()
+        held = held_out(entry, responses, splits, progress, drawn, in_region)
+    if sieve.on and _is_unsteady(entry, whole, held, floor, bool(sieve.found.set_aside)):
+        other = fit(steadied := replace(entry, steadied=True), responses)
+        other_held = held_out(steadied, responses, splits, progress, drawn, in_region)
+        if not _is_unsteady(steadied, other, other_held, floor, True):
+            entry, whole, held = steadied, other, other_held
     region = (
         whole.region if in_region is None else normal_region(whole, entry.problem, np.flatnonzero(in_region))
     )
-    return Judged(held, normal & ~doubtful, doubtful, region, floor)
+    return Judged(entry, whole, held, normal & ~doubtful, doubtful, region, floor)
 
 
-def _without_stray_folds(held: Measured, whole: Fit, problem: Problem, floor: float) -> Measured:
-    """A weak last component may turn another way in one fold, whose Q is then higher on its own rows too.
+def _is_unsteady(entry: Entry, whole: Fit, held: Measured, floor: float, strictly: bool) -> bool:
+    """A weak last component turns this way in one fit and that way in another, and takes Q with it.
 
-    That says nothing of the finished model, so those rows get its Q, enlarged as holding out enlarges the others'.
+    In the finished model that makes the limit too low. In a fold it makes it somewhat too high, which counts
+    only `strictly`: where no row was set aside, the screen leaves a sound limit as it is.
     """
-    stray, q = held.statistics["fitted_q"] > _STRAY * whole.mean_q + floor, held.statistics["q"].copy()
-    if not 0 < stray.mean() < 0.5:
-        return held
-    own = whole.measure(problem, held.rows).statistics["q"]
-    q[stray] = np.minimum(q[stray], own[stray] * max(np.median(q[~stray] / (own[~stray] + floor)), 1))
-    return replace(held, statistics=held.statistics | {"q": q})
+    if entry.candidate.method == "2pls" or whole.basis.projection.shape[1] < 2:
+        return False
+    usual = _STRAY * np.median(held.statistics["fitted_q"]) + floor
+    return bool(whole.mean_q > usual or (strictly and held.statistics["fitted_q"].max() > usual))
 
 
 def limits_of(

@@ -81,6 +81,7 @@ def test_the_model_is_as_good_as_the_clean_one(tmp_path, clean, rows, change, to
         assert done.model.manifest.limits[check].value == pytest.approx(
             clean.manifest.limits[check].value, rel=0.25
         )
+    assert done.model.score(RUN.values[:150, 1:]).q_flag.mean() < 0.04
     assert done.model.arrays["runs"].max() < 10 and done.model.arrays["gap_runs"].max() < 2
 
 
