@@ -74,7 +74,7 @@ class OpenFiles:
         with suppress(sqlite3.OperationalError):  # On a full disk the last run's seal will do.
             database.execute(f"PRAGMA schema_version = {secrets.randbits(30)}")
             database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
-        self._seal = _schema_version(database)
+        self._database, self._seal = database, _schema_version(database)
         self._path, self._side = path, side_files(path)
         self._inodes = {file: _inode(file) for file in (path, *self._side)}
         self._main, self._log = os.open(path, os.O_RDONLY), os.open(self._side.log, os.O_RDWR)
@@ -105,10 +105,15 @@ class OpenFiles:
 
     def disown_log(self) -> None:
         """Where another file has taken the store's place, the log would be written into it and ruin it."""
-        if self.is_nameless or self._is_overwritten():
-            os.ftruncate(self._log, 0)
-            if _inode(self._side.log) == self._inodes[self._side.log]:
-                remove_log(self._path)
+        if self._is_overwritten():
+            os.ftruncate(self._log, 0)  # Or closing would write it there.
+        elif self.is_nameless:
+            with suppress(sqlite3.Error):  # A store that was only moved is then whole without it.
+                self._database.execute("PRAGMA wal_checkpoint(FULL)").fetchall()
+        else:
+            return
+        if _inode(self._side.log) == self._inodes[self._side.log]:
+            remove_log(self._path)
 
     def _is_overwritten(self) -> bool:
         """Once the seal has reached the file from the log, it stays there, and the file never shrinks."""
@@ -123,7 +128,7 @@ class OpenFiles:
 def _inode(path: Path) -> tuple[int, int] | None:
     try:
         found = path.stat()
-    except (FileNotFoundError, NotADirectoryError):
+    except OSError:
         return None
     return found.st_dev, found.st_ino
 

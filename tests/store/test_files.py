@@ -68,6 +68,14 @@ def test_deleting_is_noticed_before_the_next_commit_and_loses_nothing(service, f
     assert count(left) == 40
 
 
+def test_a_store_that_is_moved_away_stays_whole(service, folder):
+    moved = service.store.path.rename(folder / "moved.db")
+    with pytest.raises(StoreLost, match="moved"):
+        service.store.flush()
+    service.store.close()
+    assert count(moved) == 40
+
+
 def test_a_restore_through_sqlite_is_noticed(service, folder):
     with (
         closing(sqlite3.connect(folder / "backup.db")) as old,
