@@ -48,7 +48,10 @@ def campaign(folder, options):
         site.finish()
     with Site(folder / "undisturbed", models, options.seed) as calm:
         calm.open()
-        calm.send(site.sent)
+        while left := site.sent - calm.sent:
+            # Not all at once: when the service stops reading one connection, the line holds up both.
+            calm.send(min(left, 500))
+            calm.catch_up()
         calm.finish()
     expected = record(calm)
     print(f"{done.total()} faults: " + ", ".join(f"{done[kind]} {kind}" for kind in options.only))

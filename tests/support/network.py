@@ -68,6 +68,7 @@ class Line:
 
     def __exit__(self, *_):
         self._open = False
+        self.cut()  # The relay may be waiting for a peer that does not read.
         self._thread.join()
 
 
