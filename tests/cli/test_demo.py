@@ -4,6 +4,7 @@ import socket
 import subprocess
 import urllib.request
 from contextlib import ExitStack, suppress
+from datetime import datetime, timedelta
 
 from tests.support.tools import PLSMON, plsmon
 
@@ -13,7 +14,12 @@ def test_the_fermentation_runs_once_with_its_lab_values():
     assert "1629 of 1629 samples got their result" in done.stderr and "this same run" in done.stderr
     assert "above the lab" in done.stdout and "no change in the spectrum" in done.stdout
     assert "is a flat line" in done.stdout and "1 at every wavenumber" in done.stderr
-    assert "Verdict" in done.stderr and done.stdout.count("alarm_raised") == 4
+    assert "Its alarm limits are doubtful" in done.stderr
+    # As its story says, nothing is raised between the first hours and the last three spectra.
+    times = [*map(datetime.fromisoformat, re.findall(r"alarm_raised: .*? since (\S+Z)", done.stdout))]
+    assert [
+        (time - times[0]).total_seconds() / 75 for time in times if time - times[0] > timedelta(hours=2.5)
+    ] == [1626]
 
 
 def test_the_melter_takes_spare_ports_and_serves_until_interrupted():
