@@ -30,7 +30,7 @@ _STORIES = {
     Example.FERMENTATION: """\
 A real ethanol fermentation of 34 hours, followed by mid-infrared spectroscopy (data: Cabaneros and others).
 The model predicts glucose in g/L. The HPLC values of the run are sent as lab messages.
-Watch for: alarms in the first 45 minutes, while the spectra settle, and a short one after two hours, where Q just
+Watch for: alarms in the first hour, while the spectra settle, and a short one after two hours, where Q just
 passes its limit although the prediction is right. Glucose falls from 44 to 4 g/L between spectra 550 and 850, and a
 drift event follows, as the model is about an hour behind the lab there. The spectra have no clock of their own, so
 that delay may lie in the 75 s assumed for each.""",
