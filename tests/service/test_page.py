@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 import monitor
+from monitor.service.status import PARTS
 from tests.support.broker import Client, Mosquitto
 from tests.support.browser import chromium
 from tests.support.models import calibrate, peak_spectra, process_rows, recipe, sensors, spectra, write_table
@@ -218,6 +219,20 @@ def test_the_overview_pages_searches_and_hides_a_stale_value(site, page):
     expect(page.locator("#rows tr")).to_have_count(20)
     page.fill("#search", "brief")
     expect(page.locator("#rows tr")).to_have_text([re.compile("Stalebrief.*No sample since.*level no value")])
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_each_fault_has_its_words_and_only_some_end_the_live_view(site, page, part):
+    page.goto(site.service.url)
+    text, stale = page.evaluate(
+        """async (part) => {
+            (await import("./static/connection.js")).answered({ faults: [part] });
+            return [document.querySelector("#trouble").innerText, document.body.matches(".not-live")];
+        }""",
+        part,
+    )
+    assert text
+    assert stale == text.startswith("Not live") == (part not in ("publishing", "store_log"))
 
 
 def test_it_says_when_it_is_not_live_and_recovers(site, page):
