@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.core.blocks import blocks
 from monitor.core.screening.spread import BULK, Spread, some_of
 from monitor.core.types import Array, Index, Mask
 
@@ -91,7 +92,10 @@ class Bulk:
 
     def ratios(self, rows: Array) -> Array:
         """The larger of T² and Q, each over its limit. Ordinary rows stay below about 1."""
-        return np.asarray((self.pca.statistics(rows) / self.limits).max(axis=0))
+        parts = [
+            self.pca.statistics(rows[block]) / self.limits for block in blocks(len(rows), 4 * rows.shape[1])
+        ]
+        return np.concatenate([np.maximum(*part) for part in parts])
 
 
 def bulk_of(rows: Array) -> Bulk:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from monitor.core.blocks import blocks
 from monitor.core.screening.spread import BULK, some_of
 from monitor.core.types import Array, Index
 
@@ -39,7 +40,9 @@ def _ridge(x: Array, y: Array, fitted: Index) -> tuple[Array, Array]:
     free = np.maximum(1 - 1 / count - inverse @ (scores**2).T, 1e-9)
     left_out = (y[fitted] - level - coefficients @ scores.T) / free
     best = int(np.abs(left_out).mean(axis=1).argmin())
-    scores = (x - centre) @ axes
-    predicted, variance = level + scores @ coefficients[best], 1 + scores**2 @ inverse[best]
+    predicted, variance = np.empty((2, len(x)))
+    for block in blocks(len(x), 4 * x.shape[1]):
+        scores = (x[block] - centre) @ axes
+        predicted[block], variance[block] = level + scores @ coefficients[best], 1 + scores**2 @ inverse[best]
     predicted[fitted], variance[fitted] = y[fitted] - left_out[best], 1 / free[best]
     return predicted, np.sqrt(variance)

@@ -10,7 +10,8 @@ from monitor.trainer.data.dataset import Dataset
 from monitor.trainer.data.row_names import RowNames
 from monitor.trainer.recipe import Recipe
 from monitor.trainer.screening.findings import Finding, Findings, mask_of
-from monitor.trainer.screening.gross import Rows, screen, without_stuck
+from monitor.trainer.screening.gross import screen, without_stuck
+from monitor.trainer.screening.survey import Rows
 
 
 def screened(recipe: Recipe, data: Dataset) -> tuple[Dataset, Findings]:

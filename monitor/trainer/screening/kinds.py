@@ -93,11 +93,11 @@ class Comparison:
         way = "far too high" if rising > 0.9 else "far too low" if rising < 0.1 else "far from normal"
         share = len(far) / np.count_nonzero(self.frame.weight)
         if of_spectrum:
-            ends = " to ".join(self.variables[j] for j in sorted(set(far[[0, -1]].tolist())))
+            ends = " to ".join(self.variables[j] for j in sorted({int(far[0]), int(far[-1])}))
             return f"the spectrum {way}" + (f" at {ends}" if share < 0.5 else "")
         if len(far) > 3 and share > 0.5:
             return f"{'all' if share > 0.9 else 'most'} sensors {way}"
-        return f"{listed(self.variables[j] for j in far)} {way}"
+        return f"{listed(self.variables[j] for j in far.tolist())} {way}"
 
     def _levels(self, row: Array) -> Array:
         """Each value over its normal one, for the variables that normally lie well clear of zero."""

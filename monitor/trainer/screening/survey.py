@@ -114,7 +114,7 @@ class Survey:
         if len(known) < LEAST_ROWS or not spread_of(y[known[some_of(len(known))], None]).deviation[0] > 0:
             return
         y = y[known].clip(-1e100, 1e100)
-        predicted, deviation = expected(self._z[known], y)
+        predicted, deviation = expected(self._z if len(known) == len(self._z) else self._z[known], y)
         errors = np.abs(y - predicted) / deviation
         wrong = (errors > _WRONG_REFERENCE) | beyond_gap((errors / 3) ** 2, 8)
         large = np.flatnonzero(errors > 10)
@@ -141,7 +141,9 @@ def has_range(spread: Spread) -> Mask:
 def _coordinates(x: Array, frame: Frame) -> Array:
     """A gap gets the value that the rest of its row suggests, so that it does not make the row look odd."""
     gaps = np.isnan(x) & (frame.weight > 0)
-    z = np.vstack([frame.reduced(_gapless(frame.scaled(x[block]))) for block in blocks(*x.shape)])
+    z = np.empty((len(x), x.shape[1] if frame.directions is None else frame.directions.shape[1]))
+    for block in blocks(len(x), 4 * x.shape[1]):
+        z[block] = frame.reduced(_gapless(frame.scaled(x[block])))
     if gaps.any():
         whole = np.flatnonzero(~gaps.any(axis=1))
         some = whole[some_of(len(whole))] if len(whole) >= max(len(x) / 2, LEAST_ROWS) else some_of(len(x))
