@@ -45,10 +45,12 @@ def with_baseline(
     stretches: Index | None = None,
     names: RowNames | None = None,
     batches: Batches | None = None,
+    sift: bool = True,
 ) -> Model:
     """`rows` are consecutive samples in the variables of the model's layout. A row of NaN is a break.
 
     They are screened as a calibration is: a single dropout would lift the limits beyond the reach of any fault.
+    Without `sift` only grossly abnormal rows go, as the caller has judged the doubtful ones.
     """
     manifest, chain, latent = model.manifest, model.scorer.chain, model.scorer.latent
     data_hash, findings = hashlib.sha256(rows.tobytes()).hexdigest(), Findings(names or RowNames())
@@ -63,7 +65,10 @@ def with_baseline(
         Rows(rows[places], model.layout.names, places, batches.numbers[places] if batches else None), findings
     )
     usable &= ~mask_of(findings.set_aside, len(rows))
-    sieve, found = Sieve(findings, len(rows), batches), _measured(model, rows, usable, stretches, source)
+    sieve, found = (
+        Sieve(findings, len(rows), batches, sift),
+        _measured(model, rows, usable, stretches, source),
+    )
     odd = sieve.odd({check: found.held_out[check] for check in ("t2", "q")}, found.places, found.q_floor)
     if odd.any():
         usable[found.places[odd]] = False

@@ -16,6 +16,8 @@ from monitor.trainer.retraining.wrong_lab_values import FAR
 
 _UNFIT = 5
 """Times the nominal share of false flags."""
+_SPIKE = 2
+"""Times the limit of T²."""
 _PRIOR_ROWS = 20
 """How many rows of running the calibration's loadings count as."""
 _LONGEST_TAIL = 100
@@ -44,9 +46,7 @@ def renewed(
     if lacks_baseline or changes or flagged(challenger, normal) > too_many:
         earlier = _earlier(serving) if len(changes) < max(len(runs), 1) else []
         source = "baseline_extended" if earlier else "baseline_new"
-        first = _based(challenger, [*earlier, *normal])
-        rows = [*earlier, *(_without_misfits(first, rows) for rows in normal)]
-        model = _as_tolerant_as(serving, _based(_with_loadings(challenger, np.vstack(rows)), rows))
+        model = _with_normal(serving, challenger, earlier, normal)
         warnings += (model.manifest.baseline or {})["warnings"]
     warnings += [change.warning for change in changes.values()]
     if (share := flagged(model, whole)) > too_many:
@@ -60,18 +60,40 @@ def renewed(
 def _normal_rows(serving: Model, run: Run, change: LastingChange | None) -> Array:
     """The others are NaN."""
     if not change:
-        return np.where(in_upset(excess(serving, run.rows).worst)[:, None], np.nan, run.rows)
+        found = excess(serving, run.rows)
+        return np.where((in_upset(found.worst) | (found.t2 > _SPIKE))[:, None], np.nan, run.rows)
     rows = np.where((run.times > change.after)[:, None], run.rows, np.nan)
-    if not windows(serving, rows)[0].any():
-        return rows
-    # The change itself keeps the alarm on, so the upsets since show only once it is taken off the rows.
-    take, recentred = serving.scorer.chain.take, rows.copy()
-    filled = serving.scorer.evaluate(windows(serving, rows)[1]).windows[:, 0]
-    recentred[:, take] += serving.scorer.gaps.centre - np.median(filled, axis=0)
-    ratios = excess(serving, recentred).t2
-    if (upset := in_upset(ratios))[~np.isnan(ratios)].sum() < np.isfinite(ratios).sum() / 2:
-        rows[upset] = np.nan
+    usable, whole = windows(serving, rows)
+    if usable.any():
+        # The change itself keeps the alarm on, so the upsets since show only once it is taken off the rows.
+        typical, recentred = np.median(serving.scorer.evaluate(whole).windows[:, 0], axis=0), rows.copy()
+        recentred[:, serving.scorer.chain.take] += serving.scorer.gaps.centre - typical
+        ratios = excess(serving, recentred).t2
+        if (upset := in_upset(ratios) | (ratios > _SPIKE))[usable].mean() < 0.5:
+            rows[upset] = np.nan
     return rows
+
+
+def _with_normal(serving: Model, challenger: Model, earlier: list[Array], recent: list[Array]) -> Model:
+    """A baseline of these rows, with allowance for what a few stretches of running may not show."""
+    first = _based(challenger, [*earlier, *recent], sift=True)
+    rows = [*earlier, *(_without_misfits(first, part) for part in recent)]
+    # The serving model has judged their T² by a wider experience than their own, so a rare product stays.
+    model = _based(_with_loadings(challenger, np.vstack(rows)), rows, sift=False)
+    # The new loadings hold only for the range of these rows, so the limit of Q does not count on them.
+    limits, plain = model.manifest.limits, _based(challenger, rows, sift=False).manifest.limits["q"]
+    value = max(limits["q"].value, plain.value, plain.mean * _tail(serving))
+    limits, arrays = limits | {"q": limits["q"].model_copy(update={"value": value})}, model.arrays
+    if model.layout.names == serving.layout.names:  # How long a slow analyser repeats itself, or is silent.
+        known = arrays.keys() & serving.arrays.keys() & {"runs", "gap_runs"}
+        arrays = arrays | {name: np.maximum(arrays[name], serving.arrays[name]) for name in known}
+    return Model(model.manifest.model_copy(update={"limits": limits}), arrays)
+
+
+def _tail(model: Model) -> float:
+    """The limit of Q over its mean; or 0 where the limit is only the floor against rounding."""
+    limits = model.manifest.limits["q"], model.manifest.calibration_limits["q"]
+    return min(one.value / one.mean if one.value < _LONGEST_TAIL * one.mean else 0 for one in limits)
 
 
 def _without_misfits(model: Model, rows: Array) -> Array:
@@ -93,9 +115,9 @@ def _earlier(model: Model) -> list[Array]:
     return [rows]
 
 
-def _based(model: Model, parts: list[Array]) -> Model:
+def _based(model: Model, parts: list[Array], sift: bool) -> Model:
     rows = np.vstack([np.empty((0, len(model.variables))), *parts])
-    return with_baseline(model, rows[:, model.scorer.chain.take], _SOURCE)
+    return with_baseline(model, rows[:, model.scorer.chain.take], _SOURCE, sift=sift)
 
 
 def _with_loadings(model: Model, rows: Array) -> Model:
@@ -113,16 +135,3 @@ def _with_loadings(model: Model, rows: Array) -> Model:
     slopes = np.linalg.solve(white.T @ white + ridge, white.T @ latent.residuals(z))
     loadings = latent.loadings + (latent.loadings.T @ whitening @ slopes).T
     return Model(model.manifest, model.arrays | {"latent.loadings": loadings})
-
-
-def _as_tolerant_as(serving: Model, model: Model) -> Model:
-    """A few stretches may not show how long Q's tail is, or how long a slow analyser repeats itself."""
-    limits, arrays = model.manifest.limits, model.arrays
-    own, former = limits["q"], serving.manifest.limits["q"]
-    # A limit that is far above its mean is the floor against rounding, and no tail.
-    if former.value < _LONGEST_TAIL * former.mean:
-        value = max(own.value, own.mean * former.value / former.mean)
-        limits = limits | {"q": own.model_copy(update={"value": value})}
-    if model.layout.names == serving.layout.names:
-        arrays = arrays | {"runs": np.maximum(arrays["runs"], serving.arrays["runs"])}
-    return Model(model.manifest.model_copy(update={"limits": limits}), arrays)

@@ -27,7 +27,8 @@ class Reading:
         self._layout = Layout(self._uncropped, {})
 
     def result(self, stored: StoredSample) -> Result | None:
-        return next((result for result in stored.results if result.model == self._model.name), None)
+        """None also while the plant stood still, which makes the sample a break."""
+        return next((one for one in stored.results if one.model == self._model.name and not one.idle), None)
 
     def corrected(self, stored: StoredSample) -> Array | None:
         """The published predictions, if they went through lab correction."""

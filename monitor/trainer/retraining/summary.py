@@ -86,4 +86,4 @@ class Summary(Struct, kw_only=True, omit_defaults=True):
     challenger_file: str | None = None
 
     def to_json(self) -> Json:
-        return dict(plain(to_builtins(self)))
+        return dict(plain(to_builtins(self, enc_hook=str)))  # A warning may be of a subclass of str.

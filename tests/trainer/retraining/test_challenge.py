@@ -185,6 +185,25 @@ def test_the_first_sample_of_a_batch_has_no_predecessor(lagged):
     assert lagged.challenge()[0]["lab_values"]["left_out"] == {"no_predecessors": 1}
 
 
+def test_a_stopped_plant_is_neither_fitted_to_nor_normal(tmp_path, model):
+    site = Site(tmp_path, model, stream(more='running = { tag = "S01", above = 0 }', models=["m"]))
+    x, y = new_instrument(400, 1)
+    x[100:200] -= 30
+    site.run(x, y)
+    summary, challenger = site.challenge()
+    assert (summary["outcome"], summary["lab_values"]["new"]) == ("better", 30)
+    assert challenger.manifest.baseline["rows"] <= 300
+
+
+def test_a_code_in_a_stored_sample_is_a_gap(site):
+    x, y = new_instrument(300, 1)
+    x[19::50, 3] = 65535
+    site.run(x, y)
+    summary, challenger = site.challenge()
+    assert (summary["outcome"], summary["lab_values"]["outliers"]) == ("better", [])
+    assert rmsep(challenger, *new_instrument(200, 3)) < 0.2
+
+
 def test_a_batch_is_not_split_between_fitting_and_testing(tmp_path, trained):
     site = Site(tmp_path, trained(data='group = "lot"', lot=np.arange(200) // 10))
     site.run(*new_instrument(150, 1), batch="one")
@@ -251,3 +270,5 @@ def test_tablets_on_another_instrument(data, tmp_path):
     summary, challenger = site.challenge()
     assert summary["outcome"] == "better"
     assert rmsep(challenger, x[half:], y[half:]) < 0.7 * rmsep(site.serving, x[half:], y[half:])
+    scores = challenger.score(x[half:])
+    assert (scores.t2_flag | scores.q_flag).mean() <= 0.05
