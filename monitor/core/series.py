@@ -1,4 +1,4 @@
-"""Which rows follow one another, for lags and smoothing."""
+"""Rows in time: which follow one another, their windows for lags, and the exponential mean that steadies D²."""
 
 from typing import Any
 
@@ -29,3 +29,16 @@ def windows_of(rows: Array, depth: int, history: Index | None = None) -> Array:
     return np.asarray(
         rows[order - np.minimum(np.arange(depth + 1), order if history is None else history[:, None])]
     )
+
+
+def smooth(level: float, value: float, weight: float) -> float:
+    return level + weight * (value - level)
+
+
+def smoothed(values: Array, weight: float, start: float) -> Array:
+    """NaN stays NaN, and starts the mean anew."""
+    level, levels = start, []
+    for value in values.tolist():
+        level = smooth(level if level == level else start, value, weight)
+        levels.append(level)
+    return np.array(levels)

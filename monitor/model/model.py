@@ -11,8 +11,7 @@ import numpy as np
 from monitor.core.codes import are_codes
 from monitor.core.errors import InputError, listed
 from monitor.core.names import name_key
-from monitor.core.series import history_of, windows_of
-from monitor.core.smoothing import smoothed
+from monitor.core.series import history_of, smoothed, windows_of
 from monitor.core.types import Array, Index, Mask
 from monitor.model import archive
 from monitor.model.causes import Causes

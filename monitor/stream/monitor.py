@@ -5,7 +5,7 @@ from collections.abc import Container
 import numpy as np
 from msgspec import Struct, field
 
-from monitor.core.smoothing import smooth
+from monitor.core.series import smooth
 from monitor.core.types import Array
 from monitor.messages.events import Event
 from monitor.messages.result_columns import Heads, nullable

@@ -10,7 +10,7 @@ from monitor.core.limits.gaussian import Gaussian, fit_gaussian
 from monitor.core.limits.thresholds import held_out_limit
 from monitor.core.preprocessing.chain import Chain
 from monitor.core.regression.latent import Latent, Region
-from monitor.core.smoothing import smoothed
+from monitor.core.series import smoothed
 from monitor.core.types import Array
 from monitor.model.archive import packed
 from monitor.model.manifest import D2, Limit

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from monitor.core.series import windows_of
-from monitor.core.smoothing import smoothed
+from monitor.core.series import smoothed, windows_of
 from monitor.core.times import LATEST
 from monitor.core.types import Array, Mask
 from monitor.model import Model
