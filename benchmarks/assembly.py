@@ -55,14 +55,18 @@ def main(count=10_000):
                 return backlog(bench, client, served.process, messages, (i + 1) * scans - 1)
 
             ours = rate("plsmon", [run(i) for i in range(ROUNDS)], count)
-            before = megabytes(served.process)
-            for i in range(ROUNDS, 2 * ROUNDS):
+            sizes = []
+            for i in range(ROUNDS, 3 * ROUNDS):
                 run(i, strangers=20)
-            grown = megabytes(served.process) - before
+                sizes.append(megabytes(served.process))
+            print("MB after each round:", *(f"{size:.0f}" for size in sizes))
+            grown = sizes[-1] - sizes[ROUNDS - 1]
     return all(
         [
             verdict("rate over the relay's", ours / relay, least=0.6),
-            verdict(f"MB more after {2 * ROUNDS * count:,} messages, half of unknown tags", grown, most=10),
+            verdict(
+                f"MB more in the last {2 * ROUNDS * count:,} messages, half of unknown tags", grown, most=3
+            ),
         ]
     )
 

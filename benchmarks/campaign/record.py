@@ -59,6 +59,8 @@ def _is_silence(body):
 def _settled(state):
     """Without what follows from the times of arrival."""
     state.pop("silent", None)
+    for key in "ahead", "deliveries":
+        state.get("assembly", {}).pop(key, None)
     if state.get("when") == "arrival":
         state.pop("step", None)
     return state

@@ -82,6 +82,18 @@ def bare(random):
         yield "plsmon/bare/sample", {"values": row}
 
 
+def tag_by_tag(random):
+    """Only what has changed, with stops of the plant. Now and then the sender restarts at 1970, until it is set."""
+    last = {}
+    for i, (row, _) in enumerate(readings(random)):
+        time = 600 * (i % 100 - 90) + 3 if i % 100 >= 90 else START + 600 * i
+        last = {} if i % 100 in (0, 90) else last
+        for tag, value in zip([*SENSORS, "feed"], [*row, 9 * (i % 30 < 25)], strict=True):
+            if tag not in last or last[tag] != value:
+                last[tag] = value
+                yield f"tags/{tag}", {"value": value or 0, "good": value is not None, "time": time}
+
+
 STREAMS = [
     Stream(
         'name = "lab"\nmodels = ["level.plsm"]\nshadow = ["lagged.plsm"]\nlab = { correct = true }\n'
@@ -91,6 +103,12 @@ STREAMS = [
     Stream('name = "arrays"\nmodels = ["lagged.plsm"]', in_arrays),
     Stream('topic = "plant/{stream}/sample"\nmodels = ["level.plsm"]\ntimeout = 0', without_times),
     Stream('name = "bare"\nmodels = ["level.plsm"]\ntimeout = 0', bare),
+    Stream(
+        'name = "tags"\ntopic = "tags/{tag}"\nmodels = ["lagged.plsm"]\ntimeout = 0\n'
+        'message = { value_key = "value", quality_key = "good" }\n'
+        'assemble = { every = 600, wait = 900, max_age = 18000 }\nrunning = { tag = "feed", above = 5, settle = 600 }',
+        tag_by_tag,
+    ),
 ]
 
 

@@ -179,7 +179,7 @@ def test_a_clock_that_is_set_back_an_hour_loses_no_row(bench):
 
 @pytest.mark.parametrize("stray", [5, START + 10**9])
 def test_one_stray_time_is_rejected_and_spoils_no_row(bench, stray):
-    sent = scans([START, START + 10]) + [reading("T1", stray, 99)] + scans([START + 20, START + 30])
+    sent = [*scans([START, START + 10]), reading("T1", stray, 99), *scans([START + 20, START + 30])]
     published = bench(table()).deliver(sent)
     assert seconds(published) == [0, 10, 20] and all(one["trusted"] for one in published["a/result/level"])
     assert [one["reason"] for one in published["a/rejected"]] == ["bad_time"]

@@ -35,7 +35,7 @@ class TagFinder:
         """About what looks like readings, and was not read."""
 
     def is_needed(self, tag: str) -> bool:
-        return tag in self.form.tags or name_key(tag) in self.used
+        return tag in self.form.tags or (len(tag) <= _LONGEST_NAME and name_key(tag) in self.used)
 
     def respelt(self, key: str) -> str:
         """Time as time, ID as id and so on, unless a setting names that key or a model uses it."""
@@ -88,7 +88,7 @@ class TagFinder:
         form = self.form
         for key, value in group.items():
             tag = prefix + key
-            if type(value) is dict and len(tag) < _LONGEST_GROUP:
+            if type(value) is dict and len(tag) < _LONGEST_NAME:
                 if self.is_needed(tag) or (form.value_key and follow(value, form.value_key) is not ABSENT):
                     yield self.record(tag, value)
                 else:
@@ -135,7 +135,7 @@ class TagFinder:
         return not parts or any(is_good(part, [0, *good]) for part in parts if part is not None)
 
 
-_LONGEST_GROUP = 1000
+_LONGEST_NAME = 1000
 _STATUS_PARTS = ("code", "symbol", "name", "value")
 
 
