@@ -15,8 +15,8 @@ from jsonschema import validate
 
 from monitor.cli.app import app
 from monitor.cli.schema import Subject, schema_of
+from monitor.configuration.settings import Config
 from monitor.messages.records import REASONS
-from monitor.service.configuration.settings import Config
 from monitor.trainer.recipe import Recipe
 from tests.support.manual import run
 from tests.support.service import Served

@@ -18,7 +18,7 @@ def backup(
 ) -> None:
     """Copy the store as it is at one moment, and check the copy. The service may be running."""
     from monitor.cli.served import stores
-    from monitor.service.configuration.settings import load_config
+    from monitor.configuration.settings import load_config
     from monitor.store.backup import back_up
 
     settings = load_config(config)

@@ -26,9 +26,9 @@ def export(
     """Write a stream's samples and lab values as CSV for the trainer. The service may be running."""
     from monitor.cli.overwriting import check_outputs
     from monitor.cli.served import files_of, stores, variables_read
+    from monitor.configuration.settings import load_config
     from monitor.core.times import EARLIEST, LATEST
     from monitor.messages.encoding import encode
-    from monitor.service.configuration.settings import load_config
     from monitor.store.export import Export, merged
     from monitor.store.reader import StoreReader
 

@@ -34,11 +34,11 @@ def listen(
 
     from monitor.broker.listening import listen
     from monitor.broker.settings import BrokerSettings
+    from monitor.configuration.settings import environment
     from monitor.messages.discovery.survey import Heard, survey
     from monitor.messages.topics import as_filter, is_filter
     from monitor.model import load
     from monitor.readers import validate_settings
-    from monitor.service.configuration.settings import environment
 
     if not is_filter(topic := as_filter(topic)):
         raise InputError("write the topic like plant/melter/tags, plant/+/tags or plant/#")

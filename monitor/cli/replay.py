@@ -32,9 +32,9 @@ def replay(
 
     from monitor.broker.replay import replay
     from monitor.broker.settings import BrokerSettings
+    from monitor.configuration.settings import environment
     from monitor.messages.topics import NAME_RULE, is_name
     from monitor.readers import validate_settings
-    from monitor.service.configuration.settings import environment
     from monitor.stream.settings import LabSettings
 
     if not is_name(stream):

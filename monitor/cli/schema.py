@@ -26,11 +26,11 @@ def schema_of(name: Subject) -> dict[str, Any]:
     from pydantic import TypeAdapter
     from pydantic.json_schema import GenerateJsonSchema
 
+    from monitor.configuration.settings import Config
     from monitor.messages.events import Event
     from monitor.messages.records import Rejection
     from monitor.messages.results import Result
     from monitor.messages.schemas import Lab, Sample, described
-    from monitor.service.configuration.settings import Config
     from monitor.trainer.recipe import Recipe
 
     class Untitled(GenerateJsonSchema):

@@ -28,8 +28,8 @@ def serve(
     import logging
     import time
 
+    from monitor.configuration.shards import Shard
     from monitor.service import service
-    from monitor.service.configuration.shards import Shard
     from monitor.store.checks import check_store
 
     logging.Formatter.converter = time.gmtime

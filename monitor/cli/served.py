@@ -5,11 +5,11 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from monitor.configuration.settings import Config, StreamTable, load_config
 from monitor.core.errors import InputError, listed
 from monitor.messages.topics import PLACEHOLDER
 from monitor.model import load
 from monitor.model.versions import Versions
-from monitor.service.configuration.settings import Config, StreamTable, load_config
 from monitor.store.reader import StoreReader
 
 

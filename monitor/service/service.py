@@ -15,14 +15,15 @@ from threadpoolctl import threadpool_limits
 from monitor.broker.connection import Dialer
 from monitor.broker.embedded import embedded_broker
 from monitor.broker.settings import BrokerSettings
+from monitor.configuration.settings import load_config
+from monitor.configuration.shards import Shard
 from monitor.core.types import Json
+from monitor.http.listener import listening, warn_if_open
 from monitor.service.configuration.plan import Plan
 from monitor.service.configuration.reloading import Reloader
-from monitor.service.configuration.settings import load_config
-from monitor.service.configuration.shards import Shard
 from monitor.service.pipeline.loop import Pipeline
 from monitor.service.status import Status, log
-from monitor.service.web.app import View, listening, warn_if_open
+from monitor.service.web.app import View, make_app
 from monitor.service.web.metrics import Metrics
 from monitor.store.files import StoreLost
 from monitor.store.schema import damaged
@@ -83,7 +84,8 @@ class Service:
             self.reloader = Reloader(self.plan, self._read_config, pipeline.adopt)
             metrics = Metrics(pipeline, self.status, self.reloader)
             view = View(pipeline.engine.channels, self.status, metrics, store.path)
-            self.http_url = await stack.enter_async_context(listening(view, config.http, spare_ports))
+            app = make_app(view, config.http)
+            self.http_url = await stack.enter_async_context(listening(app, config.http, spare_ports))
             log.info("serving HTTP at %s", self.http_url)
             jobs += pipeline.inputs.run, pipeline.outputs.run, pipeline.keep_time, pipeline.keep_flushed
             async with self._working(pipeline, [*jobs, self.reloader.run]):

@@ -12,7 +12,7 @@ from aiohttp.test_utils import TestClient, TestServer
 from yarl import URL
 
 from monitor.broker.connection import Incoming
-from monitor.service.configuration.settings import HttpSettings
+from monitor.configuration.settings import HttpSettings
 from monitor.service.status import Status
 from monitor.service.web import history
 from monitor.service.web.app import View, make_app

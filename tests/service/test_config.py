@@ -4,10 +4,10 @@ from collections import Counter
 
 import pytest
 
+from monitor.configuration.settings import load_config
+from monitor.configuration.shards import Shard, owner
 from monitor.core.errors import InputError
 from monitor.service.configuration.plan import Plan
-from monitor.service.configuration.settings import load_config
-from monitor.service.configuration.shards import Shard, owner
 from monitor.service.service import Service
 from tests.support.plant import stream, write_config
 

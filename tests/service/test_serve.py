@@ -8,8 +8,8 @@ import subprocess
 import pytest
 
 from monitor.broker.replay import replay
+from monitor.configuration.shards import owner
 from monitor.readers import read_table
-from monitor.service.configuration.shards import owner
 from monitor.service.service import Service
 from tests.support.broker import Client, accepts
 from tests.support.plant import SENSORS, samples, stream, write_config

@@ -8,8 +8,8 @@ from contextlib import closing
 import pytest
 
 from monitor.cli.backup import backup
+from monitor.configuration.shards import Shard
 from monitor.core.errors import InputError
-from monitor.service.configuration.shards import Shard
 from monitor.store import schema, writer
 from monitor.store.checks import check_store
 from monitor.store.files import side_files

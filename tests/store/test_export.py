@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import monitor
-from monitor.service.configuration.shards import Shard
+from monitor.configuration.shards import Shard
 from tests.support.models import calibrate, peak_spectra, spectra
 from tests.support.plant import SENSORS, START, lab, rows, samples, stream
 from tests.support.tools import plsmon

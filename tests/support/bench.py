@@ -7,8 +7,8 @@ from collections import deque
 import pytest
 
 from monitor.broker.connection import Incoming
+from monitor.configuration.settings import load_config
 from monitor.service.configuration.plan import Plan
-from monitor.service.configuration.settings import load_config
 from monitor.service.pipeline.engine import Engine
 from monitor.store.writer import Store
 from tests.support.plant import train_model, write_config

@@ -12,10 +12,10 @@ import numpy as np
 from monitor.broker.connection import Incoming
 from monitor.cli.app import main
 from monitor.cli.served import served
+from monitor.configuration.settings import load_config
 from monitor.model import load
 from monitor.readers import read_table
 from monitor.service.configuration.plan import Plan
-from monitor.service.configuration.settings import load_config
 from monitor.service.pipeline.engine import Engine
 from monitor.store.writer import Store
 from monitor.trainer.retraining import challenge

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from monitor.configuration.settings import Config, StreamTable
+from monitor.configuration.shards import Shard
 from monitor.core.errors import InputError
 from monitor.messages.topics import (
     NAME_RULE,
@@ -18,8 +20,6 @@ from monitor.messages.topics import (
     topic,
 )
 from monitor.model import Model, load
-from monitor.service.configuration.settings import Config, StreamTable
-from monitor.service.configuration.shards import Shard
 from monitor.stream import preload
 
 Stamp = tuple[int, ...] | None

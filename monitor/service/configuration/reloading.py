@@ -5,9 +5,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Literal, NoReturn
 
+from monitor.configuration.settings import Config
 from monitor.core.errors import InputError
 from monitor.service.configuration.plan import Plan, clash_message, clashes, stamps
-from monitor.service.configuration.settings import Config
 from monitor.service.status import log
 
 _POLL = 0.5

@@ -1,26 +1,15 @@
-"""The HTTP application: its routes, and the token that guards them."""
+"""The HTTP application: the page, the API and the metrics."""
 
-import base64
-import errno
-import hmac
-import logging
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from aiohttp import web
-from aiohttp.http import HttpProcessingError
-from aiohttp.typedefs import Handler, Middleware
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
-from pydantic import SecretStr
 
-from monitor.core.errors import InputError
-from monitor.service.configuration.settings import HttpSettings
+from monitor.configuration.settings import HttpSettings
+from monitor.http.listener import guarded_app
 from monitor.service.pipeline.channels import Channels
-from monitor.service.status import Status, log
+from monitor.service.status import Status
 from monitor.service.web.api import Api
-from monitor.service.web.hosts import is_loopback, loopback_only
 from monitor.service.web.metrics import Metrics
 from monitor.service.web.static_files import add_page
 
@@ -37,93 +26,11 @@ class View:
 
 
 VIEW = web.AppKey("view", View)
-_OPEN = ("/-/healthy", "/-/ready")
 
 
 def make_app(view: View, settings: HttpSettings) -> web.Application:
-    app = web.Application()
-    if settings.token:
-        app.middlewares.append(_guard(settings.token))
-    elif is_loopback(settings.address[0]):
-        app.middlewares.append(loopback_only)
+    app = guarded_app(settings, lambda: view.status.faults, lambda: view.metrics.render())
     app[VIEW] = view
-    app.add_routes(
-        [web.get("/-/healthy", _healthy), web.get("/-/ready", _ready), web.get("/metrics", _metrics)]
-    )
     add_page(app)
     Api(view.channels, view.status, view.store).add_to(app)
     return app
-
-
-@asynccontextmanager
-async def listening(view: View, settings: HttpSettings, spare_ports: bool) -> AsyncIterator[str]:
-    """Serves the application for the length of the block, and gives its URL."""
-    # aiohttp logs a malformed request with its bytes, and these may hold the token.
-    logging.getLogger("aiohttp.server").addFilter(_not_about_a_bad_request)
-    runner = web.AppRunner(make_app(view, settings), access_log=None, shutdown_timeout=1)
-    await runner.setup()
-    try:
-        host, port = settings.address
-        try:
-            await web.TCPSite(runner, host, port).start()
-        except OSError as error:
-            if not spare_ports or error.errno != errno.EADDRINUSE:
-                raise InputError(
-                    f"cannot listen on {settings.listen}: {error.strerror}; set another listen under [http]"
-                ) from None
-            await web.TCPSite(runner, host, 0).start()
-        yield f"http://{settings.listen.rpartition(':')[0]}:{runner.addresses[0][1]}"
-    finally:
-        await runner.cleanup()
-
-
-def warn_if_open(settings: HttpSettings) -> None:
-    if not is_loopback(settings.address[0]) and not settings.token:
-        log.warning("%s reaches beyond loopback, and has no token: set token under [http]", settings.listen)
-
-
-def _not_about_a_bad_request(record: logging.LogRecord) -> bool:
-    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
-
-
-async def _healthy(request: web.Request) -> web.Response:
-    return web.Response(text="healthy\n")
-
-
-async def _ready(request: web.Request) -> web.Response:
-    """Names only the parts at fault, as this route needs no token. The causes are in the log."""
-    if faults := request.app[VIEW].status.faults:
-        return web.Response(status=503, text=f"not ready: {', '.join(faults)}\n")
-    return web.Response(text="ready\n")
-
-
-async def _metrics(request: web.Request) -> web.Response:
-    body = await request.app[VIEW].metrics.render()
-    return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
-
-
-def _guard(token: SecretStr) -> Middleware:
-    expected = token.get_secret_value().encode()
-
-    @web.middleware
-    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-        if request.path in _OPEN or hmac.compare_digest(_offered(request), expected):
-            return await handler(request)
-        return web.Response(
-            status=401,
-            text="give the token as a bearer token, or as the password with any user name\n",
-            headers={"WWW-Authenticate": 'Basic realm="plsmon", charset="UTF-8"'},
-        )
-
-    return guard
-
-
-def _offered(request: web.Request) -> bytes:
-    """A scraper sends a bearer token. A browser asks its user for a password."""
-    scheme, _, value = request.headers.get("Authorization", "").partition(" ")
-    try:
-        if scheme.lower() == "basic":
-            return base64.b64decode(value).partition(b":")[2]
-        return value.encode() if scheme.lower() == "bearer" else b""
-    except ValueError:
-        return b""

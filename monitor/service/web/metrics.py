@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from operator import attrgetter
-from typing import Literal
 
 from prometheus_client import Metric, ProcessCollector, generate_latest
 
+from monitor.http.families import Family, Series
 from monitor.messages.events import ALARM_KINDS, AlarmKind
 from monitor.messages.records import REASONS
 from monitor.messages.results import CHECKS, Check, CheckName, Prediction, Result
@@ -22,26 +22,8 @@ from monitor.service.status import PARTS, Status
 from monitor.stream.lab.accuracy import Accuracy
 from monitor.stream.monitor import Monitor
 
-Labels = dict[str, str]
-Series = Iterable[tuple[Labels, float | None]]
-"""A value of None is left out: what is not known must not read as healthy."""
 _STREAMS_AT_A_TIME = 8
 _WORK_SECONDS = 0.002
-
-
-@dataclass(frozen=True)
-class Family:
-    name: str
-    kind: Literal["gauge", "counter"]
-    help: str
-
-    def metric(self, series: Series) -> Metric:
-        metric = Metric(f"plsmon_{self.name}", self.help, self.kind)
-        name = metric.name + "_total" * (self.kind == "counter")
-        for labels, value in series:
-            if value is not None:
-                metric.add_sample(name, labels, float(value))
-        return metric
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from monitor.configuration.settings import load_config
+from monitor.configuration.shards import Shard, owner
 from monitor.core.errors import InputError
 from monitor.model import load
 from monitor.readers import read_table
 from monitor.service.configuration.plan import Plan
-from monitor.service.configuration.settings import load_config
-from monitor.service.configuration.shards import Shard, owner
 from monitor.trainer import carried, training
 from monitor.trainer.data.dataset import read_dataset
 from monitor.trainer.recipe import load_recipe

@@ -1,4 +1,4 @@
-"""The service's configuration: one TOML file, with the environment laid over it."""
+"""The configuration: one TOML file, with the environment laid over it."""
 
 import os
 import re
@@ -7,29 +7,32 @@ from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from monitor.broker.settings import BrokerSettings, Name
+from monitor.configuration.shards import Shard
+from monitor.configuration.sources import SourceSettings
 from monitor.core.types import Json, Strict
 from monitor.messages.parsing import MessageLimits
 from monitor.messages.topics import PLACEHOLDER, TAG, as_filter, checked_pattern, overlap, topic
 from monitor.readers import load_settings
-from monitor.service.configuration.shards import Shard
 from monitor.stream import StreamSettings
 
 
+def _host_and_port(listen: str) -> str:
+    found = re.fullmatch(r"(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})", listen, re.A)
+    if not found or int(found[1]) >= 2**16:
+        raise ValueError('write it as "HOST:PORT", such as "127.0.0.1:9741" or "0.0.0.0:9741"')
+    return listen
+
+
+Listen = Annotated[str, AfterValidator(_host_and_port)]
+
+
 class HttpSettings(Strict):
-    listen: str = "127.0.0.1:9741"
+    listen: Listen = "127.0.0.1:9741"
     token: SecretStr | None = Field(default=None, min_length=1)
     """Guards everything but the health routes."""
-
-    @field_validator("listen")
-    @classmethod
-    def _host_and_port(cls, listen: str) -> str:
-        found = re.fullmatch(r"(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})", listen, re.A)
-        if not found or int(found[1]) >= 2**16:
-            raise ValueError('write it as "HOST:PORT", such as "127.0.0.1:9741" or "0.0.0.0:9741"')
-        return listen
 
     @property
     def address(self) -> tuple[str, int]:
@@ -43,6 +46,15 @@ class StoreSettings(Strict):
     """How long history is kept. Samples with a lab value stay longer."""
     megabytes: float = Field(default=2000, ge=1)
     """The size beyond which the oldest history goes."""
+
+
+class BridgeSettings(Strict):
+    listen: Listen = "127.0.0.1:9743"
+    """For its metrics, which the token of [http] guards."""
+    path: Path | None = None
+    """Its buffer, and what it remembers of its sources. Default: beside the store, as plsmon-bridge.db."""
+    megabytes: float = Field(default=500, ge=0.001)
+    """What each stream may keep while the broker is away. Beyond it the oldest samples are dropped."""
 
 
 class Limits(MessageLimits):
@@ -85,12 +97,16 @@ class StreamTable(StreamSettings):
         return self.source.replace(PLACEHOLDER, stream)
 
 
-class Config(Strict):
+class Tables(Strict):
+    """All that the file can hold. A bridge on a machine of its own needs no [[streams]]."""
+
     mqtt: BrokerSettings = BrokerSettings()
     http: HttpSettings = HttpSettings()
     store: StoreSettings = StoreSettings()
     limits: Limits = Limits()
-    streams: list[StreamTable] = Field(min_length=1)
+    streams: list[StreamTable] = Field(default_factory=list)
+    bridge: BridgeSettings = BridgeSettings()
+    sources: list[SourceSettings] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _one_stream_for_each_topic(self) -> Self:
@@ -112,6 +128,10 @@ class Config(Strict):
             if overlap(as_filter(one), as_filter(other)):
                 raise ValueError(f"the topics {one!r} and {other!r} of two [[streams]] overlap")
         return self
+
+
+class Config(Tables):
+    streams: list[StreamTable] = Field(min_length=1)
 
 
 def environment() -> Json:

@@ -1,0 +1,1 @@
+"""The bridge: OPC UA, instrument folders and Sparkplug B in, ordinary samples out."""

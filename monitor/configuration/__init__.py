@@ -1,0 +1,1 @@
+"""The configuration file, which the service and the bridge share."""
