@@ -6,15 +6,13 @@ import tomllib
 
 import pytest
 
-from monitor.broker.connection import Incoming
 from monitor.cli.listen import stream_table
 from monitor.messages.discovery.survey import Heard, survey
 from monitor.model import load
-from tests.senders.made_up import CASES, messages, table
+from tests.senders.made_up import CASES, NOW, answers, messages, table
 from tests.support.broker import Client, Mosquitto
 from tests.support.tools import PLSMON
 
-NOW = 1_800_000_000
 NEED_A_PERSON = {
     "siemens-edge": "tags",
     "tasmota": "tags",
@@ -27,15 +25,6 @@ NEED_A_PERSON = {
 def guess(case, melter):
     heard = [Heard(*message, NOW + i / 100) for i, message in enumerate(messages(case))]
     return survey(heard, load(melter).variables)
-
-
-def answers(bench, text, case, name):
-    service = bench(f'{text}\n[store]\npath = "{name}.db"')
-    found = service.deliver(Incoming(*message, NOW + i / 100) for i, message in enumerate(messages(case)))
-    (results,) = [bodies for topic, bodies in found.items() if "/result/" in topic]
-    flat = [one for body in results for one in (body if isinstance(body, list) else [body])]
-    assert not any(topic.endswith("rejected") for topic in found)
-    return [(one["time"], round(one["predictions"]["level"]["value"], 6)) for one in flat]
 
 
 @pytest.mark.parametrize("case", [case for case in CASES if case not in NEED_A_PERSON])

@@ -51,12 +51,14 @@ class SampleReader:
             return Rejection(id_, *refusal.args)
 
     def _time(self, item: Any, own: Json, of_records: list[Any]) -> float | None:
-        """The item's own, or else the newest of its records'."""
+        """The item's own, or else the newest of its records', if the settings name it."""
         form = self.form
         time = follow(item, form.time) if form.time else own.get("time", own.get("timestamp", ABSENT))
         if time is not ABSENT:
             return self.clock.read(time, form.timezone, self.received, form.time_format)
-        if form.time and not of_records:
+        if not form.time:
+            return None
+        if not of_records:
             raise lacking(form.time, "time")
         times = (self.clock.read(one, form.timezone, self.received, form.time_format) for one in of_records)
         return max((time for time in times if time is not None), default=None)
