@@ -101,7 +101,7 @@ CASES = [
 
 
 def case(series, *alerts):
-    """These alerts, as (name, severity), fire and no others. The service has long been up, unless the series say not."""
+    """These alerts, as (name, severity), fire and no others. By default the service has long been up."""
     return {
         "name": str(series),
         "interval": "1m",
