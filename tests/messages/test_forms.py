@@ -140,7 +140,7 @@ def test_a_quality_beside_plain_values_is_theirs():
 
 
 def test_a_keep_alive_tells_the_time_but_a_wrong_path_is_rejected():
-    found = readings({"time": NOON, "kind": "alive"}, values="d")
+    found = readings({"time": NOON, "kind": "alive", "MetaDataVersion": {"MajorVersion": 1}}, values="d")
     assert (found.heard, found.needed, found.rejections) == (NOON, [], [])
     assert "has no 'd'" in readings({"time": NOON, "D": {"a": 1}}, values="d").rejections[0].message
 

@@ -8,8 +8,11 @@ import orjson
 from hypothesis import given
 from hypothesis import strategies as st
 
+from monitor.messages.discovery.advice import advised
+from monitor.messages.discovery.survey import Heard, survey
 from monitor.messages.encoding import encode
-from monitor.messages.parsing import MessageFormat, MessageLimits, parse_lab, parse_samples
+from monitor.messages.forms.times import SenderClock
+from monitor.messages.parsing import MessageFormat, MessageLimits, parse_lab, parse_readings, parse_samples
 from monitor.messages.records import REASONS, Rejection, Sample
 
 LIMITS = MessageLimits()
@@ -18,7 +21,8 @@ FORMS = [
     MessageFormat(values="values.0", id="id.a", timezone="Europe/Oslo"),
     MessageFormat(tags={"a": "v"}, timezone="Europe/Oslo"),
     MessageFormat(tag_key="a", value_key="v", quality_key="id"),
-    MessageFormat(value_key="v"),
+    MessageFormat(value_key="v", time="time", time_format="%Y%m%d%H"),
+    MessageFormat(rows="values", tag_key="a", value_key="v", quality_key="id.v", good=[0], missing=[1]),
     MessageFormat(encoding="csv"),
     MessageFormat(encoding="csv", columns=["id", "time", "a"]),
     MessageFormat(encoding="float32"),
@@ -31,7 +35,7 @@ SEEDS = [
 ]
 PIECES = [
     *(bytes([byte]) for byte in b'[]{}",:;\\\n\r\0\xff-.e'), b"", b"NaN", b"1e999", b"true", b"\\ud800", b"9" * 30,
-    b'"a":3,', b'"values":1,', b"0001", b"9999", b"+23:59", b"\xff\xfe",
+    b'"a":3,', b'"values":1,', b"0001", b"9999", b"+23:59", b"\xff\xfe", b"9" * 400, b"nan",
 ]  # fmt: skip
 KEYS = st.sampled_from(["values", "id", "time", "axis", "batch", "sample", "a", "v"])
 DOCUMENTS = st.recursive(
@@ -42,7 +46,14 @@ DOCUMENTS = st.recursive(
 
 
 def check(payload):
+    survey([Heard("p/a", payload, 0.0), Heard("p/a", payload, 1.0)], ["a"])
+    (rejection,) = advised([Rejection(None, "bad_message", "")], payload, FORMS[0])
+    encode(rejection)
     for form in FORMS:
+        for tag in None, "a":
+            found = parse_readings(payload, form, LIMITS, 0.0, {"a"}, SenderClock(), tag)
+            assert not any(np.isinf(one.value) for one in found.needed)
+            encode([found.needed, found.batches, found.rejections])
         items = parse_samples(payload, form, LIMITS, 0.0, used={"a"}).items
         assert items
         for item in items + parse_lab(payload, form, LIMITS, 0.0):
@@ -56,7 +67,7 @@ def check(payload):
                 orjson.dumps([item.id, item.batch, item.names])
 
 
-def test_damaged_messages(rounds=2000):
+def test_damaged_messages(rounds=1000):
     rng = random.Random(0)
     for _ in range(rounds):
         payload = rng.choice(SEEDS)

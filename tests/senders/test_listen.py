@@ -78,3 +78,15 @@ def test_the_command(tmp_path, melter):
     assert "matched 19 of the model's 20" in said and "lacks T20" in said and "False (1)" in said
     (stream,) = tomllib.loads(out)["streams"]
     assert (stream["topic"], stream["assemble"]) == ("iotgateway", {"every": 300})
+
+
+def test_a_sender_that_publishes_in_bursts_gets_a_longer_wait():
+    bursts = [
+        Heard(
+            "p",
+            json.dumps([{"tag": "a", "value": s, "time": s} for s in range(end - 9, end + 1)]).encode(),
+            end,
+        )
+        for end in range(NOW, NOW + 30, 10)
+    ]
+    assert survey(bursts).assemble == {"every": 1, "wait": 14}

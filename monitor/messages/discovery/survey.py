@@ -20,11 +20,12 @@ from monitor.messages.forms.readings import Reading
 from monitor.messages.forms.times import SenderClock
 from monitor.messages.parsing import parse_readings, parse_samples
 from monitor.messages.records import Rejection
-from monitor.messages.settings import MessageFormat, MessageLimits, Refusal
+from monitor.messages.settings import Assembly, MessageFormat, MessageLimits, Refusal
 from monitor.messages.topics import PLACEHOLDER, TAG, matcher
 
 _STEPS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)
 _UNKNOWN_STEP = 60
+_LIVE = 60
 _QUARTER_HOUR = 900
 
 
@@ -63,8 +64,8 @@ def survey(messages: Sequence[Heard], variables: Sequence[str] = ()) -> Survey:
     form = MessageFormat(**found.layout.keys)
     heard = [one for one, _ in own]
     if TAG in topic or form.rows_are_records or not _read_rows(found, heard, form):
-        _read_tags(found, heard, form)
-        found.assemble = _rhythm(found, bool(found.layout.times))
+        delays = _read_tags(found, heard, form)
+        found.assemble = _rhythm(found, bool(found.layout.times)) | _wait(delays)
     _check_zone(found, form, heard[-1].received)
     if variables and not found.nameless:
         found.tags, found.lacking = _matched(list(found.readings), variables)
@@ -122,12 +123,18 @@ def _read_rows(found: Survey, messages: Sequence[Heard], form: MessageFormat) ->
                     readings[name].append(Reading(name, item.time or message.received, value))
     if sizes and sum(size < 0.8 * len(readings) for size in sizes) >= max(len(sizes) / 10, 1):
         return False
+    if form.tag_key and rejections:
+        return False  # As when a tag comes twice in one message.
     found.readings, found.rejections = dict(readings), rejections
     return True
 
 
-def _read_tags(found: Survey, messages: Sequence[Heard], form: MessageFormat) -> None:
-    """First to learn the tags' names, and then as a stream that needs them all."""
+def _read_tags(found: Survey, messages: Sequence[Heard], form: MessageFormat) -> list[float]:
+    """First to learn the tags' names, and then as a stream that needs them all.
+
+    Gives how long each change took to arrive. A tag's first reading may be of any age, and is left out.
+    """
+    delays = []
     clock, limits, pattern = SenderClock(), MessageLimits(), matcher(found.topic)
     for message in messages:
         tag = match.groupdict().get("tag") if (match := pattern.fullmatch(message.topic)) else None
@@ -138,7 +145,19 @@ def _read_tags(found: Survey, messages: Sequence[Heard], form: MessageFormat) ->
         found.rejections += read.rejections
         for one in read.needed:
             timed = one._replace(time=message.received) if one.time is None else one
-            found.readings.setdefault(one.variable, []).append(timed)
+            own = found.readings.setdefault(one.variable, [])
+            if own and one.time is not None and one.time != own[-1].time:
+                delays.append(message.received - one.time)
+            own.append(timed)
+    return delays
+
+
+def _wait(delays: list[float]) -> Json:
+    """For a live sender that publishes in bursts. What all delays have in common is only its clock's offset."""
+    if not delays or abs(min(delays)) > _LIVE:
+        return {}
+    wait = math.ceil(1.5 * (max(delays) - min(delays)))
+    return {"wait": wait} if wait > Assembly.model_fields["wait"].default else {}
 
 
 def _rhythm(found: Survey, timed: bool) -> Json:

@@ -49,6 +49,8 @@ class ReadingsReader:
         time = finder.time_in(item)
         if self._is_keep_alive(item):
             self._hear(time)
+            # Should the path be wrong after all, these are told of as tags that no model uses.
+            self.readings.others += [key for key, value in item.items() if type(value) is dict]
             return
         values = finder.values_in(item)
         if type(values) is not dict and not (type(values) is list and form.tag_key):
@@ -79,12 +81,12 @@ class ReadingsReader:
                 self._take(found, finder.time_in(message), timed=False)
 
     def _is_keep_alive(self, item: Any) -> bool:
-        """It has labels, and nothing that could be values."""
+        """It has no values where they belong, and none elsewhere that the stream needs."""
         return (
             type(item) is dict
             and bool(self.form.values)
             and follow(item, self.form.values or "") in (ABSENT, None)
-            and not any(type(value) in (dict, list) for value in item.values())
+            and not any(type(value) is list for value in item.values())
             and not self.finder.has_needed(item)
         )
 
