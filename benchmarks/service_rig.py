@@ -20,7 +20,7 @@ import monitor
 from tests.support import plant
 from tests.support.broker import Mosquitto
 from tests.support.service import Served
-from tests.support.tools import wait_for
+from tests.support.tools import PLSMON, wait_for
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 FERMENTATION = (
@@ -113,12 +113,12 @@ class Rig:
         return 1000 * (np.array([at for _, at in answered]) - sent)
 
     @contextmanager
-    def service(self, *tables):
+    def service(self, *tables, command=PLSMON):
         """On a new store. Its session is removed afterwards, so that the broker queues nothing for it."""
         for file in self.folder.glob("plsmon.db*"):
             file.unlink()
         with Served(
-            plant.write_config(self.folder, self.broker.url, *tables, mqtt="keepalive = 600")
+            plant.write_config(self.folder, self.broker.url, *tables, mqtt="keepalive = 600"), command=command
         ) as served:
             yield served
             served.stop()

@@ -136,7 +136,7 @@ class ResultColumns:
                 one.raw = raw
 
 
-class Outcome(msgspec.Struct):
+class Outcome(msgspec.Struct, gc=False):
     """What one sample or lab value gave."""
 
     results: list[Result] = msgspec.field(default_factory=list)

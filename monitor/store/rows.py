@@ -1,12 +1,14 @@
 """Samples as rows of the store, and what one commit holds."""
 
 import hashlib
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from msgspec.json import Decoder
 
 from monitor.messages.encoding import encode
@@ -20,7 +22,8 @@ decode_lab = Decoder(dict[str, float]).decode
 
 
 def digest(content: bytes) -> int:
-    return int.from_bytes(hashlib.sha256(content).digest()[:8], signed=True)
+    first: int = struct.unpack_from(">q", hashlib.sha256(content).digest())[0]
+    return first
 
 
 class Layout(NamedTuple):
@@ -49,7 +52,7 @@ def _axis_layout(axis: bytes) -> Layout:
     return Layout(digest(body), body)
 
 
-class SampleRow(NamedTuple):
+class SampleRow(Struct, gc=False):
     """Like the other rows, it has its table's names for the columns."""
 
     key: int
@@ -57,14 +60,14 @@ class SampleRow(NamedTuple):
     mark: Mark
     digest: int
     id: SampleId | None
-    time: int | None
     received: float
     batch: str | None
-    layout: int | None
-    rejections: bytes | None
     results: bytearray
     x: bytearray
     """sqlite3 takes these two faster than bytes."""
+    time: int | None = None
+    layout: int | None = None
+    rejections: bytes | None = None
 
 
 class LabRow(NamedTuple):

@@ -10,6 +10,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from msgspec.structs import astuple
+
 from monitor.core.errors import InputError
 from monitor.store.backup import write_copy
 from monitor.store.files import OpenFiles, has_foreign_log, lock, remove_log
@@ -93,11 +95,11 @@ class Store:
     def answered(self, wanted: Sequence[tuple[str, Mark, int]]) -> dict[tuple[str, Mark, int], Answered]:
         """The newest stored sample for each stream, mark and digest that has one."""
         found: dict[tuple[str, Mark, int], Answered] = {}
-        for some in _statements(wanted):
+        for some in _statements([*chain.from_iterable(wanted)], 3):
             rows = self.database.execute(
-                f"SELECT stream, mark, digest, key, results, rejections FROM (VALUES {_places(3, len(some))}) "
+                f"SELECT stream, mark, digest, key, results, rejections FROM (VALUES {_places(3, len(some) // 3)}) "
                 "CROSS JOIN samples ON stream = column1 AND mark = column2 AND digest = column3 ORDER BY key",
-                list(chain.from_iterable(some)),
+                some,
             )
             found |= {row[:3]: Answered(*row[3:]) for row in rows}
         return found
@@ -177,20 +179,26 @@ class Store:
 
     def _insert_samples(self, rows: Sequence[SampleRow]) -> None:
         """Without the columns that are empty throughout: sqlite3 looks in vain for an adapter for each None."""
-        if rows:
-            columns = zip(SampleRow._fields, zip(*rows, strict=True), strict=True)
-            used = {name: cells for name, cells in columns if any(cell is not None for cell in cells)}
-            self._insert(f"INSERT INTO samples ({', '.join(used)})", list(zip(*used.values(), strict=True)))
+        names, cells = list(SampleRow.__struct_fields__), [*chain.from_iterable(map(astuple, rows))]
+        for name in "batch", "rejections":
+            column = slice(names.index(name), None, len(names))
+            if cells[column].count(None) == len(rows):
+                del cells[column], names[column.start]
+        self._insert_cells(f"INSERT INTO samples ({', '.join(names)})", len(names), cells)
 
     def _insert(self, head: str, rows: Sequence[tuple[Any, ...]], tail: str = "") -> None:
+        if rows:
+            self._insert_cells(head, len(rows[0]), [*chain.from_iterable(rows)], tail)
+
+    def _insert_cells(self, head: str, width: int, cells: list[Any], tail: str = "") -> None:
         """Many rows in each statement: `executemany` gives up and retakes Python's lock for every row."""
-        for some in _statements(rows):
-            values = _places(len(some[0]), len(some))
-            self.database.execute(f"{head} VALUES {values} {tail}", list(chain.from_iterable(some)))
+        for some in _statements(cells, width):
+            self.database.execute(f"{head} VALUES {_places(width, len(some) // width)} {tail}", some)
 
 
-def _statements(rows: Sequence[Any]) -> Iterator[Sequence[Any]]:
-    return (rows[i : i + _ROWS_IN_A_STATEMENT] for i in range(0, len(rows), _ROWS_IN_A_STATEMENT))
+def _statements(cells: list[Any], width: int) -> Iterator[list[Any]]:
+    step = width * _ROWS_IN_A_STATEMENT
+    return (cells[i : i + step] for i in range(0, len(cells), step))
 
 
 @cache

@@ -70,14 +70,14 @@ class Channel:
 
     def scored(self, results: Sequence[Result], received: float) -> None:
         """Takes note of the results of one message's new samples."""
-        self.counts.samples.update([result.model for result in results])
-        latest = {result.model: result for result in results if not result.late}
-        self._latest |= latest
-        self.scored_at |= dict.fromkeys(latest, received)
         for result in results:
+            model = result.model
+            self.counts.samples[model] += 1
+            if not result.late:
+                self.scored_at[model], self._latest[model] = received, result
             if (result.q.flag or result.t2.flag or result.d2) and not result.idle:
                 for name, check in result.checks.items():
-                    self.counts.flags[result.model, name] += bool(check.flag)
+                    self.counts.flags[model, name] += bool(check.flag)
 
     def current(self, model: str, now: float) -> Result | None:
         """The newest result of the model's present version, unless it is overdue."""

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 
 import msgspec
-import numpy as np
 
 from monitor.broker.connection import Incoming
 from monitor.messages.discovery.advice import advised
@@ -22,7 +21,7 @@ from monitor.stream import process
 _PACKET_ID_LASTS = 50_000
 
 
-class _Item(msgspec.Struct):
+class _Item(msgspec.Struct, gc=False):
     channel: Channel
     sample: Sample
     values: bytearray
@@ -153,32 +152,19 @@ class Samples:
         self._store.last_key += len(items)
         for key, item in enumerate(items, first):
             sample, (stream, mark, content) = item.sample, item.identity
-            received, time, form = sample.received or 0.0, None, None
+            received, results = sample.received or 0.0, bytearray(_array(item.results.values()))
+            row = SampleRow(
+                key, stream, mark, content, sample.id, received, sample.batch, results, item.values
+            )
             if item.results:
-                time = microseconds(received if sample.time is None else sample.time)
                 names = item.layout or item.channel.layout(len(sample.values))
-                changes.layouts[names], form = key, names.digest
-            rejections = encode(item.rejections) if item.rejections else None
-            results, x = (
-                bytearray(_array(item.results.values())),
-                item.values if item.results else bytearray(),
-            )
-            changes.samples.append(
-                SampleRow(
-                    key,
-                    stream,
-                    mark,
-                    content,
-                    sample.id,
-                    time,
-                    received,
-                    sample.batch,
-                    form,
-                    rejections,
-                    results,
-                    x,
-                )
-            )
+                row.time = microseconds(received if sample.time is None else sample.time)
+                changes.layouts[names], row.layout = key, names.digest
+            else:
+                row.x.clear()
+            if item.rejections:
+                row.rejections = encode(item.rejections)
+            changes.samples.append(row)
 
     def _answer(
         self, channel: Channel, message: Incoming, is_array: bool, entries: list[_Item | Rejection]
@@ -219,7 +205,7 @@ def _identified(channel: Channel, sample: Sample, message: Incoming, position: i
         mark, position, may_repeat = microseconds(sample.time), 0, True
     else:
         mark, may_repeat = message.packet, message.redelivered
-    names, values = layout(sample), bytearray(np.asarray(sample.values, FLOATS).tobytes())
+    names, values = layout(sample), bytearray(sample.values.astype(FLOATS, copy=False).tobytes())
     labels = encode((sample.id, sample.time, sample.batch, names and names.digest, position))
     identity = channel.name, mark, digest(labels + values)
     return _Item(channel, sample, values, names, identity, may_repeat, message.redelivered)
