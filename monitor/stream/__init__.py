@@ -1,8 +1,7 @@
 """One stream's logic: samples in, results and events out. No I/O, and no clock of its own."""
 
-from monitor.stream.lab.drift import preload
 from monitor.stream.scoring import process
 from monitor.stream.settings import StreamSettings
 from monitor.stream.stream import Stream, StreamState
 
-__all__ = ["Stream", "StreamSettings", "StreamState", "preload", "process"]
+__all__ = ["Stream", "StreamSettings", "StreamState", "process"]

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from river.drift import PageHinkley
 
 from monitor.messages.records import LabValue
 from monitor.messages.scored import Scored
 from monitor.readers import Table, read_table
 from monitor.stream import StreamSettings
+from monitor.stream.lab.drift import LAB, Drift
 from monitor.stream.playback import FileHistory, lab_values
 from monitor.trainer.training import train
 from tests.support.models import (
@@ -137,6 +139,16 @@ def test_correction_and_drift_survive_a_restart_and_end_with_the_model(model, tm
         column(outcomes, "value") == column(outcomes, "raw")
         and not stream.monitors["m"].upkeep.drifting["lab"]
     )
+
+
+@pytest.mark.parametrize("shift", [-1.5, -0.8, 0.8, 1.5])
+def test_a_drift_starts_where_rivers_page_hinkley_test_finds_it(shift):
+    values = (np.random.default_rng(0).normal(0, 0.7, 400) + shift * (np.arange(400) > 100)).clip(-2.5, 2.5)
+    peer, found = PageHinkley(min_instances=1, delta=LAB.slack, threshold=LAB.threshold, alpha=1), []
+    for value in [0.0] * LAB.trust + values.tolist():
+        peer.update(value)
+        found.append(peer.drift_detected)
+    assert next(Drift().changes(LAB, values.tolist())) == found.index(True) - LAB.trust > 100
 
 
 def test_a_steady_stream_gives_at_most_one_false_drift(model):

@@ -37,7 +37,7 @@ def train_model(folder, name="level", seed=0):
 
 
 def stream(name="a", more="", models=("level",), drift=False):
-    """A [[streams]] table. A name with {stream} in it is a topic. `drift` adds a second to each start."""
+    """A [[streams]] table. A name with {stream} in it is a topic."""
     more = more if drift else f"drift = false\n{more}"
     files = ", ".join(f'"{model}.plsm"' for model in models)
     return (

@@ -20,7 +20,6 @@ from monitor.messages.topics import (
     topic,
 )
 from monitor.model import Model, load
-from monitor.stream import preload
 
 Stamp = tuple[int, ...] | None
 _LAB = topic(PLACEHOLDER, "lab")
@@ -83,7 +82,6 @@ class Plan:
                 f"{len(self.named)} streams are past the limit of {config.limits.streams}; "
                 "raise streams under [limits], or use --shard"
             )
-        preload(tables)
 
     def _source(self, table: StreamTable) -> Source:
         source = Source(

@@ -1,13 +1,9 @@
-"""Slow, lasting changes, found by river's Page-Hinkley test."""
+"""Slow, lasting changes, found by the Page-Hinkley test."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 from msgspec import Struct, field
-
-from monitor.stream.settings import StreamSettings
 
 
 @dataclass(frozen=True)
@@ -29,21 +25,6 @@ class Tuning:
 
 LAB = Tuning(block=1, slack=0.5, threshold=5.5, clip=2.5, trust=50, weight=0.2)
 SIGNAL = Tuning(block=25, slack=1.5, threshold=5.0, clip=3.0, trust=10**9, weight=0.6)
-_SUMS = ("_sum_increase", "_sum_decrease", "_min_increase", "_max_decrease")
-
-
-@cache
-def _river() -> Any:
-    import river.drift
-    import river.stats
-
-    return river
-
-
-def preload(settings: Iterable[StreamSettings]) -> None:
-    """Imports river now, if it will be needed, rather than between two samples."""
-    if any(one.drift for one in settings):
-        _river()
 
 
 class Drift(Struct, omit_defaults=True):
@@ -80,15 +61,10 @@ class Drift(Struct, omit_defaults=True):
                 yield stop - 1
 
     def _detects(self, tuning: Tuning, value: float) -> bool:
-        """river keeps its state in attributes and offers only pickle to save it, so they are set by name."""
-        river = _river()
-        test = river.drift.PageHinkley(
-            min_instances=1, delta=tuning.slack, threshold=tuning.threshold, alpha=1
-        )
-        count, mean, *sums = self.test or [tuning.trust, 0.0, 0.0, 0.0, 0.0, 0.0]
-        test._x_mean = river.stats.Mean._from_state(count, mean)
-        for name, number in zip(_SUMS, sums, strict=True):
-            setattr(test, name, number)
-        test.update(value)
-        self.test = [test._x_mean.n, test._x_mean.get(), *(getattr(test, name) for name in _SUMS)]
-        return bool(test.drift_detected)
+        """The sums of the deviations from the running mean, less the slack, against their extremes so far."""
+        count, mean, up, down, lowest, highest = self.test or [tuning.trust, 0.0, 0.0, 0.0, 0.0, 0.0]
+        mean += 1 / (count + 1) * (value - mean)
+        up, down = up + (value - mean) - tuning.slack, down + (value - mean) + tuning.slack
+        lowest, highest = min(lowest, up), max(highest, down)
+        self.test = [count + 1, mean, up, down, lowest, highest]
+        return max(up - lowest, highest - down) > tuning.threshold
