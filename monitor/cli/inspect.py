@@ -1,12 +1,15 @@
 """plsmon inspect"""
 
 import math
+import zipfile
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from monitor.cli.output import AsJson, print_json
+from monitor.cli.reading import Read, read_options
 from monitor.core.errors import listed
 
 if TYPE_CHECKING:
@@ -25,17 +28,47 @@ _FIGURES = {
 }
 
 
-def inspect(model: Annotated[Path, typer.Argument(help="The model file.")], as_json: AsJson = False) -> None:
-    """Show what a model expects and how it was made."""
+def inspect(
+    file: Annotated[Path, typer.Argument(help="A model file, or a data file.")],
+    as_json: AsJson = False,
+    read: Read = None,
+) -> None:
+    """Show what a model expects and how it was made, or how a data file is read."""
     from monitor.model import load
 
-    loaded = load(model)
+    if not _is_model(file):
+        _inspect_data(file, read, as_json)
+        return
+    loaded = load(file)
     if as_json:
         print_json(facts(loaded))
         return
     print(describe(loaded))
     for warning in loaded.manifest.validation.warnings + (loaded.manifest.baseline or {}).get("warnings", []):
         print(f"Warning     {warning}")
+
+
+def _is_model(file: Path) -> bool:
+    """By its name, so that a damaged model is reported as one, or else by its content."""
+    if ".plsm" in file.suffixes:
+        return True
+    try:
+        with zipfile.ZipFile(file) as archive:
+            return "manifest.json" in archive.namelist()
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return False
+
+
+def _inspect_data(file: Path, read: list[str] | None, as_json: bool) -> None:
+    from monitor.cli.inspect_data import describe_data
+    from monitor.readers import read_table
+    from monitor.readers.overview import overview_of
+
+    found = overview_of(read_table(file, read_options(read)))
+    if as_json:
+        print_json(asdict(found))
+    else:
+        print(_labelled(describe_data(found)))
 
 
 def facts(model: "Model") -> dict[str, Any]:

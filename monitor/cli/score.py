@@ -51,15 +51,15 @@ def score(
     from monitor.stream.tables import matched
 
     check_outputs([model, data, lab, settings], text=output)
-    loaded, table = load(model), read_data(data, read)
-    table = matched(table, loaded.layout)
+    loaded = load(model)
+    table = matched(read_data(data, read, [*loaded.variables, *loaded.responses]), loaded.layout)
     own = load_settings(settings, StreamSettings) if settings else StreamSettings()
     own.check([loaded])
     if own.running and name_key(own.variable(own.running.tag)) not in map(name_key, table.names):
         raise InputError(f"{data}: no column of numbers for {own.running.tag!r}, which running names")
     if own.running and own.running.settle and table.times is None:
         raise InputError(f"{data}: settle under running is in seconds, and the rows have no times")
-    labs = read_labs(lab, read, table, own.lab) if lab else []
+    labs = read_labs(lab, read, table, own.lab, loaded.responses) if lab else []
     correct = own.lab.model_copy(update={"correct": lab is not None})
     stream = Stream(data.name, [loaded], own.model_copy(update={"lab": correct}))
     gc.set_threshold(50_000)  # Rows make many small objects and no cycles.

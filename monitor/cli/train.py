@@ -20,6 +20,7 @@ def train(
 ) -> None:
     """Calibrate a model from a recipe."""
     from monitor.cli.inspect import describe, facts
+    from monitor.core.errors import listed
     from monitor.model.summary import plain
     from monitor.trainer import training
     from monitor.trainer.screening.findings import by_row
@@ -32,6 +33,8 @@ def train(
     names = done.recipe.data.file, done.recipe.data.references, *done.data.tables
     inputs = [recipe, *(recipe.parent / name for name in names if name)]
     check_outputs(inputs, model=output, text=report)
+    if done.data.unused:
+        say(f"not in the model: {listed(done.data.unused, 30)}")
     warn(done.summary.warnings)
     save_model(model, output, "train", recipe)
     if report:

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from monitor.core.errors import InputError, listed
-from monitor.core.names import name_key, spectral_columns, wavelength
+from monitor.core.names import name_key, wavelengths
 from monitor.core.preprocessing.chain import Chain
 from monitor.core.types import Array, Index
 
@@ -71,17 +71,20 @@ class Layout:
 
     def _plan_for_axis(self, axis: bytes) -> Plan:
         numbers = np.frombuffer(axis).tolist()
-        if not isinstance(self.keys[0], float):
+        if not isinstance(self.keys[0], float) and not len(self.axis):
             raise Mismatch(
                 "bad_axis", "the sample has an axis, but the model's variables are not wavelengths"
             )
         return self._plan(numbers, dict(enumerate(numbers)))
 
     def _plan_for_names(self, names: tuple[str, ...]) -> Plan:
-        waves = {i: wavelength(names[i]) or 0.0 for i in spectral_columns(names)} if len(self.axis) else {}
+        waves = wavelengths(names) if len(self.axis) else {}
         return self._plan([name_key(name) for name in names], waves)
 
     def _plan(self, keys: Sequence[str | float], waves: dict[int, float]) -> Plan:
+        # A wavelength is the model's own under any spelling, such as 1100 for nm_1100.
+        own = dict(zip(self.axis.tolist(), self.keys, strict=False))
+        keys = [own.get(waves.get(i, np.nan), key) for i, key in enumerate(keys)]
         places, counts = {key: i for i, key in enumerate(keys)}, Counter(keys)
         if twice := [name for name, key in zip(self.names, self.keys, strict=True) if counts[key] > 1]:
             raise Mismatch("bad_value", f"the sample gives {listed(twice)} more than once")
@@ -105,7 +108,8 @@ class Layout:
     def _is_own_axis(self, waves: dict[int, float]) -> bool:
         """But for a few points within it."""
         within = {wave for wave in waves.values() if self.axis[0] <= wave <= self.axis[-1]}
-        return {self.axis[0], self.axis[-1]} <= within <= self.used and len(within) >= 0.8 * len(self.axis)
+        own = set(self.axis.tolist())
+        return {self.axis[0], self.axis[-1]} <= within <= own and len(within) >= 0.8 * len(self.axis)
 
     def _interpolation(self, waves: dict[int, float]) -> tuple[Index, Array]:
         """Cubics through the four nearest points: a line would flatten peaks, and bias a derivative."""

@@ -48,6 +48,8 @@ class Manifest(Strict):
     """In the order of the calibration file, before any cropping."""
     left_out: dict[str, int]
     """Constant or empty columns, with the places that they would have among the variables."""
+    prefixed_wavelengths: bool = False
+    """Whether variables such as nm_1100 are a spectrum. Models of the first format took them for sensors."""
     responses: list[str]
     ranges: dict[str, tuple[float, float]]
     """The lowest and highest calibration value of each response."""

@@ -50,7 +50,7 @@ class Scorer:
 
     def __init__(self, manifest: Manifest, arrays: dict[str, Array]) -> None:
         references = [arrays[f"msc.{i}"] for i in range(sum(step.step == "msc" for step in manifest.steps))]
-        self.chain = Chain(manifest.variables, manifest.steps, references)
+        self.chain = Chain(manifest.variables, manifest.steps, references, manifest.prefixed_wavelengths)
         self.latent = latent = unpacked("latent", Latent, arrays)
         self.normal = normal = unpacked("normal", Region, arrays)
         self.gaps = unpacked("gaps", Gaussian, arrays)

@@ -1,6 +1,7 @@
 """The table that every reader gives, and the options that settle an ambiguous file."""
 
 import codecs
+import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -101,7 +102,8 @@ class ReadOptions(Strict):
 def setting(key: str, *values: str | int) -> str:
     """The mend for an ambiguous file, as a recipe and as the command line spell it."""
     written = " or ".join(f'"{value}"' if isinstance(value, str) else str(value) for value in values)
-    return f"set {key} = {written} under [data] in a recipe, or pass --read {key}={values[0]}"
+    typed = values[0] and shlex.quote(str(values[0]))
+    return f"set {key} = {written} under [data] in a recipe, or pass --read {key}={typed}"
 
 
 Role = Literal["variable", "wavelength", "time", "id", "batch", "label", "text", "tag", "value", "quality"]
@@ -144,6 +146,8 @@ class Table:
     """The names X1, X2 and so on that were made up for columns without one."""
     columns: list[Column] = field(default_factory=list)
     """The role of every column of the file."""
+    joined: bool = False
+    """Whether it was two tables, whose rows were paired."""
 
     @property
     def batch_column(self) -> str | None:

@@ -24,6 +24,8 @@ def _as_names(value: Any) -> Any:
 Names = Annotated[list[str], Field(min_length=1), BeforeValidator(_as_names, list[str | float] | str | float)]
 Power = Annotated[float, Field(gt=0, le=20)]
 
+SPECTRUM = "spectrum"
+
 
 class Data(ReadOptions):
     file: str
@@ -31,7 +33,7 @@ class Data(ReadOptions):
     y: Names
     """The responses."""
     x: Names | None = None
-    """The predictors. Default: the columns named by a number if there are any, else all other numeric ones."""
+    """The predictors; "spectrum" stands for all wavelengths. Default: the spectrum, or else all variables."""
     group: str | None = None
     """A column. Rows with the same value in it never straddle a split."""
     test: str | None = None
@@ -44,6 +46,10 @@ class Data(ReadOptions):
     """The other rows are a stopped plant, and are left out."""
     screen: bool = True
     """Set grossly abnormal rows aside, and keep doubtful ones out of the limits."""
+
+    def named(self) -> list[str]:
+        """The columns that the recipe takes for variables."""
+        return [*(self.x or []), *self.y, *([self.running.tag] if self.running else [])]
 
 
 class NetSignal(Strict):

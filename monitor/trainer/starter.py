@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from monitor.core.names import spectral_columns
 from monitor.core.validation.diagnostics import autocorrelation
 from monitor.readers import ReadOptions, Table, read_table, validate_settings
 from monitor.trainer.data.dataset import Dataset, read_dataset
-from monitor.trainer.recipe import Recipe
+from monitor.trainer.recipe import SPECTRUM, Recipe
 
 _LEAST_SPECTRUM = 10
 _MOST_LISTED = 200
@@ -29,7 +30,9 @@ class Starter:
 
 
 def toml(value: object) -> str:
-    """A text, a number or a list of them, on one line. JSON spells these as TOML does, but for one character."""
+    """On one line. JSON spells texts, numbers and lists as TOML does, but for one character."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {toml(inner)}" for key, inner in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
@@ -40,7 +43,7 @@ def plain_name(text: str, otherwise: str) -> str:
 
 def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path) -> Starter:
     """For a recipe that is to lie in `folder`. What would stop the trainer from reading the file stops this."""
-    table, keys = read_table(file, options), options.model_dump(exclude_unset=True)
+    table, keys = read_table(file, options.naming(responses)), options.model_dump(exclude_unset=True)
     name = plain_name(responses[0], "model")
     given = {"name": name, "data": {"file": str(file), "y": responses, **keys}}
     data = read_dataset(validate_settings(given, Recipe, "--y"), Path(), table)
@@ -56,6 +59,7 @@ def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path
         f"file = {toml(_seen_from(folder, file))}",
         f"y = {toml(data.responses)}",
         *(f"{key} = {toml(value)}" for key, value in keys.items()),
+        *_roles(table, keys),
         *_predictors(data, is_spectrum),
         f"group = {toml(group)}   # Its rows belong together, so they never straddle a split."
         if group
@@ -92,9 +96,27 @@ def _seen_from(folder: Path, file: Path) -> str:
     return (Path(os.path.relpath(file, folder)) if near else file).as_posix()
 
 
+def _roles(table: Table, given: Collection[str]) -> list[str]:
+    """The choices of time and id as keys, and what is left out as comments."""
+    lines = []
+    for role, key in (("time", "time_column"), ("id", "id_column")):
+        found = [column for column in table.columns if column.role == role]
+        if key in given or not found:
+            continue
+        if len(found) > 1 or found[0].name.startswith("column ") or table.joined:
+            lines.append(f"# The {role} comes from {toml([column.name for column in found])}.")
+        else:
+            lines.append(f'{key} = {toml(found[0].name)}   # As {found[0].reason}; "" for none.')
+    others = [column for column in table.columns if column.role in ("batch", "label", "text")]
+    return lines + [f"# {toml(one.name)} is no variable, as {one.reason}." for one in others[:_MOST_LISTED]]
+
+
 def _predictors(data: Dataset, is_spectrum: bool) -> list[str]:
     names = data.variables
-    if is_spectrum or len(names) > _MOST_LISTED:
+    if is_spectrum:
+        ends = f"{toml(names[0])} to {toml(names[-1])}"
+        return [f"x = [{toml(SPECTRUM)}]   # The columns from {ends}. Add any sensors that come with it."]
+    if len(names) > _MOST_LISTED:
         return [
             f"# The predictors are the columns from {toml(names[0])} to {toml(names[-1])}; x can list others."
         ]

@@ -11,7 +11,7 @@ from monitor.core.errors import InputError
 from monitor.core.preprocessing.steps import Filter
 from monitor.core.regression.problem import Problem
 from monitor.core.types import Index
-from monitor.core.validation.splits import Scheme, numbered
+from monitor.core.validation.splits import Scheme
 from monitor.model import Model
 from monitor.model.archive import packed
 from monitor.model.manifest import Manifest
@@ -19,6 +19,7 @@ from monitor.model.summary import MOST_LISTED, Summary
 from monitor.model.verdict import Doubt
 from monitor.trainer.carried import with_calibration
 from monitor.trainer.data.dataset import Dataset, read_dataset
+from monitor.trainer.data.samples import groups_of
 from monitor.trainer.data.testset import TestSet, test_set
 from monitor.trainer.fitting.calibration import Calibration
 from monitor.trainer.fitting.entries import Entry, Series, entries_of
@@ -58,7 +59,7 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
     sound, findings = screened(recipe, data)
     entries, series, which = entries_of(recipe.choices(), sound, warnings)
     places = series[0].places[which]
-    groups = np.arange(len(places)) if data.groups is None else numbered(data.groups[places])
+    groups = groups_of(data, places, warnings)
     scheme: Scheme = validation.scheme or ("contiguous" if recipe.in_time else "venetian")
     splits = splits_of(groups, validation, scheme)
 
@@ -121,6 +122,7 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
         components=found.choice.components,
         variables=data.variables,
         left_out=data.left_out,
+        prefixed_wavelengths=True,
         responses=data.responses,
         ranges={name: (c.min(), c.max()) for name, c in zip(data.responses, y.T, strict=True)},
         steps=entry.candidate.preprocess,

@@ -98,7 +98,7 @@ def test_bad_input_gives_one_message_and_status_2(small, tmp_path):
     for arguments, cause in [
         (("score", path, short), "short.csv: no column of numbers for S12"),
         (("score", path, calibration, "--lab", short), "need a column named sample or time"),
-        (("inspect", short), "not a plsmon model"),
+        (("score", short, short), "not a plsmon model"),
         (("train", tmp_path / "none.toml"), "none.toml: No such file"),
         (("train", tmp_path / "recipe.toml", "-o", calibration), "choose another name"),
         (("baseline", path, calibration, "-o", path, "--rows", "5-500"), "within 1-120"),

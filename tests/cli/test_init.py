@@ -58,7 +58,8 @@ def test_spectra_are_centred_and_replicates_kept_together(tmp_path, width):
     x, y = peak_spectra(30, axis=np.linspace(1050, 1150, width).round())
     columns = {"sample": [f"s{i // 3}" for i in range(30)], "y": y} | spectra(x)
     written, path = started(tmp_path, columns)
-    assert written["data"] == {"file": "data.csv", "y": ["y"], "group": "sample"}
+    chosen = {"group": "sample", "id_column": "sample", "x": ["spectrum"]}
+    assert written["data"] == {"file": "data.csv", "y": ["y"], **chosen}
     assert (written["model"]["scale"], written["validation"]["scheme"]) == ("center", "venetian")
     path.write_text(uncommented(path.read_text()))
     assert len(train(path).summary.candidates) == 3

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from monitor.core.errors import InputError
-from monitor.core.names import spectral_columns, wavelength
+from monitor.core.names import wavelengths
 from monitor.core.preprocessing.steps import Crop, Lags, Msc, Normalize, RowStep, Snv, Step, Transform
 from monitor.core.types import Array
 
@@ -18,10 +18,16 @@ class Chain:
     wavelengths the steps work on all variables in their order. Leading crops only shorten `take`.
     """
 
-    def __init__(self, names: Sequence[str], steps: Sequence[Step], references: Sequence[Array] = ()) -> None:
+    def __init__(
+        self,
+        names: Sequence[str],
+        steps: Sequence[Step],
+        references: Sequence[Array] = (),
+        prefixed: bool = True,
+    ) -> None:
         self.names, self.steps, self.references = list(names), list(steps), list(references)
         self.lags = sum(step.count for step in steps if isinstance(step, Lags))
-        waves = {i: wavelength(names[i]) or 0.0 for i in spectral_columns(names)}
+        self._prefixed, waves = prefixed, wavelengths(names, prefixed)
         block = sorted(waves, key=waves.__getitem__) or list(range(len(names)))
         others = [i for i in range(len(names)) if i not in waves] if waves else []
         axis = np.array([waves.get(i, i) for i in block], dtype=float)
@@ -53,7 +59,7 @@ class Chain:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Worker processes get the description: the built steps are closures.
-        return Chain, (self.names, self.steps, self.references)
+        return Chain, (self.names, self.steps, self.references, self._prefixed)
 
     @np.errstate(all="ignore")
     def fitted(self, rows: Array) -> "Chain":
@@ -61,12 +67,12 @@ class Chain:
         if not self.learns:
             return self
         references, block = [], rows[:, : self._width]
-        for transform in Chain(self.names, self.steps)._transforms:
+        for transform in Chain(self.names, self.steps, (), self._prefixed)._transforms:
             if transform is None:
                 references.append(block.mean(axis=0))
                 transform = Msc(step="msc").against(references[-1])
             block = transform(block)
-        return Chain(self.names, self.steps, references)
+        return Chain(self.names, self.steps, references, self._prefixed)
 
     def __call__(self, rows: Array) -> Array:
         if not self._transforms:

@@ -55,6 +55,7 @@ def join(table: Table, other: Table, position: Position, options: ReadOptions) -
         text=text | table.text,
         ids=table.ids or (text.get(pairing.id_name(other) or "") if min(partners) >= 0 else None),
         times=times,
+        joined=True,
         warnings=table.warnings + other.warnings + warnings,
         columns=[one for one in other.columns if name_key(one.name) not in own] + table.columns,
     )
@@ -79,7 +80,7 @@ def _paired(
     doubted = position != "expected" or (not used and table.text and other.text)
     if doubted and pairing.rest_on_order(used):
         warnings.append(f"{table.source} and {other.source} are laid side by side, row by row")
-    return partners, [*warnings, *pairing.disagreements(partners, keys, table, other)]
+    return partners, [*warnings, *pairing.disagreements(partners, keys, used, table, other)]
 
 
 def _with_clock_of(known: Table, table: Table, options: ReadOptions) -> Table:

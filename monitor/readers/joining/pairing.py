@@ -243,7 +243,9 @@ def unmatched(partners: list[int], keys: list[Key], table: Table, other: Table) 
     ]
 
 
-def disagreements(partners: list[int], keys: list[Key], table: Table, other: Table) -> Iterator[str]:
+def disagreements(
+    partners: list[int], keys: list[Key], used: list[Key], table: Table, other: Table
+) -> Iterator[str]:
     """What the columns that did not pair the rows have against the pairs."""
     pairs = [(row, partner) for row, partner in enumerate(partners) if partner >= 0]
     for key in keys:
@@ -252,7 +254,8 @@ def disagreements(partners: list[int], keys: list[Key], table: Table, other: Tab
             a, b = differing[0]
             yield (
                 f"{other.source}: {key.name!r} differs from that in {table.source} in {len(differing)} of the "
-                f"paired rows, first {key.shown[1][b][:40]!r} against {key.shown[0][a][:40]!r}; check the pairs"
+                f"paired rows, first {key.shown[1][b][:40]!r} against {key.shown[0][a][:40]!r}; they are "
+                f"paired by {quoted(one.name for one in used) or 'their order'}, so check that this is right"
             )
     if table.batch_column:
         batches = table.text[table.batch_column]

@@ -53,13 +53,19 @@ def time_columns(grid: Grid, columns: list[int], options: ReadOptions) -> dict[i
     dated = [
         i
         for i in _texts(grid, columns)
-        if not column_names.names_sample(grid.names[i]) and mostly(is_date, grid.text[i])
+        if not column_names.names_sample(grid.names[i]) and _holds_dates(grid.names[i], grid.text[i])
     ]
     variables = options.variable_keys()
     free = [i for i in columns if name_key(grid.names[i]) not in variables]
     named = [i for i in free if column_names.names_time(grid.names[i]) and not is_duration(grid, i, options)]
     ranked = [i for i in dated if i in named] + named + dated + _epoch_columns(grid, free, options)
     return {i: _DATES if i in dated else _NAMED if i in named else _EPOCHS for i in ranked}
+
+
+def _holds_dates(name: str, cells: list[str]) -> bool:
+    """20260301_0800 may be an id, unless the name hints at a time."""
+    packed = column_names.hints_time(name) and mostly(lambda c: is_packed_date(c) and not c.isdigit(), cells)
+    return packed or mostly(is_date, cells)
 
 
 def is_duration(grid: Grid, column: int, options: ReadOptions) -> bool:

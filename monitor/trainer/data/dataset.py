@@ -1,9 +1,6 @@
 """From the recipe's files to checked arrays of predictors and responses."""
 
-import difflib
 import hashlib
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,8 +14,9 @@ from monitor.core.validation.splits import numbered
 from monitor.readers import Table, read_table
 from monitor.stream.tables import batches_of, stretches_of
 from monitor.trainer.data.codes import told_codes, without_codes
+from monitor.trainer.data.predictors import number_columns, predictors, unused
 from monitor.trainer.data.row_names import RowNames
-from monitor.trainer.recipe import Data, Recipe
+from monitor.trainer.recipe import Recipe
 from monitor.trainer.selection import excluded
 
 _LEAST_FILLED = 0.25
@@ -60,6 +58,8 @@ class Dataset:
     times: Array | None = None
     batches: Batches | None = None
     """The groups with their names, or without a `group` the file's column of batches."""
+    unused: list[str] = field(default_factory=list)
+    """The file's other columns of numbers, each with its role."""
 
     def label(self, row: int) -> str:
         return self.ids[row] if self.ids and self.ids[row] else f"row {row + 1}"
@@ -78,10 +78,14 @@ class Dataset:
 def read_dataset(recipe: Recipe, folder: Path, table: Table | None = None) -> Dataset:
     """`table` is the calibration file, if it has been read already."""
     data = recipe.data
-    options = data.relative_to(folder)
+    if data.pair and data.pair.average and recipe.in_time:
+        raise InputError("lags and D² need consecutive rows, and average under pair leaves only the means")
+    options = data.relative_to(folder).naming(data.named())
     table = read_table(folder / data.file, options) if table is None else table
     # What settles the calibration file holds for the test file; spectra on the side have no ids or references.
-    plain = options.model_copy(update=dict.fromkeys(["references", "id_column", "time_column", "sheets"]))
+    plain = options.model_copy(
+        update=dict.fromkeys(["references", "id_column", "time_column", "sheets", "every"])
+    )
     tables = {name: read_table(folder / name, plain) for c in recipe.choices() for name in c.files()}
     if data.test:
         sheets = {"sheets": data.test_sheets or data.sheets}
@@ -110,7 +114,7 @@ def read_dataset(recipe: Recipe, folder: Path, table: Table | None = None) -> Da
         raise InputError(f"{table.source}: a model needs at least 3 rows, and there are {kept.sum()}")
 
     responses = number_columns(table, data.y, "y")
-    columns = _predictors(table, data, responses, warnings)
+    columns = predictors(table, data, responses, warnings)
     warnings += told_codes(table.names, {j: codes[j] for j in columns + responses if j in codes})
     if data.test and data.screen:
         tables[data.test], codes = without_codes(test)
@@ -147,48 +151,8 @@ def read_dataset(recipe: Recipe, folder: Path, table: Table | None = None) -> Da
         stretches_of(table, data.group) if recipe.in_time else None,
         times=table.times,
         batches=numbered_batches(batches_of(table, data.group), groups),
+        unused=unused(table, data, columns + responses),
     )
-
-
-def number_columns(table: Table, wanted: Sequence[str], key: str) -> list[int]:
-    places, text = {name_key(name): j for j, name in enumerate(table.names)}, set(map(name_key, table.text))
-    counts = Counter(map(name_key, wanted))
-    for name in wanted:
-        if counts[name_key(name)] > 1:
-            raise InputError(f"{key} names {name!r} twice")
-        if name_key(name) in text and name_key(name) not in places:
-            raise InputError(f"{table.source}: the column {name!r}, named in {key}, holds text or sample ids")
-        if name_key(name) not in places:
-            raise _no_column(table, name, key)
-    return [places[name_key(name)] for name in wanted]
-
-
-def _no_column(table: Table, name: str, key: str) -> InputError:
-    known = [*table.text, *table.names]
-    close = difflib.get_close_matches(name, known, n=1)
-    mend = f"did you mean {close[0]!r}?" if close else f"it has {listed(known, 10)}"
-    return InputError(f"{table.source}: no column {name!r}, which {key} names; {mend}")
-
-
-def _predictors(table: Table, data: Data, responses: list[int], warnings: list[str]) -> list[int]:
-    if data.x:
-        columns = sorted(number_columns(table, data.x, "x"))
-        if both := set(columns) & set(responses):
-            raise InputError(f"{listed(table.names[j] for j in both)} is in both x and y")
-        return columns
-    group = name_key(data.group) if data.group else None
-    others = [j for j, name in enumerate(table.names) if j not in responses and name_key(name) != group]
-    words = [name for name, cells in table.text.items() if cells is not table.ids and name_key(name) != group]
-    if words:
-        warnings.append(f"left out as text or labels: {listed(words, 20)}")
-    spectrum = [others[i] for i in spectral_columns([table.names[j] for j in others])]
-    # Beside a real spectrum, a few other columns are other lab values.
-    if spectrum and 10 * len(rest := sorted(set(others) - set(spectrum))) > len(spectrum):
-        warnings.append(
-            f"only the {len(spectrum)} columns named by a number are predictors, and not "
-            f"{listed(table.names[j] for j in rest)}; to change that, list them all in x under [data]"
-        )
-    return spectrum or others
 
 
 def _extremes(table: Table, kept: Mask, columns: list[int]) -> tuple[Array, Array, Index]:

@@ -11,7 +11,7 @@ from monitor.model import Model, Scores
 from monitor.model.model import MAX_MISSING
 from monitor.readers import Table
 from monitor.stream.tables import arranged, stretches_of
-from monitor.trainer.data.dataset import number_columns
+from monitor.trainer.data.predictors import number_columns
 
 
 @dataclass(frozen=True)
