@@ -76,6 +76,13 @@ def without_times(random):
         yield f"plant/unit-{i % 3}/sample", {"id": i, "values": next(units[i % 3])[0]}
 
 
+def named_after_device(random):
+    """The id never changes, and at times neither do the values."""
+    for i, (row, _) in enumerate(readings(random)):
+        for _ in range(12 if i % 20 == 19 else 1):
+            yield "plsmon/device/sample", {"id": "probe-7", "values": row}
+
+
 def bare(random):
     """Only the broker's packet id tells a second delivery from a second sample."""
     for row, _ in readings(random):
@@ -102,6 +109,7 @@ STREAMS = [
     ),
     Stream('name = "arrays"\nmodels = ["lagged.plsm"]', in_arrays),
     Stream('topic = "plant/{stream}/sample"\nmodels = ["level.plsm"]\ntimeout = 0', without_times),
+    Stream('name = "device"\nmodels = ["level.plsm"]\ntimeout = 0', named_after_device),
     Stream('name = "bare"\nmodels = ["level.plsm"]\ntimeout = 0', bare),
     Stream(
         'name = "tags"\ntopic = "tags/{tag}"\nmodels = ["lagged.plsm"]\ntimeout = 0\n'

@@ -66,19 +66,32 @@ class Samples:
                 item if isinstance(item, Rejection) else _identified(channel, item, message, position)
                 for position, item in enumerate(parsed.items)
             ]
-            first = entries[0]
-            if (
-                isinstance(first, _Item)
-                and not is_array
-                and first.sample.time is None
-                and first.sample.id is not None
-            ):
-                first.may_repeat = message.redelivered or not stream.state.last_id.names_device(first.sample)
         except Exception:
             is_array, entries = False, [internal_error(channel, None)]
+        only = None if is_array or not entries else entries[0]
+        if isinstance(only, _Item) and only.sample.time is None and only.sample.id is not None:
+            self._judge_id(only, message.packet)
         self._messages.append((channel, message, is_array, entries))
         self._items += [entry for entry in entries if isinstance(entry, _Item)]
         self.count += len(entries)
+
+    def _judge_id(self, item: _Item, packet: int) -> None:
+        """Where the id names the device, only the packet id tells a second delivery from a stuck reading."""
+        stream, mark, content = item.identity
+        by_packet = stream, mark, digest(b"%d %d" % (content, packet))
+        if item.redelivered:  # Its first delivery may or may not have come this far.
+            stored = self._store.answered([by_packet, item.identity])
+            known = {one for one, answered in stored.items() if one != by_packet or self._is_recent(answered)}
+            known.update(other.identity for other in self._items)
+            if by_packet in known:
+                item.identity = by_packet
+            if item.identity in known:
+                return
+        if item.channel.stream.state.last_id.names_device(item.sample):
+            item.identity, item.may_repeat = by_packet, False
+
+    def _is_recent(self, answered: Answered) -> bool:
+        return answered.key > self._store.last_key - _PACKET_ID_LASTS
 
     def add_rows(self, channel: Channel, rows: list[Sample]) -> None:
         """Assembled rows. Each is new, and gets a message of its own."""
@@ -121,7 +134,7 @@ class Samples:
         if answered.results == b"[]" and not item.redelivered:
             return False  # The sender tries again, perhaps because the cause of the rejection is mended.
         named = item.sample.id is not None or item.sample.time is not None
-        return named or answered.key > self._store.last_key - _PACKET_ID_LASTS
+        return named or self._is_recent(answered)
 
     def _score(self, items: list[_Item]) -> None:
         if not items:
