@@ -10,6 +10,8 @@ from tests.support.plant import START
 from tests.support.tools import wait_for
 
 ROUNDS = 5
+STORE_CACHE = 16
+"""MB. SQLite's cache fills up to this as rows are stored."""
 ASSEMBLY = 'topic = "plant/{tag}"\nmessage = { value_key = "value" }\nassemble = { every = 1, wait = 0.5 }\n'
 ROWS = sensor_rows()[0].tolist()
 
@@ -60,12 +62,14 @@ def main(count=10_000):
                 run(i, strangers=20)
                 sizes.append(megabytes(served.process))
             print("MB after each round:", *(f"{size:.0f}" for size in sizes))
-            grown = sizes[-1] - sizes[ROUNDS - 1]
+            grown = sizes[-1] - sizes[0]
     return all(
         [
             verdict("rate over the relay's", ours / relay, least=0.6),
             verdict(
-                f"MB more in the last {2 * ROUNDS * count:,} messages, half of unknown tags", grown, most=3
+                f"MB more after {2 * (2 * ROUNDS - 1) * count:,} messages, half of unknown tags",
+                grown,
+                most=STORE_CACHE,
             ),
         ]
     )

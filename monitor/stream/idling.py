@@ -14,6 +14,7 @@ from monitor.messages.events import Event
 from monitor.messages.records import Sample
 from monitor.model import Model
 from monitor.stream.settings import StreamRunning
+from monitor.stream.tables import list_orders
 
 _ABSURD = 1e15
 
@@ -39,11 +40,7 @@ class Idling:
                 *(code for model in models for code in model.manifest.recipe["data"].get("missing", [])),
             ]
         )
-        names = list(models[0].variables)
-        self._in_order = {len(names): self._place(names)}
-        for name, position in sorted(models[0].manifest.left_out.items(), key=lambda pair: pair[1]):
-            names.insert(position, name)
-        self._in_order[len(names)] = self._place(names)
+        self._in_order = {len(names): self._place(names) for names in list_orders(models[0])}
         self._last: tuple[tuple[str, ...], int | None] = (), None
 
     def _place(self, names: Sequence[str]) -> int | None:

@@ -9,6 +9,7 @@ from monitor.core.errors import InputError, listed
 from monitor.core.names import name_key
 from monitor.core.series import is_pause
 from monitor.core.types import Array, Index
+from monitor.model import Model
 from monitor.model.layout import Layout
 from monitor.readers import Table
 
@@ -51,6 +52,14 @@ def arranged(table: Table, layout: Layout) -> Array:
     table = matched(table, layout)
     with np.errstate(invalid="ignore"):
         return layout.plan(len(table.names), tuple(table.names))(table.values)
+
+
+def list_orders(model: Model) -> tuple[tuple[str, ...], ...]:
+    """What a list without names may hold: the variables, without or with the columns that the trainer left out."""
+    names = list(model.variables)
+    for name, position in sorted(model.manifest.left_out.items(), key=lambda pair: pair[1]):
+        names.insert(position, name)
+    return tuple(model.variables), tuple(names)
 
 
 def sample_ids(table: Table) -> list[str]:

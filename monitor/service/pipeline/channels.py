@@ -2,7 +2,7 @@
 
 import operator
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import msgspec
 
@@ -12,11 +12,11 @@ from monitor.messages.fields import shown
 from monitor.messages.records import Rejection
 from monitor.messages.results import Result
 from monitor.messages.topics import NAME_RULE, is_name
-from monitor.model import Model
 from monitor.service.configuration.plan import Plan, Source
 from monitor.service.status import log
 from monitor.store.rows import Layout, StreamRow, named_layout
 from monitor.stream import Stream, StreamState
+from monitor.stream.tables import list_orders
 
 
 class Counts:
@@ -111,18 +111,11 @@ class Channel:
     def layout(self, width: int) -> Layout:
         """What values without names mean: the variables of the model that scored this many."""
         if width not in self._layouts:
-            orders = (names for monitor in self.stream.monitors.values() for names in _orders(monitor.model))
+            orders = (
+                names for monitor in self.stream.monitors.values() for names in list_orders(monitor.model)
+            )
             self._layouts[width] = named_layout(next(names for names in orders if len(names) == width))
         return self._layouts[width]
-
-
-def _orders(model: Model) -> Iterator[tuple[str, ...]]:
-    """A sender may include the calibration file's columns that the trainer left out."""
-    names = list(model.variables)
-    yield tuple(names)
-    for name, position in sorted(model.manifest.left_out.items(), key=operator.itemgetter(1)):
-        names.insert(position, name)
-    yield tuple(names)
 
 
 class Channels(dict[str, Channel]):
