@@ -67,7 +67,7 @@ def main(count=10_000):
         [
             verdict("rate over the relay's", ours / relay, least=0.6),
             verdict(
-                f"MB more after {2 * (2 * ROUNDS - 1) * count:,} messages, half of unknown tags",
+                f"MB more after {2 * (2 * ROUNDS - 1) * count:,} messages, half unknown",
                 grown,
                 most=STORE_CACHE,
             ),

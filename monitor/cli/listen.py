@@ -89,7 +89,7 @@ def _findings(found: "Survey", model: "Model | None") -> Iterator[str]:
             + f": {listed(matched)}" * bool(matched)
         )
         if found.lacking:
-            yield f"the sender lacks {listed(found.lacking, 30)}; if it calls them otherwise, say so under [streams.message.tags]"
+            yield f"the sender lacks {listed(found.lacking, 30)}; map other names under [streams.message.tags]"
     for message, count in Counter(one.message for one in found.rejections).most_common(3):
         yield f"warning: {count} could not be read: {message}"
     yield from (f"check: {doubt}" for doubt in layout.doubts)
