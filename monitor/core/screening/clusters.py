@@ -5,11 +5,11 @@ import numpy as np
 from monitor.core.types import Array, Mask
 
 LEAST_SHARE, LEAST_ROWS = 0.1, 15
-_APART = 9.0
+APART = 9.0
 """Standard deviations within the groups. Cutting a single group in two gives 2.7 to 3.5."""
 
 
-def smaller_cluster(scores: Array) -> Mask | None:
+def smaller_cluster(scores: Array, least_apart: float = APART) -> Mask | None:
     """From each principal component, two-means in whitened scores; the cleanest cut counts."""
     count, least = len(scores), max(LEAST_ROWS, LEAST_SHARE * len(scores))
     u, sizes, _ = np.linalg.svd(scores - scores.mean(axis=0), full_matrices=False)
@@ -30,4 +30,4 @@ def smaller_cluster(scores: Array) -> Mask | None:
     apart = np.sqrt(between / ((1 - between) * share * (1 - share)))
     apart[np.minimum(share, 1 - share) * count < least] = 0
     best = int(apart.argmax())
-    return None if apart[best] < _APART else np.asarray(side[:, best] ^ (share[best] > 0.5))
+    return None if apart[best] < least_apart else np.asarray(side[:, best] ^ (share[best] > 0.5))

@@ -7,6 +7,8 @@ from monitor.core.screening.spread import BULK, some_of
 from monitor.core.types import Array, Index
 
 _RIDGES = np.logspace(-8, 1, 19)[:, None]
+_FEW = 20
+"""With so few rows, trimming and choosing the ridge can make the errors look half their size."""
 
 
 def expected(x: Array, y: Array) -> tuple[Array, Array]:
@@ -26,6 +28,7 @@ def expected(x: Array, y: Array) -> tuple[Array, Array]:
         ordinary = np.flatnonzero(errors <= 5 * 1.4826 * np.median(errors) + floor)
         predicted, doubt = _ridge(x, y, some[ordinary]) if last else _ridge(own_x, own_y, ordinary)
         errors = np.abs((y if last else own_y) - predicted) / doubt
+    doubt *= 1 + _FEW / len(some)
     return predicted, doubt * max(1.4826 * float(np.median(errors[some])), floor, 1e-300)
 
 
@@ -39,7 +42,9 @@ def _ridge(x: Array, y: Array, fitted: Index) -> tuple[Array, Array]:
     coefficients = inverse * ((y[fitted] - level) @ scores)
     free = np.maximum(1 - 1 / count - inverse @ (scores**2).T, 1e-9)
     left_out = (y[fitted] - level - coefficients @ scores.T) / free
-    best = int(np.abs(left_out).mean(axis=1).argmin())
+    # A fit that comes near to passing through its rows can be made to suit whichever rows the trimming keeps.
+    loose = free.mean(axis=1) >= min(2 / 3, free[-1].mean())
+    best = int(np.where(loose, np.abs(left_out).mean(axis=1), np.inf).argmin())
     predicted, variance = np.empty((2, len(x)))
     for block in blocks(len(x), 4 * x.shape[1]):
         scores = (x[block] - centre) @ axes

@@ -20,6 +20,14 @@ def some_of(count: int, most: int = _MOST_ROWS) -> Index:
     return ((np.arange(most) + np.random.default_rng(0).random(most)) * count / most).astype(np.intp)
 
 
+def independent_rows(rows: Array, centres: Array) -> float:
+    """How many unrelated rows would tell as much as these, which lie about their `centres` in the order of time."""
+    some = some_of(len(rows) - 1)
+    steps, away = rows[some + 1] - rows[some], (rows - centres)[some]
+    unlike = min(np.median(np.vecdot(steps, steps)) / (2 * np.median(np.vecdot(away, away)) + 1e-300), 1)
+    return float(len(rows) * unlike / (2 - unlike))
+
+
 @dataclass(frozen=True)
 class Spread:
     """By column. The deviation is 0 where most values are equal, and both are NaN without any value."""

@@ -86,9 +86,7 @@ class Comparison:
         if factor := self._factor(typical):
             return f"all values {factor}"
         if not len(far):
-            return (
-                "a shape unlike the other spectra" if of_spectrum else "the sensors disagree with one another"
-            )
+            return "a shape unlike the other spectra" if of_spectrum else self._disagreement(z)
         rising = (z[far] > 0).mean()
         way = "far too high" if rising > 0.9 else "far too low" if rising < 0.1 else "far from normal"
         share = len(far) / np.count_nonzero(self.frame.weight)
@@ -98,6 +96,18 @@ class Comparison:
         if len(far) > 3 and share > 0.5:
             return f"{'all' if share > 0.9 else 'most'} sensors {way}"
         return f"{listed(self.variables[j] for j in far.tolist())} {way}"
+
+    def _disagreement(self, z: Array) -> str:
+        """Of sensors that each lie within their normal range."""
+        pca, directions = self.bulk.pca, self.frame.directions
+        away = self.frame.reduced(z) - pca.centre
+        left = away - pca.axes @ (pca.axes.T @ away)
+        pull = pca.axes @ (pca.axes.T @ away / pca.variances) + left / pca.rest
+        pull = pull if directions is None else directions @ pull
+        j = int(np.abs(pull).argmax())
+        if pull[j] ** 2 < 0.5 * (pull @ pull):
+            return "the sensors disagree with one another"
+        return f"{self.variables[j]} too {'high' if pull[j] > 0 else 'low'} for the other sensors"
 
     def _levels(self, row: Array) -> Array:
         """Each value over its normal one, for the variables that normally lie well clear of zero."""

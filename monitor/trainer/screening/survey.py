@@ -10,9 +10,9 @@ from monitor.core.limits.gaussian import fit_gaussian, patterns
 from monitor.core.names import spectral_columns
 from monitor.core.screening.bulk import Frame, bulk_of, frame_of
 from monitor.core.screening.cells import run_lengths
-from monitor.core.screening.clusters import smaller_cluster
+from monitor.core.screening.clusters import APART, smaller_cluster
 from monitor.core.screening.references import expected
-from monitor.core.screening.spread import Spread, some_of, spread_of
+from monitor.core.screening.spread import Spread, independent_rows, some_of, spread_of
 from monitor.core.screening.tails import beyond_gap, beyond_gap_in_a_column, with_flanks
 from monitor.core.types import Array, Index, Mask
 from monitor.trainer.screening.kinds import Comparison, kinds_of, slipped
@@ -25,6 +25,8 @@ _GROSS = 1000
 """Times the bulk's limit. The most extreme rows of sound public sets reach a few hundred."""
 _FAR_READING, _SPIKE, _WRONG_REFERENCE = 8, 20, 50
 """Standard deviations: of a sensor, of a spectrum's second difference, and of a reference value's error."""
+_FEW_STATES, _CAUTION = 25, 4
+"""A plant that has shown few states has gaps between them by chance. A gap must then be so many times as wide."""
 _POWERS = np.array([1, -1, 2, -2, 3, -3])
 
 
@@ -60,6 +62,8 @@ class Survey:
         self._ratios = self.against.bulk.ratios(self._z)
         # Spectra are often chosen to span the extremes, and scanned several times each.
         many = max(10, count // 12) if rows.spectral else 5
+        if independent_rows(self._z, self.against.bulk.pca.centre) < _FEW_STATES:
+            least *= _CAUTION**2
         self.far = (self._ratios > _GROSS) | beyond_gap(self._ratios, least, many)
 
     def cluster(self) -> Mask | None:
@@ -69,7 +73,10 @@ class Survey:
         if (side := smaller_cluster(scores := self._z[some] @ axes)) is None:
             return None
         line = np.linalg.lstsq(np.column_stack([scores, np.ones(len(some))]), side)[0]
-        return np.asarray(self._z @ (axes @ line[:-1]) + line[-1] > 0.5)
+        found = np.asarray(self._z @ (axes @ line[:-1]) + line[-1] > 0.5)
+        centres = np.array([self._z[some[~side]].mean(axis=0), self._z[some[side]].mean(axis=0)])
+        few = independent_rows(self._z, centres[found.astype(np.intp)]) < _FEW_STATES
+        return None if few and smaller_cluster(scores, _CAUTION * APART) is None else found
 
     def spikes(self) -> tuple[Mask, Mask]:
         """The spectra with a spike, and those where it far outweighs the noise of all the channels together."""

@@ -67,6 +67,7 @@ def clean():
         ),
         ({120}, cell("level", lambda value: value * 10), "row 120 (09:55): level is about 10 times too high"),
         (range(1, 601, 10), cell("T03", lambda _: -999), "T03 is -999 in 60 rows"),
+        (range(301, 361), cell("T05", lambda value: value - 30), "T05 too low for the other sensors"),
         ({9}, cell("T03", lambda _: 7e80), "T03 is 7e+80 in 1 row"),
         (range(1, 241), cell("level", lambda _: -9999), "level is -9999 in 240 rows"),
         (range(101, 201), cell("T05", lambda _: 931), "T05 stuck in rows 102 to 200 (08:25 to 16:35)"),

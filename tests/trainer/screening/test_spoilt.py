@@ -156,3 +156,12 @@ def test_sound_public_sets_lose_no_sound_row(data, file, y, group):
     if group == "batch_id":
         assert "batch S_10 is odd" in " ".join(done.summary.warnings)
         assert done.model.manifest.limits["t2"].value < 50
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_few_rows_and_few_operating_points_are_no_faults(seed):
+    random, (x, y) = np.random.default_rng(seed), plant(24, seed)
+    assert not trained(sensors(x), y).summary.set_aside
+    x = np.repeat(x + random.normal(size=x.shape), 10, axis=0) + 0.1 * random.normal(size=(240, 12))
+    summary = trained(sensors(x), np.repeat(y, 10)).summary
+    assert not summary.set_aside and "two groups" not in " ".join(summary.warnings)
