@@ -10,7 +10,7 @@ from monitor.core.names import spectral_columns
 from monitor.core.screening.cells import stuck_spells
 from monitor.core.screening.spread import BULK, some_of, spread_of
 from monitor.core.types import Array, Index
-from monitor.trainer.screening.findings import Finding, Findings
+from monitor.trainer.screening.findings import Finding, Findings, mask_of
 from monitor.trainer.screening.kinds import Comparison, is_phase
 from monitor.trainer.screening.survey import FEW_LEVELS, LEAST_ROWS, Rows, Survey, has_range
 
@@ -36,9 +36,14 @@ def without_stuck(x: Array, variables: Sequence[str], found: Findings) -> Array:
 
 def screen(rows: Rows, found: Findings, references: Sequence[tuple[str, Array]] = ()) -> None:
     """`references` are the responses' names and values, NaN where a row of the file has none."""
-    screening = _Screening(found, references, len(rows.x))
-    screening.look_at(rows, may_split=True)
+    screening = _Screening(found, len(rows.x))
+    if (survey := screening.look_at(rows, may_split=True)) is None:
+        return
     faults = screening.faults
+    for name, values in references:
+        y = values[rows.places]
+        known = np.flatnonzero(~mask_of(faults, len(values))[rows.places] & ~np.isnan(y))
+        faults += [Finding(rows.places[wrong], why) for wrong, why in survey.wrong_references(name, y, known)]
     if (share := sum(len(one.rows) for one in faults) / max(len(rows.x), 1)) <= 1 - BULK:
         found.set_aside += faults
         return
@@ -54,12 +59,11 @@ def screen(rows: Rows, found: Findings, references: Sequence[tuple[str, Array]] 
 @dataclass
 class _Screening:
     found: Findings
-    references: Sequence[tuple[str, Array]]
     total: int
     faults: list[Finding] = field(default_factory=list)
 
-    def look_at(self, rows: Rows, may_split: bool = False) -> Comparison | None:
-        """Gives the bulk of these rows, unless they are too few or too much alike to have one."""
+    def look_at(self, rows: Rows, may_split: bool = False) -> Survey | None:
+        """None where the rows are too few, or too much alike, to have a bulk."""
         x, count = rows.x, len(rows.x)
         if count < LEAST_ROWS:
             return None
@@ -78,11 +82,11 @@ class _Screening:
             narrower = spread_of(x[rest[some_of(len(rest))]])
             survey = Survey(rows, narrower, least) if has_range(narrower).any() else survey
         if may_split and (cluster := survey.cluster()) is not None:
-            against = self.look_at(rows.only(~cluster)) or survey.against
+            against = (self.look_at(rows.only(~cluster)) or survey).against
             self._judge(rows, np.flatnonzero(cluster), against.how(x[cluster]), against)
-            return against
-        self._sort_out(survey)
-        return survey.against
+        else:
+            self._sort_out(survey)
+        return survey
 
     def _sort_out(self, survey: Survey) -> None:
         rows, left = survey.rows, np.ones(len(survey.rows.x), bool)
@@ -96,11 +100,6 @@ class _Screening:
                 self._judge(rows, own, reason, survey.against)
             else:
                 self.found.spared.append(Finding(rows.places[own], reason))
-        for name, values in self.references:
-            y = values[rows.places]
-            for wrong, reason in survey.wrong_references(name, y, np.flatnonzero(left & ~np.isnan(y))):
-                left[wrong] = False
-                self.faults.append(Finding(rows.places[wrong], reason))
         if (spiked & left).any():
             self.found.doubtful.append(Finding(rows.places[spiked & left], "a small spike in the spectrum"))
 
