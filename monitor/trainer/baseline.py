@@ -22,7 +22,8 @@ from monitor.trainer.fitting.entries import Series, series_of
 from monitor.trainer.fitting.normal import false_alarms, limit_of, normal_of, q_floor
 from monitor.trainer.screening.doubtful import Sieve
 from monitor.trainer.screening.findings import Findings, mask_of
-from monitor.trainer.screening.gross import Rows, screen, without_stuck
+from monitor.trainer.screening.gross import screen, without_stuck
+from monitor.trainer.screening.survey import Rows
 from monitor.trainer.summary.checks import limit_doubts
 
 _FOLDS = 10

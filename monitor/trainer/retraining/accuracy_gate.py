@@ -100,10 +100,10 @@ def usual_error(model: Model) -> Array:
     return np.asarray(np.maximum(model.arrays["error"], 1e-9 * np.ptp(model.ranges, axis=0)))
 
 
-def clearly_lower(losses: Array, others: Array) -> bool:
+def clearly_lower(losses: Array, others: Array, chance: float = _CHANCE) -> bool:
     """By enough to matter, and by more than luck would give."""
     return bool(
-        losses.mean() <= (1 - _LEAST_GAIN) * others.mean() and _chance(np.array([others, losses])) <= _CHANCE
+        losses.mean() <= (1 - _LEAST_GAIN) * others.mean() and _chance(np.array([others, losses])) <= chance
     )
 
 

@@ -28,8 +28,10 @@ _CLEAR = 1.2
 """Times the limit. Whether a row just past it is flagged by another model is chance."""
 _DULLER = 2
 """How many times larger a change of the product, or a fault of the typical variable, may have to be."""
+_DULLER_AFTER_CHANGE = 3
+"""For the typical variable on a new instrument, whose limits are set with a margin."""
 _BLIND = 4
-"""The same for any one variable."""
+"""For any one variable."""
 
 
 def alarms_tested(
@@ -60,7 +62,8 @@ def alarms_tested(
         for name, ratio in products.items()
         if ratio > _DULLER
     ]
-    if variables and (typical := float(np.median(list(variables.values())))) > _DULLER:
+    typical = float(np.median(list(variables.values()) or 1))
+    if typical > (_DULLER_AFTER_CHANGE if changes else _DULLER):
         faults.append(f"a fault in a typical variable must be {typical:.1f} times as large to be flagged")
     elif blind := [name for name, ratio in variables.items() if ratio > _BLIND]:
         faults.append(f"a fault in {listed(blind)} must be over {_BLIND} times as large to be flagged")

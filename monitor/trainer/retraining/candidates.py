@@ -22,7 +22,8 @@ from monitor.trainer.work import Progress, silent
 
 MOST_RECENT = 30
 _FOLDS = 5
-_CHANCE_OF_SLOPE = 0.01
+_CHANCE = 0.01
+"""Of leaving the plain refit, or a slope of 1, for what is only noise."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Challenger:
     choice: Choice
     training: Training | None
     """None where the serving model was only adjusted."""
+    unweighted: Model | None = None
+    """Of a weighted refit, the plain one, if their Q is in the same unit."""
 
 
 def best_challenger(
@@ -71,7 +74,7 @@ def best_challenger(
         adjusted = [offset + slope * raw[block] for (offset, slope), block in zip(lines, blocks, strict=True)]
         errors["offset_and_slope"] = np.vstack(adjusted) - y
     losses = {kind: (np.abs(own) / usual_error(serving)).sum(axis=1) for kind, own in errors.items()}
-    better = [kind for kind in losses if clearly_lower(losses[kind], losses["refit"])]
+    better = [kind for kind in losses if clearly_lower(losses[kind], losses["refit"], _CHANCE)]
     kind: Kind = min(better, key=lambda kind: losses[kind].mean()) if better else "refit"
     choice = Choice(
         kind, {name: keyed(serving.responses, np.sqrt((own**2).mean(axis=0))) for name, own in errors.items()}
@@ -80,9 +83,14 @@ def best_challenger(
     if kind == "refit":
         return Challenger(with_calibration(training.model, data), "a refit", choice, training)
     if kind == "weighted_refit":
-        training = calibrate(recipe, replace(whole, weights=weights), progress)
-        model = _with_intervals(with_calibration(training.model, data), serving, errors[kind])
-        return Challenger(model, f"a refit that favours {len(recent)} recent lab values", choice, training)
+        weighted = calibrate(recipe, replace(whole, weights=weights), progress)
+        model = _with_intervals(with_calibration(weighted.model, data), serving, errors[kind])
+        alike = (
+            weighted.entry.candidate == training.entry.candidate
+            and weighted.entry.candidate.scale == "center"
+        )
+        description = f"a refit that favours {len(recent)} recent lab values"
+        return Challenger(model, description, choice, weighted, training.model if alike else None)
     offset, slope = _line(raw, y)
     model = _with_intervals(
         _adjusted(serving, offset, slope, recent if changed else []), serving, errors[kind]
@@ -117,7 +125,7 @@ def _slope(raw: Array, y: Array) -> float:
     """
     if len(y) < 5 or not (np.ptp(raw) and np.ptp(y)):
         return 1.0
-    doubt = stats.t.isf(_CHANCE_OF_SLOPE, len(y) - 2)
+    doubt = stats.t.isf(_CHANCE, len(y) - 2)
     for line, power in (stats.linregress(raw, y), 1), (stats.linregress(y, raw), -1):
         if line.slope - doubt * line.stderr > 1:
             return float(line.slope**power)

@@ -95,7 +95,7 @@ def challenge(
     ]
     try:
         runs = [run.until(end) for run in runs]  # No lab value vouches for what came later.
-        model, summary.limits = renewed(serving, best.model, runs, changes, test, warnings)
+        model, summary.limits = renewed(serving, best, runs, changes, test, warnings)
     except InputError as error:
         summary.reason = f"the limits cannot be renewed: {error}"
         return Challenge(summary)

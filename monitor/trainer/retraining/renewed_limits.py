@@ -9,6 +9,7 @@ from monitor.core.validation.diagnostics import robust_deviations
 from monitor.model import Model
 from monitor.trainer.baseline import with_baseline
 from monitor.trainer.carried import carried
+from monitor.trainer.retraining.candidates import Challenger
 from monitor.trainer.retraining.lasting_change import LastingChange
 from monitor.trainer.retraining.recent_running import Run, excess, flagged_share, in_upset, windows
 from monitor.trainer.retraining.summary import Flagged, Limits, LimitsFrom
@@ -26,14 +27,14 @@ _SOURCE = "recent running"
 
 def renewed(
     serving: Model,
-    challenger: Model,
+    best: Challenger,
     runs: list[Run],
     changes: Mapping[str, LastingChange],
     test: float,
     warnings: list[str],
 ) -> tuple[Model, Limits]:
     """The challenger with its limits, and what became of them. Raises InputError for too few sound rows."""
-    whole = [run.rows for run in runs]
+    challenger, whole = best.model, [run.rows for run in runs]
     normal = [_normal_rows(serving, run, changes.get(run.stream)) for run in runs]
     too_many = _UNFIT * (1 - challenger.manifest.confidence)
 
@@ -46,7 +47,7 @@ def renewed(
     if lacks_baseline or changes or flagged(challenger, normal) > too_many:
         earlier = _earlier(serving) if len(changes) < max(len(runs), 1) else []
         source = "baseline_extended" if earlier else "baseline_new"
-        model = _with_normal(serving, challenger, earlier, normal)
+        model = _with_normal(serving, best, earlier, normal)
         warnings += (model.manifest.baseline or {})["warnings"]
     warnings += [change.warning for change in changes.values()]
     if (share := flagged(model, whole)) > too_many:
@@ -74,20 +75,28 @@ def _normal_rows(serving: Model, run: Run, change: LastingChange | None) -> Arra
     return rows
 
 
-def _with_normal(serving: Model, challenger: Model, earlier: list[Array], recent: list[Array]) -> Model:
+def _with_normal(serving: Model, best: Challenger, earlier: list[Array], recent: list[Array]) -> Model:
     """A baseline of these rows, with allowance for what a few stretches of running may not show."""
+    challenger = best.model
     first = _based(challenger, [*earlier, *recent], sift=True)
     rows = [*earlier, *(_without_misfits(first, part) for part in recent)]
     # The serving model has judged their T² by a wider experience than their own, so a rare product stays.
     model = _based(_with_loadings(challenger, np.vstack(rows)), rows, sift=False)
-    # The new loadings hold only for the range of these rows, so the limit of Q does not count on them.
-    limits, plain = model.manifest.limits, _based(challenger, rows, sift=False).manifest.limits["q"]
-    value = max(limits["q"].value, plain.value, plain.mean * _tail(serving))
-    limits, arrays = limits | {"q": limits["q"].model_copy(update={"value": value})}, model.arrays
+    # Loadings that were fitted to these rows hold only for their range, so the limit of Q does not count on them.
+    plain = _based(best.unweighted or challenger, rows, sift=False)
+    limits, arrays = model.manifest.limits, model.arrays
+    usual = _upper_mean(plain.scorer.evaluate(windows(plain, np.vstack(rows))[1]).result.q)
+    value = max(limits["q"].value, plain.manifest.limits["q"].value, usual * _tail(serving))
+    limits = limits | {"q": limits["q"].model_copy(update={"value": value})}
     if model.layout.names == serving.layout.names:  # How long a slow analyser repeats itself, or is silent.
         known = arrays.keys() & serving.arrays.keys() & {"runs", "gap_runs"}
         arrays = arrays | {name: np.maximum(arrays[name], serving.arrays[name]) for name in known}
     return Model(model.manifest.model_copy(update={"limits": limits}), arrays)
+
+
+def _upper_mean(values: Array) -> float:
+    """Q wanders from lot to lot, so its mean is raised by the deviation between the means of its tenths."""
+    return float(values.mean() + np.std([part.mean() for part in np.array_split(values, 10)]))
 
 
 def _tail(model: Model) -> float:

@@ -34,6 +34,7 @@ def outliers(done: Calibration, limits: dict[str, Limit]) -> list[Outlier]:
         values = held.statistics[check]
         # The cube root makes a chi-square nearly normal.
         found[name] = robust_deviations(np.cbrt(values)) * (values > 1e-3 * limits[check].value)
+        found[name][np.isin(done.places[held.rows], data.not_normal)] = 0  # They need not be like the others.
     reasons: dict[int, list[str]] = {}
     distances = np.array(list(found.values()))
     worst = distances.max(axis=0)

@@ -27,6 +27,7 @@ def test_a_new_instrument_becomes_normal_and_the_old_one_does_not(tmp_path, trai
     summary, challenger = site.challenge()
     assert (summary["limits"]["from"], summary["limits"]["flagged"]["serving"]) == ("baseline_new", 1)
     assert any("takes that as the new normal" in warning for warning in summary["warnings"])
+    assert not any("outliers" in warning for warning in summary["warnings"])
     later = new_instrument(1000, 3)[0]
     assert flagged(challenger, later) < 0.05
     assert flagged(challenger, with_fault(later)) > 0.95
