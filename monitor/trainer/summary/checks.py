@@ -34,10 +34,10 @@ def outliers(done: Calibration, limits: dict[str, Limit]) -> list[Outlier]:
         values = held.statistics[check]
         # The cube root makes a chi-square nearly normal.
         found[name] = robust_deviations(np.cbrt(values)) * (values > 1e-3 * limits[check].value)
-        found[name][np.isin(done.places[held.rows], data.not_normal)] = 0  # They need not be like the others.
     reasons: dict[int, list[str]] = {}
     distances = np.array(list(found.values()))
-    worst = distances.max(axis=0)
+    # A retraining judges its lab samples itself: on a new instrument they are all unlike the others.
+    worst = distances.max(axis=0) * (done.places[held.rows] < len(data.x) - data.lab_rows)
     suspects = np.flatnonzero(worst > far)
     for i in suspects[np.argsort(-worst[suspects])][:_MOST_OUTLIERS]:
         why = [name for name, distance in zip(found, distances[:, i], strict=True) if distance > far]
@@ -63,9 +63,8 @@ def warnings(
             )
         elif summary.permutation and (p := summary.permutation.p_value[name]) > CHANCE:
             found.append(f"the permutation test does not rule out chance for {name} (p = {p:.2g})")
-    in_file = len(done.data.x) - done.data.lab_rows
     doubtful = mask_of(done.findings.doubtful, len(done.data.x))
-    if suspects := [one for one in summary.outliers if one.row <= in_file and not doubtful[one.row - 1]]:
+    if suspects := [one for one in summary.outliers if not doubtful[one.row - 1]]:
         rows = [(f"row {one.row}", one.sample) for one in suspects]
         named = listed((row if row == sample else f'"{sample}" ({row})' for row, sample in rows), 10)
         kept = f"suspected outliers: {named}. They were kept"
@@ -74,11 +73,6 @@ def warnings(
             found.append(f"{kept}, as they may be the ends of the normal range; {advice}")
         else:
             found.append(Doubt(f"{kept} unscreened, and widen the limits; {advice}"))
-    if added := [one.sample for one in summary.outliers if one.row > in_file]:
-        found.append(
-            f"suspected outliers among the lab samples: {listed(added, 10)}. They were kept; if a lab value is "
-            "wrong, amend it by sending the right one"
-        )
     if summary.scheme != "contiguous" and (correlation := _autocorrelation(done)):
         found.append(
             Doubt(

@@ -27,7 +27,10 @@ def test_the_melter_loses_its_offset_and_keeps_its_alarms(tmp_path, example, run
 
 
 @pytest.mark.parametrize(("first", "last"), [(0, 720), (0, 280), (110, 280), (330, 550)])
-@pytest.mark.parametrize(("offset", "based"), [(0, False), (0, True), (1, False)])
+@pytest.mark.parametrize(
+    ("offset", "based"),
+    [(0, False), *(pytest.param(*one, marks=pytest.mark.long) for one in ((0, True), (1, False)))],
+)
 def test_no_challenger_takes_an_upset_for_normal_even_if_it_is_still_on(
     tmp_path, example, first, last, offset, based
 ):

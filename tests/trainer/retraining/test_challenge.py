@@ -65,9 +65,8 @@ def test_only_outliers_of_the_calibration_file_are_advised_to_be_excluded(tmp_pa
     plan = load_recipe(tmp_path / "recipe.toml")
     cases = [Case("a", f"s{i}", None, i, x[i : i + 1], y[i : i + 1] + 30) for i in (1, 2)]
     done = training.calibrate(plan, extended(read_dataset(plan, tmp_path), cases))
-    own, added = (warning for warning in done.summary.warnings if "suspected outliers" in warning)
+    [own] = (warning for warning in done.summary.warnings if "suspected outliers" in warning)
     assert own.startswith("suspected outliers: row 8. ") and "exclude" in own
-    assert "a/s1" in added and "a/s2" in added and "amend" in added and "exclude" not in added
 
 
 def test_the_same_data_gives_the_same_version_in_another_place(drifted, model, tmp_path_factory):
