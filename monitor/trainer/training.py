@@ -124,7 +124,7 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
         left_out=data.left_out,
         prefixed_wavelengths=True,
         responses=data.responses,
-        ranges={name: (c.min(), c.max()) for name, c in zip(data.responses, y.T, strict=True)},
+        ranges={name: (np.nanmin(c), np.nanmax(c)) for name, c in zip(data.responses, y.T, strict=True)},
         steps=entry.candidate.preprocess,
         rows=len(y),
         d2=recipe.limits.d2,

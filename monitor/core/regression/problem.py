@@ -9,10 +9,12 @@ import numpy as np
 from monitor.core.blocks import blocks, column_spread
 from monitor.core.errors import InputError
 from monitor.core.preprocessing.chain import Chain
+from monitor.core.regression.gaps import filled
 from monitor.core.regression.method import Method
 from monitor.core.types import Array, Index
 
 Scale = Literal["center", "auto", "pareto"]
+_POWERS = {"center": 0.0, "pareto": 0.5, "auto": 1.0}
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Fold:
 class Problem:
     """`windows` holds each raw row and its predecessors, without gaps; `y` has the method's targets.
 
+    A NaN in `y` is filled in for each fold, from that fold's rows alone.
     With `weights`, a row of weight 2 counts in a fit as two rows of weight 1 would. Only their ratios matter.
     """
 
@@ -43,7 +46,10 @@ class Problem:
     ) -> None:
         self.windows, self.y, self.chain, self.scale, self.weights = windows, y, chain, scale, weights
         self.width = len(chain.columns) * (chain.lags + 1)
-        self.tall = weights is None and not chain.learns and len(y) >= max(2000, 5 * self.width)
+        self.gaps = bool(np.isnan(y).any())
+        self.tall = (
+            weights is None and not self.gaps and not chain.learns and len(y) >= max(2000, 5 * self.width)
+        )
 
     def subset(self, rows: Index) -> "Problem":
         weights = None if self.weights is None else self.weights[rows]
@@ -77,6 +83,12 @@ class Problem:
         rows = slice(None) if held is None else np.delete(np.arange(len(self.y)), held)
         chain = self.chain.fitted(self.windows[rows, 0]) if self.chain.learns else self.chain
         both = np.hstack([self.preprocessed(chain, rows), self.y[rows]])
+        if self.gaps:
+            x = both[:, : self.width]
+            spread = column_spread(x, x.mean(axis=0))
+            both[:, self.width :] = filled(
+                x / np.where(spread > 0, spread, np.inf) ** _POWERS[self.scale], self.y[rows]
+            )
         centre = both.mean(axis=0)
         spread = column_spread(both, centre)
         both -= centre
@@ -90,7 +102,7 @@ class Problem:
 
     def _scaled(self, both: Array, rows: int, chain: Chain, centre: Array, spread: Array) -> Fold:
         varies, k = spread > 0, self.width
-        power = {"center": 0.0, "pareto": 0.5, "auto": 1.0}[self.scale]
+        power = _POWERS[self.scale]
         weight = np.where(varies, spread, 1.0) ** -power
         both *= weight * varies
         if power:

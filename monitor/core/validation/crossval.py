@@ -32,7 +32,8 @@ def _one_fold(problem: Problem, method: Method, held: Index, count: int) -> Arra
     x = (problem.preprocessed(fold.chain, held) - fold.centre) * fold.weight
     paths = fold.bind(method).paths(fold.x, fold.y, count)
     fitted = np.tensordot(paths, x, (2, 1)) / fold.y_weight[:, None]
-    return np.asarray(((fitted - (problem.y[held] - fold.y_centre).T) ** 2).sum(axis=-1))
+    known = ~np.isnan(problem.y[held].T)
+    return np.asarray(((fitted - (problem.y[held] - fold.y_centre).T) ** 2).sum(axis=-1, where=known))
 
 
 def _by_cross_products(problem: Problem, method: Method, splits: Sequence[Index], count: int) -> Array:

@@ -7,16 +7,21 @@ from monitor.core.types import Array, Mask
 
 
 def error_figures(predicted: Array, measured: Array) -> dict[str, Array]:
-    """By response. The bias is predicted less measured, and SEP is the errors' deviation about it (n - 1)."""
-    errors = predicted - measured
-    total = ((measured - measured.mean(axis=0)) ** 2).sum(axis=0)
-    unknown = np.full(errors.shape[1], np.nan)
-    return {
-        "rmse": np.sqrt((errors**2).mean(axis=0)),
-        "bias": errors.mean(axis=0),
-        "sep": errors.std(axis=0, ddof=1) if len(errors) > 1 else unknown,
-        "r2": 1 - np.divide((errors**2).sum(axis=0), total, out=unknown.copy(), where=total > 0),
-    }
+    """By response, on its own rows. The bias is predicted less measured, and SEP the deviation about it (n - 1)."""
+    found = np.full((4, measured.shape[1]), np.nan)
+    for j, known in enumerate(~np.isnan(measured.T)):
+        if len(y := measured[known, j]):
+            errors, total = predicted[known, j] - y, ((y - y.mean()) ** 2).sum()
+            found[:2, j] = np.sqrt((errors**2).mean()), errors.mean()
+            found[2, j] = errors.std(ddof=1) if len(y) > 1 else np.nan
+            found[3, j] = 1 - (errors**2).sum() / total if total > 0 else np.nan
+    return dict(zip(("rmse", "bias", "sep", "r2"), found, strict=True))
+
+
+def known_mean(values: Array, axis: int = 0) -> Array:
+    """The mean of what is not NaN, or NaN."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.nansum(values, axis) / np.count_nonzero(~np.isnan(values), axis))
 
 
 def vip(x: Array, y: Array, basis: Basis) -> Array:
@@ -53,7 +58,7 @@ def autocorrelation(values: Array, pairs: Mask) -> float:
 
 
 def robust_deviations(values: Array) -> Array:
-    """Distances from the median, in standard deviations that are estimated from the median distance."""
-    distances = values - np.median(values, axis=0)
-    spread = 1.4826 * np.median(np.abs(distances), axis=0)
-    return np.asarray(distances / np.where(spread > 0, spread, np.inf))
+    """Distances from the median, in standard deviations that are estimated from the median distance; 0 for NaN."""
+    distances = values - np.nanmedian(values, axis=0)
+    spread = 1.4826 * np.nanmedian(np.abs(distances), axis=0)
+    return np.where(np.isnan(values), 0, distances / np.where(spread > 0, spread, np.inf))

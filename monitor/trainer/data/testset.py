@@ -31,7 +31,7 @@ def test_set(model: Model, table: Table, warnings: list[str]) -> TestSet:
     )
     windows = windows_of(rows, model.scorer.depth, history)
     first = model.scorer.evaluate(windows).result
-    usable = np.isfinite(y).all(axis=1) & np.isfinite(first.q + first.t2)
+    usable = np.isfinite(y).any(axis=1) & ~np.isinf(y).any(axis=1) & np.isfinite(first.q + first.t2)
     usable &= np.isnan(windows).mean(axis=2).max(axis=1) <= MAX_MISSING
     labels = table.ids or [f"row {row + 1}" for row in range(len(table))]
     if not usable.all():

@@ -130,14 +130,23 @@ def entries_of(
             )
 
     places, lags = series[0].places, max(chain.lags for chain in chains)
-    unlabelled = np.isnan(data.y[places]).any(axis=1) & (series[0].history >= lags)
+    unlabelled = np.isnan(data.y[places]).all(axis=1) & (series[0].history >= lags)
     if unlabelled.any():
         count, names = unlabelled.sum(), data.named(places[unlabelled])
         warnings.append(f"{count} of the rows left out of the regression for a missing response: {names}")
     which = np.flatnonzero(~unlabelled & (series[0].history >= lags))
     _enough(data, len(which), lags)
     y = data.y[places[which]]
+    counts = np.count_nonzero(~np.isnan(y), axis=0)
+    if counts.min() < len(y):
+        own = listed(f"{name} {count}" for name, count in zip(data.responses, counts, strict=True))
+        if counts.min() < 3:
+            raise InputError(
+                f"{data.source}: each response needs at least 3 rows with a value; there are {own}"
+            )
+        warnings.append(f"the responses have different gaps, and each uses its own rows: {own}")
     for name, column in zip(data.responses, y.T, strict=True):
+        column = column[~np.isnan(column)]
         if np.ptp(column) <= 1e-11 * abs(column[0]):
             raise InputError(
                 f"{data.source}: the response {name!r} is constant, so there is nothing to predict"

@@ -118,6 +118,9 @@ def intervals_of(found: Judged, y: Array, screen: bool) -> tuple[Array, Array]:
     counted = ~found.doubtful[held.rows]
     if screen and len(errors) >= 15:
         counted &= (np.abs(robust_deviations(errors)) < _WILD).all(axis=1)
-    return interval_width(errors[counted], leverage[counted]), error_deviation(
-        errors[counted], leverage[counted]
-    )
+    figures = []
+    for column, known in zip(errors.T, ~np.isnan(errors.T), strict=True):
+        rows = known & counted if np.count_nonzero(known & counted) > 1 else known
+        figures.append([f(column[rows, None], leverage[rows])[0] for f in (interval_width, error_deviation)])
+    interval, deviation = np.array(figures).T.copy()
+    return interval, deviation

@@ -1,11 +1,13 @@
 """Validation that repeats the work on other rows: double cross-validation, bootstrap and permutation."""
 
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from monitor.core.regression.problem import Problem
 from monitor.core.types import Array, Index
+from monitor.core.validation.diagnostics import known_mean
 from monitor.core.validation.splits import Scheme, bootstrap, numbered, permutation
 from monitor.model.summary import Bootstrap, ByResponse, Permutation
 from monitor.trainer.fitting.entries import Entry
@@ -43,7 +45,7 @@ class Resampling:
             "venetian" if self.scheme == "loo" else self.scheme,
         )
         errors = each(self._outer_fold, outer, "Double cross-validation", progress, self._size)
-        return np.asarray(np.sqrt((np.vstack(errors) ** 2).mean(axis=0)))
+        return np.asarray(np.sqrt(known_mean(np.vstack(errors) ** 2)))
 
     def _outer_fold(self, held: Index) -> Array:
         train = np.delete(np.arange(len(self.groups)), held)
@@ -56,8 +58,9 @@ class Resampling:
     def bootstrap(self, progress: Progress) -> Bootstrap:
         errors = each(self._resample, range(self.validation.bootstrap), "Bootstrap", progress, self._size)
         squares = [error**2 for error in errors if len(error)] or [np.full(self._y.shape, np.nan)]
-        low, high = np.sqrt(np.quantile([part.mean(axis=0) for part in squares], [0.025, 0.975], axis=0))
-        rmse = np.sqrt(np.vstack(squares).mean(axis=0))
+        with warnings.catch_warnings(action="ignore"):  # For a response that was never out of the bag.
+            low, high = np.sqrt(np.nanquantile(list(map(known_mean, squares)), [0.025, 0.975], axis=0))
+        rmse = np.sqrt(known_mean(np.vstack(squares)))
         return Bootstrap(len(squares), *map(self._by_response, (rmse, low, high)))
 
     def _resample(self, number: int) -> Array:
@@ -82,7 +85,7 @@ class Resampling:
         ]
         found = search(entries, splits_of(self.groups, self.validation, self.scheme), len(self.responses))
         error = found.errors[found.choice.entry][found.choice.variant, found.choice.components - 1]
-        return np.asarray(1 - error**2 / self._y.var(axis=0))
+        return np.asarray(1 - error**2 / np.nanvar(self._y, axis=0))
 
     @property
     def _size(self) -> int:

@@ -91,7 +91,8 @@ def search(
     sums = each(partial(_sums, held=held, strict=strict), entries, "Cross-validating", progress, size)
     sums = [one[..., :responses] for one in sums]
     sizes = np.array([len(rows) for rows in held])
-    variance = entries[0].problem.y[:, :responses].var(axis=0)
+    y = entries[0].problem.y[:, :responses]
+    variance, tested = np.nanvar(y, axis=0), np.count_nonzero(~np.isnan(y[np.concatenate(held)]), axis=0)
     options = []
     for i, (entry, one) in enumerate(zip(entries, sums, strict=True)):
         fixed, most = entry.candidate.components, one.shape[2]
@@ -110,7 +111,7 @@ def search(
 
     good = as_good_as_best(loss, sizes)
     return Search(
-        [np.sqrt(one.sum(axis=0) / sizes.sum()) for one in sums],
+        [np.sqrt(one.sum(axis=0) / np.maximum(tested, 1)) for one in sums],
         [simplest(np.flatnonzero(owners == i)) for i in range(len(entries))],
         [bool(good[owners == i].any()) for i in range(len(entries))],
         simplest(np.arange(len(options))),

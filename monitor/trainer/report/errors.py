@@ -127,7 +127,7 @@ def _predictions(view: View, j: int) -> list[Chart]:
     ):
         traces += [ring | {"showlegend": traces is in_order} for ring in view.rings(*at)]
     measured = np.concatenate([rows.y[:, j] for _, rows, _ in kinds(view)])
-    ends, zero = [measured.min(), measured.max()], [guide(None, 0)]
+    ends, zero = [np.nanmin(measured), np.nanmax(measured)], [guide(None, 0)]
     x, residual, plain = f"measured {name}", "residual, held out", {"zeroline": False}
     return [
         chart(

@@ -39,7 +39,7 @@ def has_spectra(view: View) -> bool:
 
 
 def _spread(view: View) -> Index:
-    order = np.argsort(view.held.y[:, 0], kind="stable")
+    order = np.argsort(view.levels(0), kind="stable")
     even = order[np.linspace(0, len(order) - 1, min(len(order), _MOST_SPECTRA)).round().astype(int)]
     return np.union1d(even, view.suspects[:5])
 
@@ -47,7 +47,7 @@ def _spread(view: View) -> Index:
 def spectra(view: View, title: str, axis: Array, rows: Array) -> Chart:
     """Some of `rows`, which start with the values on `axis`. Without one, the variables are numbered."""
     x = axis if len(axis) else np.arange(1.0, len(view.fold.chain.columns) + 1)
-    which, y = _spread(view), view.held.y[:, 0]
+    which, y = _spread(view), view.levels(0)
     colours = sample_colorscale("Viridis", ((y[which] - y.min()) / (np.ptp(y) or 1)).tolist())
     traces = [
         curve(view.held.labels[i], x, rows[i, : len(x)], color=colour, width=1) | {"showlegend": False}

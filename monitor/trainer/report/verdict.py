@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from monitor.core.errors import listed
 from monitor.model.summary import CHECKS
 from monitor.model.verdict import unseen_errors, verdict_of
@@ -34,7 +36,7 @@ def verdict(view: View, notes: Sequence[str]) -> Section:
 
 def _errors(view: View, j: int) -> str:
     name, y = view.training.data.responses[j], view.all_y[:, j]
-    errors = unseen_errors(view.summary, name)
+    y, errors = y[~np.isnan(y)], unseen_errors(view.summary, name)
     found = listed(f"{number(error, 3)} {source}" for source, error in errors.items())
     return (
         f"Expect a typical error in {name} of about {number(max(errors.values()), 2)}, where always guessing the "

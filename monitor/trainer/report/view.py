@@ -68,6 +68,11 @@ class View:
         above = self._checks[check] > self.training.model.manifest.limits[check].value
         return f"{above.sum():,} ({percent(above.mean())})"
 
+    def levels(self, response: int) -> Array:
+        """To colour the rows by: a response, or its fitted value where it was not measured."""
+        y = self.held.y[:, response]
+        return np.where(np.isnan(y), self.fitted.predictions[:, response], y)
+
     def titled(self, title: str, response: int) -> str:
         return f"{title}: {self.responses[response]}" if len(self.responses) > 1 else title
 
@@ -94,7 +99,7 @@ class View:
 
     def cloud(self, x: Array, y: Array, response: int, bar: bool = True) -> list[Json]:
         """The calibration rows, coloured by a response."""
-        colours = {"color": self.held.y[:, response].tolist(), "colorscale": "Viridis", "showscale": bar}
+        colours = {"color": self.levels(response).tolist(), "colorscale": "Viridis", "showscale": bar}
         rows = points(
             "calibration", x, y, self.held.labels, colorbar=colour_bar(self.responses[response]), **colours
         )
@@ -110,6 +115,6 @@ def _drawn(y: Array, predictions: Array, t2: Array, q: Array) -> Index:
     """All rows, or a random draw together with the most extreme ones."""
     if len(y) <= MOST_ROWS:
         return np.arange(len(y))
-    errors = np.abs(predictions - y).T[:MOST_RESPONSES]
+    errors = np.nan_to_num(np.abs(predictions - y)).T[:MOST_RESPONSES]
     extremes = [np.argpartition(values, -_EXTREMES)[-_EXTREMES:] for values in (t2, q, *errors)]
     return np.union1d(np.random.default_rng(0).choice(len(y), MOST_ROWS, replace=False), extremes)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from monitor.core.types import Array
-from monitor.core.validation.diagnostics import error_figures, explained_x
+from monitor.core.validation.diagnostics import error_figures, explained_x, known_mean
 from monitor.model.summary import MOST_LISTED, Ranked, Summary
 from monitor.trainer.data.testset import TestSet
 from monitor.trainer.fitting.calibration import Calibration
@@ -28,8 +28,11 @@ def summary_of(done: Calibration) -> Summary:
         done.search.choice,
     )
     own, crossed = error_figures(done.fitted.predictions, y), error_figures(held.predictions, y[held.rows])
-    rmsecv, variance = done.search.errors[choice.entry][choice.variant], y.var(axis=0)
-    rmsec = _errors_by_component(done, fold.x, fold.y[:, : len(names)], fold.rows)
+    rmsecv, variance = done.search.errors[choice.entry][choice.variant], np.nanvar(y, axis=0)
+    scaled = fold.y[:, : len(names)]
+    rmsec = _errors_by_component(
+        done, fold.x, np.where(np.isnan(y), np.nan, scaled) if done.entry.problem.gaps else scaled, fold.rows
+    )
     curves = {"rmsec": rmsec, "rmsecv": rmsecv, "r2": 1 - rmsec**2 / variance, "q2": 1 - rmsecv**2 / variance}
     return Summary(
         rmsec=keyed(names, own["rmse"]),
@@ -59,13 +62,14 @@ def with_test(summary: Summary, done: Calibration, test: TestSet) -> Summary:
     fold, m = done.fit.fold, len(names)
     z = done.fit.latent.scaled(fold.chain.joined(test.windows))
     curve = _errors_by_component(done, z, (test.y - fold.y_centre[:m]) * fold.y_weight[:m], len(z))
+    inside = (scores.low <= test.y) & (test.y <= scores.high)
     return replace(
         summary,
         rmsep=keyed(names, found["rmse"]),
         sep=keyed(names, found["sep"]),
         bias=keyed(names, found["bias"]),
         r2_test=keyed(names, found["r2"]),
-        coverage_test=keyed(names, ((scores.low <= test.y) & (test.y <= scores.high)).mean(axis=0)),
+        coverage_test=keyed(names, known_mean(np.where(np.isnan(test.y), np.nan, inside))),
         by_component=summary.by_component | {"rmsep": keyed(names, curve.T)},
     )
 
@@ -74,7 +78,7 @@ def _errors_by_component(done: Calibration, z: Array, y: Array, rows: int) -> Ar
     """Components by responses, from scaled z and y. A tall fold has those compressed to fewer than `rows`."""
     fold, m, most = done.fit.fold, y.shape[1], done.search.errors[done.search.choice.entry].shape[1]
     paths = fold.bind(done.entry.method).paths(fold.x, fold.y, most)[0, :, :, :m]
-    return np.asarray(np.linalg.norm(z @ paths - y, axis=1) / np.sqrt(rows) / fold.y_weight[:m])
+    return np.asarray(np.sqrt(known_mean((z @ paths - y) ** 2, 1) * len(z) / rows) / fold.y_weight[:m])
 
 
 def _power(done: Calibration, entry: int, variant: int) -> float | None:
