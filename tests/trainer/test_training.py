@@ -113,10 +113,9 @@ def test_replicates_do_not_leak_when_grouped(tmp_path, step):
     x = random.normal(size=(20, 80)).repeat(3, axis=0) + 0.01 * random.normal(size=(60, 80))
     columns, y = spectra(x) | {"lot": np.arange(20).repeat(3)}, random.normal(size=20).repeat(3)
     text = f"preprocess = [{step}]\nmax_components = 8"
-    grouped, leaky = (
-        calibrate(tmp_path, columns, y, text, 'group = "lot"'),
-        calibrate(tmp_path, columns, y, text),
-    )
+    grouped = calibrate(tmp_path, columns, y, text, 'group = "lot"')
+    assert calibrate(tmp_path, columns, y, text).summary.q2 == grouped.summary.q2
+    leaky = calibrate(tmp_path, columns | {"scan": np.arange(60)}, y, text, 'group = "scan"')
     assert grouped.summary.q2["y"] < 0.1 and warned(grouped, "no better than its mean")
     assert leaky.summary.q2["y"] > 0.9 and warned(leaky, "for replicates set group")
 
