@@ -239,6 +239,10 @@ class Connection:
         if not self._in_flight and not self._all_answered.done():
             self._all_answered.set_result(None)
 
+    def send_once(self, topic: str, payload: bytes) -> None:
+        """At QoS 0, so nobody answers for it."""
+        self._client.publish(topic, payload)
+
     def acknowledge(self, packet: int) -> None:
         if not self.is_lost:
             self._client.ack(packet, 1)

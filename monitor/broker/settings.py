@@ -48,6 +48,17 @@ def parse_url(url: str) -> Address:
     raise ValueError('write it like "mqtt://host:1883", with mqtt, mqtts, ws or wss; or write "embedded"')
 
 
+def read_password(password: SecretStr | None, file: Path | None) -> str | None:
+    if file is None:
+        return password.get_secret_value() if password else None
+    try:
+        return file.read_text("utf-8-sig").rstrip("\r\n")
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror} (password_file)") from None
+    except UnicodeError:
+        raise InputError(f"{file}: not UTF-8 text (password_file)") from None
+
+
 class BrokerSettings(Strict):
     url: str = "mqtt://127.0.0.1:1883"
     """mqtt, mqtts, ws or wss; or "embedded", with ":PORT" for another port than 1883."""
@@ -96,17 +107,7 @@ class BrokerSettings(Strict):
 
     def credentials(self) -> tuple[str | None, ssl.SSLContext | None]:
         """The password and the TLS context. Files are read anew, so renewed ones need no restart."""
-        return self._password(), self._tls() if self.address.secure else None
-
-    def _password(self) -> str | None:
-        if self.password_file is None:
-            return self.password.get_secret_value() if self.password else None
-        try:
-            return self.password_file.read_text("utf-8-sig").rstrip("\r\n")
-        except OSError as error:
-            raise InputError(f"{self.password_file}: {error.strerror} (password_file)") from None
-        except UnicodeError:
-            raise InputError(f"{self.password_file}: not UTF-8 text (password_file)") from None
+        return read_password(self.password, self.password_file), self._tls() if self.address.secure else None
 
     def _tls(self) -> ssl.SSLContext:
         try:

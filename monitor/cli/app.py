@@ -9,6 +9,7 @@ import typer
 
 from monitor.cli.backup import backup
 from monitor.cli.baseline import baseline
+from monitor.cli.bridge import bridge
 from monitor.cli.demo import demo
 from monitor.cli.export import export
 from monitor.cli.init import init
@@ -25,7 +26,7 @@ from monitor.core.errors import InputError
 COMMANDS_BY_PURPOSE: dict[str, list[Callable[..., None]]] = {
     "Get started": [demo, init],
     "Calibrate and test a model": [train, inspect, score, baseline],
-    "Connect your data": [listen, replay, schema],
+    "Connect your data": [listen, bridge, replay, schema],
     "Run the service": [serve, export, backup],
     "Keep a model right": [retrain, promote, rollback, history],
 }

@@ -4,13 +4,15 @@ import asyncio
 import json
 import signal
 import time
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import aiomqtt
 
 from monitor.broker.replay import replay
+from monitor.broker.settings import BrokerSettings
 from monitor.cli.examples import Example
 from monitor.cli.inspect import describe_limits
 from monitor.cli.output import say, warn
@@ -83,7 +85,21 @@ def prepare(example: Example, folder: Path) -> Run:
     return Run(folder / "plsmon.toml", replace(table, times=table.times + shift), labs, _ENDINGS[example])
 
 
-async def show(run: Run, rate: float, once: bool) -> bool:
+Feed = Callable[[Run, BrokerSettings, str, float], AbstractAsyncContextManager[None]]
+"""Sends the run to a stream, at a rate, for the length of a block."""
+
+
+@asynccontextmanager
+async def replaying(run: Run, broker: BrokerSettings, stream: str, rate: float) -> AsyncIterator[None]:
+    task = asyncio.create_task(replay(run.table, broker, stream, rate=rate, labs=run.labs))
+    try:
+        yield
+        await task
+    finally:
+        task.cancel()
+
+
+async def show(run: Run, rate: float, once: bool, feed: Feed) -> bool:
     """Whether every sample got its result."""
     service = Service(run.config, overrides={"mqtt": {"url": "embedded"}})
     stream = str(service.plan.config.streams[0].name)
@@ -99,14 +115,8 @@ async def show(run: Run, rate: float, once: bool) -> bool:
             async with aiomqtt.Client("127.0.0.1", service.broker.address.port) as client:
                 for topic in ("result/+", "event", "rejected"):
                     await client.subscribe(f"plsmon/{stream}/{topic}", 1)
-                feed = asyncio.create_task(
-                    replay(run.table, service.broker, stream, rate=rate, labs=run.labs)
-                )
-                try:
+                async with feed(run, service.broker, stream, rate):
                     await _listen(client, len(run.table), rate, scored)
-                    await feed
-                finally:
-                    feed.cancel()
             say(f"\n{len(scored)} of {len(run.table)} samples got their result.")
             if len(scored) == len(run.table):
                 say(run.ending)
@@ -144,13 +154,15 @@ async def _listen(client: aiomqtt.Client, samples: int, rate: float, scored: set
                 body = json.loads((await anext(client.messages)).payload)
             if "predictions" not in body:
                 print(f"  >> {body.get('event', 'rejected')}: {body['message']}", flush=True)
-            elif body["id"] not in scored:
+            elif (sample := body["id"] or body["time"]) not in scored:
+                if len(scored) == samples:
+                    return  # A PLC goes on giving samples.
                 if len(scored) % every == 0:
-                    print(_line(body), flush=True)
-                scored.add(body["id"])
+                    print(_line(body, len(scored) + 1), flush=True)
+                scored.add(sample)
 
 
-def _line(result: Json) -> str:
+def _line(result: Json, number: int) -> str:
     ((name, found),) = result["predictions"].items()
     checks = "  ".join(
         f"{label} {result[check]['value'] / result[check]['limit']:4.0%} of limit".rjust(17)
@@ -159,4 +171,4 @@ def _line(result: Json) -> str:
     notes = [*result["alarms"], *["not trusted"] * (not result["trusted"])]
     value = f"{name} {found['value']:6.2f} ± {found['high'] - found['value']:.2f}"
     plane = f"y-related {found['y_related']:+5.1f}  y-orthogonal {found['y_orthogonal']:+5.1f}"
-    return f"{result['id']:>5}  {value}  {plane}  {checks}  {', '.join(notes)}".rstrip()
+    return f"{number:>5}  {value}  {plane}  {checks}  {', '.join(notes)}".rstrip()

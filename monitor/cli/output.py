@@ -1,6 +1,7 @@
 """What several commands print. Results go to stdout, all else to stderr."""
 
 import json
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -21,6 +22,13 @@ def say(text: str) -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         say(f"warning: {warning}")
+
+
+def start_logging() -> None:
+    """For a command that runs until it is stopped. Times are in UTC."""
+    logging.Formatter.converter = time.gmtime
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%SZ")
+    logging.getLogger("plsmon").setLevel(logging.INFO)
 
 
 def print_json(body: object) -> None:

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from monitor.cli.output import start_logging
+
 
 def serve(
     config: Annotated[Path, typer.Argument(help="The configuration, a TOML file.")],
@@ -25,16 +27,12 @@ def serve(
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
     import asyncio
-    import logging
-    import time
 
     from monitor.configuration.shards import Shard
     from monitor.service import service
     from monitor.store.checks import check_store
 
-    logging.Formatter.converter = time.gmtime
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%SZ")
-    logging.getLogger("plsmon").setLevel(logging.INFO)
+    start_logging()
     made = service.Service(config, None if shard is None else Shard.parse(shard))
     if check:
         check_store(made.plan.config.store.path)

@@ -1,0 +1,1 @@
+"""An OPC UA server as a source, and as the place where predictions go."""
