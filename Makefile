@@ -3,6 +3,7 @@ BIN := .venv/bin
 UV := $(BIN)/python -m uv --quiet
 EXTRAS = $(filter-out dev,$(shell $(BIN)/python -c \
   "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies'])"))
+EDGE := tests/bridge/sparkplug/edge
 
 .PHONY: demo test test-long test-floors lint check-wheel schemas pictures
 
@@ -12,7 +13,7 @@ demo: .venv/.run
 test: .venv/.dev
 	$(BIN)/pytest -n 3 -m "not long" $(ARGS)
 
-test-long: .venv/.dev
+test-long: .venv/.dev $(EDGE)/node_modules
 	$(BIN)/pytest -n 2 -m long $(ARGS)
 
 # With each dependency at the lowest version that pyproject.toml allows. Test tools take what fits beside them.
@@ -47,6 +48,11 @@ check-wheel: .venv/.dev
 	venv/bin/plsmon demo melter --once --rate 0 >/dev/null; \
 	venv/bin/plsmon init melter plant; \
 	venv/bin/plsmon train plant/recipe.toml --report report.html
+
+# An independent Sparkplug edge node. Without npm its tests skip.
+$(EDGE)/node_modules: $(EDGE)/package.json
+	if command -v npm >/dev/null; then \
+	  cd $(EDGE) && npm install --silent --no-package-lock --ignore-scripts --no-audit --no-fund && touch node_modules; fi
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -89,7 +89,10 @@ def test_the_toml_examples_are_valid_where_they_belong():
         if given.keys() & {"data", "candidates"}:
             Recipe.model_validate(recipe | given)
         elif (
-            isinstance(given.get("streams"), list) or "mqtt" in given or "nesting" in given.get("limits", {})
+            isinstance(given.get("streams"), list)
+            or "sources" in given
+            or "mqtt" in given
+            or "nesting" in given.get("limits", {})
         ):
             Config.model_validate({"streams": [stream]} | given)
         else:

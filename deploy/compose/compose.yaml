@@ -25,7 +25,7 @@ services:
     entrypoint: [sh, /start-mosquitto.sh]
     stop_grace_period: 1m  # To save a deep queue.
     ports: ["${MQTT_BIND:-127.0.0.1}:1883:1883"]
-    secrets: [mqtt-plsmon, mqtt-sender, mqtt-viewer]
+    secrets: [mqtt-plsmon, mqtt-bridge, mqtt-sender, mqtt-viewer]
     volumes:
       - ./start-mosquitto.sh:/start-mosquitto.sh:ro
       - ../mosquitto:/mosquitto/config:ro
@@ -47,6 +47,22 @@ services:
     depends_on:
       mosquitto: {condition: service_started}
       calibrate: {condition: service_completed_successfully}
+
+  # It runs the [[sources]] of the same file. Mount an instrument's share in place of ./inbox.
+  bridge:
+    <<: *from-checkout
+    command: [bridge, /etc/plsmon/plsmon.toml]
+    env_file: [secrets/token.env]
+    environment:
+      PLSMON_MQTT__USERNAME: bridge
+      PLSMON_MQTT__PASSWORD_FILE: /run/secrets/mqtt-bridge
+    secrets: [mqtt-bridge]
+    volumes:
+      - ./config:/etc/plsmon:ro
+      - ./inbox:/inbox:ro
+      - bridge:/var/lib/plsmon
+    depends_on:
+      plsmon: {condition: service_healthy}
 
   # Prometheus and Alertmanager ask for no login, so they are published on loopback only.
   prometheus:
@@ -133,12 +149,14 @@ services:
 volumes:
   mosquitto:
   plsmon:
+  bridge:
   prometheus:
   alertmanager:
   grafana:
 
 secrets:
   mqtt-plsmon: {file: secrets/mqtt-plsmon}
+  mqtt-bridge: {file: secrets/mqtt-bridge}
   mqtt-sender: {file: secrets/mqtt-sender}
   mqtt-viewer: {file: secrets/mqtt-viewer}
   token: {file: secrets/token}

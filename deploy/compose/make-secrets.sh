@@ -6,7 +6,7 @@ cd "$(dirname "$0")"
 # Compose mounts each file as it is, for a user of the container to read. The folder is what keeps others out.
 mkdir -p secrets
 chmod 700 secrets
-for name in mqtt-plsmon mqtt-sender mqtt-viewer token grafana; do
+for name in mqtt-plsmon mqtt-bridge mqtt-sender mqtt-viewer token grafana; do
   [ -s "secrets/$name" ] || od -An -N24 -tx1 /dev/urandom | tr -d ' \n' >"secrets/$name"
   chmod 644 "secrets/$name"
 done

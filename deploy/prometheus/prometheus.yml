@@ -20,3 +20,9 @@ scrape_configs:
     static_configs:
       # List every shard. One that is listed and gone raises an alert; one that is discovered just vanishes.
       - targets: ["plsmon:9741"]
+
+  - job_name: plsmon-bridge  # Delete this job if you run no bridge.
+    authorization:
+      credentials_file: /run/secrets/token
+    static_configs:
+      - targets: ["bridge:9743"]

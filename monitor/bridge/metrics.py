@@ -41,9 +41,9 @@ class Metrics:
         yield Family("bridge_buffered_samples", "gauge", "Samples that wait on disk for the broker.").metric(
             (labels, self.buffer.counts[topic]) for labels, topic, _ in streams
         )
-        yield Family("bridge_buffer_used", "gauge", "The share of the stream's buffer that is full.").metric(
-            (labels, self.buffer.sizes[topic] / self.buffer.most_bytes) for labels, topic, _ in streams
-        )
+        yield Family(
+            "bridge_buffer_used_ratio", "gauge", "The share of the stream's buffer that is full."
+        ).metric((labels, self.buffer.sizes[topic] / self.buffer.most_bytes) for labels, topic, _ in streams)
         yield Family("bridge_forwarding", "gauge", "1 while the broker takes the bridge's samples.").metric(
             [({}, self.forwarder.health.up)]
         )

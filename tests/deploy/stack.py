@@ -16,7 +16,14 @@ from tests.support.broker import accepts
 from tests.support.service import get
 from tests.support.tools import free_port, tool, wait_for
 
-_PORTS = {"mosquitto": 1883, "plsmon": 9741, "prometheus": 9090, "alertmanager": 9093, "webhook": 9742}
+_PORTS = {
+    "mosquitto": 1883,
+    "plsmon": 9741,
+    "prometheus": 9090,
+    "alertmanager": 9093,
+    "webhook": 9742,
+    "bridge": 9743,
+}
 _MONITORING = {"prometheus": "prometheus", "alertmanager": "prometheus-alertmanager"}
 _WAIT = re.compile(r"\b(for|group_wait|\w+_interval): (\d+)([sm])\b")
 

@@ -1,16 +1,19 @@
 """What kustomize makes of the manifests: against the API's schemas, and under the real plsmon."""
 
 import json
+import re
 import subprocess
 
 import kubernetes_validate
 import pytest
 import yaml
 
+from tests.bridge.running import Bridged
 from tests.deploy.files import BIN, DEPLOY, on_path, run
 from tests.deploy.host import Host
 from tests.support.broker import Mosquitto
 from tests.support.service import Served, get
+from tests.support.tools import free_port
 
 
 @pytest.fixture(scope="module")
@@ -70,6 +73,24 @@ def test_a_shard_starts_answers_its_probes_and_is_retrained(objects, tmp_path, l
         assert get(f"{served.url}/metrics")[0] == 401
         command = [host.local(word) for word in retrain["command"]]
         assert json.loads(run(*command, env=on_path()).stdout)["outcome"] == "too_little_data"
+
+
+@pytest.mark.long
+def test_the_bridge_fits_the_schema_and_stays_alive_without_its_source(tmp_path, level):
+    objects = list(yaml.safe_load_all(run(BIN / "kubectl", "kustomize", DEPLOY / "kubernetes/bridge").stdout))
+    for one in objects:
+        kubernetes_validate.validate(one, "1.28", strict=True)
+    [bridges], [config] = of_kind(objects, "StatefulSet"), of_kind(objects, "ConfigMap")
+    [container] = bridges["spec"]["template"]["spec"]["containers"]
+    text = re.sub(r"(mosquitto|plc):\d+", f"127.0.0.1:{free_port()}", config["data"]["plsmon.toml"])
+    host = Host(tmp_path, text, level)
+    with Bridged(
+        host.config, env={one["name"]: "a secret" for one in container["env"]}, ready=False
+    ) as bridge:
+        assert bridge.process.args[-2:] == [host.local(word) for word in container["args"]]
+        for probe, status in ("startupProbe", 200), ("livenessProbe", 200), ("readinessProbe", 503):
+            assert get(bridge.url + container[probe]["httpGet"]["path"])[0] == status
+        assert get(f"{bridge.url}/metrics")[0] == 401
 
 
 @pytest.mark.parametrize(

@@ -44,6 +44,18 @@ def test_each_user_writes_only_its_own_topics(broker):
         }
 
 
+def test_the_bridge_writes_samples_and_asks_for_rebirths_but_commands_no_device(broker):
+    with client(broker, "bridge", "#") as bridge, client(broker, "viewer", "#") as viewer:
+        for topic in "spBv1.0/g/DCMD/n/d", "plsmon/a/result/m", "spBv1.0/g/NCMD/n", "plsmon/a/sample":
+            bridge.publish(topic, 1)
+        viewer.wait("plsmon/a/sample")
+        bridge.wait("spBv1.0/#")
+        assert [topic for topic, _ in viewer.messages + bridge.messages] == [
+            "plsmon/a/sample",
+            "spBv1.0/g/NCMD/n",
+        ]
+
+
 def test_a_deep_backlog_outlasts_a_restart(broker):
     """Mosquitto's own defaults keep 1,000 messages, and none over a restart."""
 

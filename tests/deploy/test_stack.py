@@ -27,6 +27,8 @@ def test_a_failed_thermocouple_reaches_the_webhook_and_the_dashboard(stack, tmp_
     stack.start("plsmon")
     stack.wait_ready("plsmon")
     stack.check_health("plsmon")
+    stack.start("bridge")
+    stack.wait_ready("bridge")
     stack.wait_ready("prometheus")
     stack.until(lambda: query("plsmon_ready == 1"), "the first scrape")
     assert not query('ALERTS{stream="melter"}')
@@ -61,10 +63,14 @@ def test_a_failed_thermocouple_reaches_the_webhook_and_the_dashboard(stack, tmp_
     metrics = f"{stack.url('plsmon')}/metrics"
     assert get(metrics)[0] == 401
     _, scrape = get(metrics, {"Authorization": f"Bearer {stack.secret('token')}"})
-    run(tool("promtool"), "check", "metrics", input=scrape)
+    _, bridged = get(f"{stack.url('bridge')}/metrics", {"Authorization": f"Bearer {stack.secret('token')}"})
+    for text in scrape, bridged:
+        run(tool("promtool"), "check", "metrics", input=text)
+    assert get(f"{stack.url('bridge')}/metrics")[0] == 401
+    assert query('plsmon_bridge_source_up{job="plsmon-bridge",kind="folder"} == 1')
     files = (DEPLOY / "prometheus/rules.yml").read_text() + (DEPLOY / "grafana/plsmon.json").read_text()
     used = {name.removesuffix("_bucket") for name in re.findall(r"\bplsmon_\w+", files)}
-    assert used <= set(re.findall(r"# TYPE (\w+)", scrape))
+    assert used <= set(re.findall(r"# TYPE (\w+)", scrape + bridged))
 
     stack.stop("mosquitto")
     notified("PlsmonBrokerLost")

@@ -13,7 +13,7 @@ from tests.support.broker import Mosquitto
 from tests.support.service import Served
 from tests.support.tools import tool
 
-SERVE, RETRAIN = "plsmon-serve.service", "plsmon-retrain@level.service"
+SERVE, BRIDGE, RETRAIN = "plsmon-serve.service", "plsmon-bridge.service", "plsmon-retrain@level.service"
 
 
 @pytest.fixture
@@ -38,14 +38,19 @@ def setting(unit, key):
 
 
 def test_systemd_finds_nothing_to_say(units):
-    names = SERVE, RETRAIN, "plsmon-retrain@level.timer"
+    names = SERVE, BRIDGE, RETRAIN, "plsmon-retrain@level.timer"
     said = run(tool("systemd-analyze"), "verify", *(units / name for name in names)).stderr
     assert [line for line in said.splitlines() if "plsmon" in line] == []
 
 
-@pytest.mark.parametrize("name", [SERVE, RETRAIN])
+@pytest.mark.parametrize("name", [SERVE, BRIDGE, RETRAIN])
 def test_exposure_is_at_most_2_of_10(units, name):
     run(tool("systemd-analyze"), "security", "--offline=true", "--threshold=20", units / name)
+
+
+def test_the_bridge_reads_the_same_file(units, host):
+    (host.state / "inbox").mkdir()
+    assert "inbox for melter" in run(*setting(units / BRIDGE, "ExecStart"), "--check").stdout
 
 
 def test_the_commands_serve_reload_and_retrain(units, host, tmp_path):
