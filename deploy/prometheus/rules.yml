@@ -40,6 +40,14 @@ groups:
           summary: "{{ $labels.stream }}: the product is outside the normal range of model {{ $labels.model }}."
           runbook_url: "{{ $externalLabels.runbook }}#plsmonyrelated"
 
+      - alert: PlsmonUnusual
+        expr: stream_model_kind:plsmon_alarm:held{kind="unusual"}
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }}: the process is outside the normal range of model {{ $labels.model }}."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonunusual"
+
       - alert: PlsmonResidual
         expr: stream_model_kind:plsmon_alarm:held{kind="residual"}
         labels:

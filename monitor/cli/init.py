@@ -14,6 +14,10 @@ from monitor.core.errors import InputError, listed
 if TYPE_CHECKING:
     from monitor.trainer.starter import Starter
 
+_ON_PREDICTIONS = (
+    "\n# Alarms on the prediction itself. These are the ends of the calibration; put in your own.\n"
+)
+
 
 def init(
     words: Annotated[
@@ -22,18 +26,21 @@ def init(
     ],
     data: Annotated[Path | None, typer.Option(help="Your calibration data, in place of an example.")] = None,
     y: Annotated[
-        list[str] | None, typer.Option("--y", metavar="NAME", help="The column to predict. May be repeated.")
+        list[str] | None,
+        typer.Option(
+            "--y", metavar="NAME", help="The column to predict; may be repeated. Without it, only monitor."
+        ),
     ] = None,
     read: Read = None,
 ) -> None:
     """Write a recipe and a configuration to start from: an example's, or for your own data."""
     folder, named = Path(words[-1]), words[:-1]
-    if bool(data) != bool(y) or (read and not data):
-        raise InputError("for your own data, give both --data FILE and --y NAME")
-    if data and y:
+    if (y or read) and not data:
+        raise InputError("for your own data, give --data FILE")
+    if data:
         if named:
             raise InputError("with --data, give only the folder, and no example")
-        stream = _write(folder, data, y, read)
+        stream = _write(folder, data, y or [], read)
     else:
         example = _example(named, words[-1])
         example.copy(folder)
@@ -97,6 +104,4 @@ name = {toml(stream)}   # Reads plsmon/{stream}/sample and plsmon/{stream}/lab.
 models = [{toml(f"{found.name}.plsm")}]
 timeout = 600   # Seconds without a sample until the stream counts as silent.
 # lab = {{ correct = true }}   # Shift the predictions by the lab values.
-
-# Alarms on the prediction itself. These are the ends of the calibration; put in your own.
-{"".join(limits)}"""
+{_ON_PREDICTIONS * bool(limits)}{"".join(limits)}"""

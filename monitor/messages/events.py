@@ -6,7 +6,7 @@ from msgspec import UNSET, Struct, UnsetType
 
 from monitor.messages.records import SampleId
 
-AlarmKind = Literal["y_related", "y_orthogonal", "residual", "frozen", "low", "high", "missing"]
+AlarmKind = Literal["y_related", "y_orthogonal", "residual", "frozen", "low", "high", "missing", "unusual"]
 ALARM_KINDS: tuple[AlarmKind, ...] = get_args(AlarmKind)
 WARNINGS: tuple[AlarmKind, ...] = ("y_orthogonal", "missing")
 """The kinds that do not put the product or the prediction in doubt."""

@@ -32,7 +32,7 @@ class Model:
         self.manifest, self.arrays = manifest, arrays
         self.name, self.method, self.components = manifest.name, manifest.method, manifest.components
         self.variables, self.responses = manifest.variables, manifest.responses
-        self.ranges = np.array([manifest.ranges[name] for name in self.responses]).T
+        self.ranges = np.array([manifest.ranges[name] for name in self.responses]).reshape(-1, 2).T
         self._checksum = checksum
         self.scorer = Scorer(manifest, arrays)
         self.layout = Layout(self.scorer.chain, manifest.left_out)
@@ -49,7 +49,7 @@ class Model:
     @cached_property
     def normal_orthogonal(self) -> list[tuple[str, float, float]]:
         """The responses that have a y-orthogonal score, with its mean and deviation in normal running."""
-        cloud = self.arrays["cloud"][:, :, 1]
+        cloud = self.arrays["cloud"][:, : len(self.responses), 1]
         found = zip(
             self.responses, cloud.mean(axis=0).tolist(), cloud.std(axis=0, ddof=1).tolist(), strict=True
         )

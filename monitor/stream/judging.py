@@ -58,12 +58,13 @@ def judge(model: Model, found: Evaluation, windows: Array, heads: Heads) -> Judg
         check: model.causes.contributions(found, check, flagged.nonzero()[0])
         for check, flagged in checks.items()
     }
-    related, orthogonal = _kinds(model, found)
+    flags = _kinds(model, found) | {"residual": residual}
     failed, reconstructed = {}, np.full(scores.predictions.shape, np.nan)
     if diagnosis := model.causes.failed_sensors(found, windows, (q_flag | residual).nonzero()[0]):
         # The failed sensor drags the scores along, so the product and the process are judged without it.
         rows, sensors, mended, sound = diagnosis
-        related[rows], orthogonal[rows] = (flags[sound] for flags in _kinds(model, mended))
+        for kind, flagged in _kinds(model, mended).items():
+            flags[kind][rows] = flagged[sound]
         failed, reconstructed[rows] = (
             dict(zip(rows.tolist(), sensors, strict=True)),
             mended.result.predictions[sound],
@@ -71,15 +72,16 @@ def judge(model: Model, found: Evaluation, windows: Array, heads: Heads) -> Judg
     results = ResultColumns(
         model, heads, scores, trusted, outside, contributions, failed, reconstructed, [()] * len(trusted)
     )
-    flags: dict[AlarmKind, Mask] = {"y_related": related, "y_orthogonal": orthogonal, "residual": residual}
     return Judged(results, windows[:, 0], {kind: flagged.tolist() for kind, flagged in flags.items()})
 
 
-def _kinds(model: Model, found: Evaluation) -> tuple[Mask, Mask]:
+def _kinds(model: Model, found: Evaluation) -> dict[AlarmKind, Mask]:
     """A T² flag is y-related, y-orthogonal or both, by which of its two parts is past its own limit."""
     limits, flagged = model.manifest.limits, found.result.t2_flag
+    if not model.responses:
+        return {"unusual": flagged}
     if model.scorer.normal.related == found.result.scores.shape[1]:
-        return flagged, np.zeros_like(flagged)
+        return {"y_related": flagged, "y_orthogonal": np.zeros_like(flagged)}
     related = found.t2_related > limits["related"].value
     orthogonal = found.result.t2 - found.t2_related > limits["orthogonal"].value
-    return flagged & related, flagged & (orthogonal | ~related)
+    return {"y_related": flagged & related, "y_orthogonal": flagged & (orthogonal | ~related)}

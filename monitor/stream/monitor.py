@@ -40,7 +40,7 @@ class Monitor:
     def __init__(self, model: Model, settings: StreamSettings, shadow: bool, saved: MonitorState) -> None:
         self.model, self.shadow, self.settings = model, shadow, settings
         same = saved if saved.version == model.version else MonitorState()
-        self.alarms = Alarms(model.responses, settings, {} if shadow else saved.alarms)
+        self.alarms = Alarms(model, settings, {} if shadow else saved.alarms)
         self.upkeep = Upkeep(model, settings, same.upkeep)
         self._sensors = Sensors(model, settings.frozen, saved.sensors)
         latches = {one.key: latch for one, latch in self.alarms.latches.items() if not shadow}

@@ -77,7 +77,8 @@ def with_baseline(
 
     confidence, floors, held_out = manifest.confidence, {"q": found.q_floor}, found.held_out
     limits = {name: limit_of(values, confidence, floors.get(name, 0)) for name, values in held_out.items()}
-    normal = normal_of(found.series, chain, latent, found.region, manifest.d2, confidence, sieve)
+    wandering = [int(j) for j in model.arrays.get("wandering", ())]
+    normal = normal_of(found.series, chain, latent, found.region, manifest.d2, confidence, sieve, wandering)
     expected = {name: false_alarms(held_out[name], confidence, floors.get(name, 0)) for name in ("t2", "q")}
     expected |= normal.false_alarms
     warnings = limit_doubts(latent, len(found.places), expected, confidence)

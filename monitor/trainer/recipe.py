@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
 
-from monitor.core.preprocessing.steps import Step, in_order
+from monitor.core.preprocessing.steps import Filter, Step, in_order
 from monitor.core.regression.problem import Scale
 from monitor.core.running import Running
 from monitor.core.types import Strict
@@ -30,8 +30,8 @@ SPECTRUM = "spectrum"
 class Data(ReadOptions):
     file: str
     """The calibration data."""
-    y: Names
-    """The responses."""
+    y: Names = Field(default_factory=list)
+    """The responses. Without any, the model only monitors."""
     x: Names | None = None
     """The predictors; "spectrum" stands for all wavelengths. Default: the spectrum, or else all variables."""
     group: str | None = None
@@ -64,7 +64,8 @@ class NetSignal(Strict):
 
 
 class Candidate(Strict):
-    method: Literal["pls", "simpls", "canonical", "2pls", "opls", "cpr", "vodka", "pcr"] = "pls"
+    method: Literal["pls", "simpls", "canonical", "2pls", "opls", "cpr", "vodka", "pcr", "pca"] = "pls"
+    """Without `y` it is "pca", and the default of `scale` is then "auto"."""
     components: Annotated[StrictInt, Field(ge=1)] | Literal["auto"] = "auto"
     """For opls, predictive plus orthogonal; for 2pls, those of the PLS model that it compresses."""
     max_components: int = Field(default=20, ge=1, le=200)
@@ -110,7 +111,8 @@ class Validation(Strict):
 class Limits(Strict):
     confidence: float = Field(default=0.99, ge=0.5, lt=1)
     method: Literal["cv", "textbook"] = "cv"
-    d2: D2 | None = None
+    d2: D2 | Literal[False] | None = None
+    """Without `y`, a time series of sensors has it unless this is false."""
 
 
 class Recipe(Strict):
@@ -123,6 +125,9 @@ class Recipe(Strict):
     limits: Limits = Limits()
 
     def choices(self) -> list[Candidate]:
+        if not self.data.y:
+            scale = self.model.scale if "scale" in self.model.model_fields_set else "auto"
+            return [self.model.model_copy(update={"method": "pca", "scale": scale})]
         merged = [
             self.model.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
             for own in self.candidates
@@ -139,12 +144,31 @@ class Recipe(Strict):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         choices = self.choices()
+        if not self.data.y:
+            self._check_without_response()
+        elif any(choice.method == "pca" for choice in choices):
+            raise ValueError('method "pca" predicts nothing: leave y out of [data], or use "pcr"')
         for own, choice in zip(self.candidates or [self.model], choices, strict=True):
             for key, owner in own.model_copy(update={"method": choice.method}).misplaced().items():
                 raise ValueError(f'{key} is for method = "{owner}", not "{choice.method}"')
             if choice.method in ("2pls", "vodka") and len(self.data.y) > 1:
                 raise ValueError(f'method "{choice.method}" takes one response: train a model for each')
         return self
+
+    def _check_without_response(self) -> None:
+        model, validation = self.model, self.validation
+        needs = {
+            f'method "{model.method}"': "method" in model.model_fields_set and model.method != "pca",
+            "a choice among candidates": self.candidates,
+            "a search or a filter in preprocess": isinstance(model.preprocess, str)
+            or any(
+                isinstance(step, Filter) or getattr(step, "count", 0) == "auto" for step in model.preprocess
+            ),
+            "test": self.data.test,
+            "resampling": validation.double or validation.bootstrap or validation.permutations,
+        }
+        for what in (what for what, asked in needs.items() if asked):
+            raise ValueError(f"{what} needs a response; name it in y under [data]")
 
 
 def load_recipe(path: Path) -> Recipe:

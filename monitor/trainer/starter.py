@@ -7,19 +7,20 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-from scipy import stats
-
 from monitor.core.names import spectral_columns
-from monitor.core.validation.diagnostics import autocorrelation
 from monitor.readers import ReadOptions, Table, read_table, validate_settings
 from monitor.trainer.data.dataset import Dataset, read_dataset
+from monitor.trainer.data.time_series import likeness, times_run_on
 from monitor.trainer.recipe import SPECTRUM, Recipe
 
 _LEAST_SPECTRUM = 10
 _MOST_LISTED = 200
 _LEAST_GROUPS = 4
-_ROWS_LOOKED_AT = 5000
+_PCA = [
+    'method = "pca"',
+    'components = "auto"   # Those that hold 85 % of the variance.',
+    'scale = "auto"        # Variables in any unit count alike.',
+]
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,8 @@ def plain_name(text: str, otherwise: str) -> str:
 def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path) -> Starter:
     """For a recipe that is to lie in `folder`. What would stop the trainer from reading the file stops this."""
     table, keys = read_table(file, options.naming(responses)), options.model_dump(exclude_unset=True)
-    name = plain_name(responses[0], "model")
-    given = {"name": name, "data": {"file": str(file), "y": responses, **keys}}
+    name = plain_name(responses[0], "model") if responses else "monitor"
+    given = {"name": name, "data": {"file": str(file), **({"y": responses} if responses else {}), **keys}}
     data = read_dataset(validate_settings(given, Recipe, "--y"), Path(), table)
     if options.references:
         keys["references"] = _seen_from(folder, Path(options.references))
@@ -57,24 +58,20 @@ def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path
         "",
         "[data]",
         f"file = {toml(_seen_from(folder, file))}",
-        f"y = {toml(data.responses)}",
+        f"y = {toml(data.responses)}"
+        if responses
+        else '# y = ["level"]       # With lab values, the model also predicts.',
         *(f"{key} = {toml(value)}" for key, value in keys.items()),
         *_roles(table, keys),
         *_predictors(data, is_spectrum),
         f"group = {toml(group)}   # Its rows belong together, so they never straddle a split."
         if group
         else '# group = "batch"     # A column that tells replicates or batches; without it they flatter the errors.',
-        '# test = "test.csv"   # Rows that are only predicted, for RMSEP.',
+        *['# test = "test.csv"   # Rows that are only predicted, for RMSEP.'] * bool(responses),
         "# exclude = [3]       # Faulty rows, counted from 1 below the header.",
         "",
         "[model]",
-        'method = "pls"',
-        'components = "auto"   # The fewest that are not clearly worse than the best.',
-        *(
-            _for_spectra(axis)
-            if is_spectrum
-            else ['scale = "auto"        # Sensors in any unit count alike.']
-        ),
+        *(_regression(axis if is_spectrum else []) if responses else _PCA),
         "",
         "[validation]",
         _scheme(table, data, bool(group)),
@@ -82,11 +79,23 @@ def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path
         "[limits]",
         "confidence = 0.99",
     ]
-    if not is_spectrum:
+    if not is_spectrum and not responses and any('scheme = "contiguous"' in line for line in lines):
+        lines.append(
+            "d2 = { lags = 1, smoothing = 0.3 }   # Finds subtler faults than Q; false turns it off."
+        )
+    elif not is_spectrum:
         lines.append(
             "# d2 = { lags = 1, smoothing = 0.3 }   # For a time series: finds subtler faults than Q."
         )
     return Starter(name, "\n".join(lines) + "\n", data)
+
+
+def _regression(axis: list[str]) -> list[str]:
+    return [
+        'method = "pls"',
+        'components = "auto"   # The fewest that are not clearly worse than the best.',
+        *(_for_spectra(axis) if axis else ['scale = "auto"        # Sensors in any unit count alike.']),
+    ]
 
 
 def _seen_from(folder: Path, file: Path) -> str:
@@ -150,36 +159,11 @@ def _group(table: Table) -> str | None:
 
 
 def _scheme(table: Table, data: Dataset, grouped: bool) -> str:
-    if _is_series(table):
+    if times_run_on(table.times):
         return 'scheme = "contiguous"   # The rows are a time series, so whole stretches are held out.'
-    if not grouped and (likeness := _likeness(data)):
+    if not grouped and (alike := likeness(data)):
         return (
-            f'scheme = "contiguous"   # Neighbouring rows are alike (autocorrelation {likeness:.2f}), as in a time '
+            f'scheme = "contiguous"   # Neighbouring rows are alike (autocorrelation {alike:.2f}), as in a time '
             "series,\n                        # so whole stretches are held out."
         )
     return 'scheme = "venetian"   # If the rows are a time series, write "contiguous".'
-
-
-def _likeness(data: Dataset) -> float:
-    """The autocorrelation that a quarter of the variables reach, or 0.
-
-    Ranks keep a code or a spike from hiding it. Standards that are sorted by concentration are no time series, so
-    what goes with the responses is taken out. Nor are replicates, so neighbours with equal responses do not count.
-    """
-    values = np.hstack(
-        [data.y[:_ROWS_LOOKED_AT], data.x[:_ROWS_LOOKED_AT, :: -(-data.x.shape[1] // _MOST_LISTED)]]
-    )
-    ranks = stats.rankdata(values, axis=0, nan_policy="omit") - (1 + (~np.isnan(values)).sum(axis=0)) / 2
-    y, x = np.hsplit(np.nan_to_num(ranks), [len(data.responses)])
-    rest = (x - y @ np.linalg.lstsq(y, x)[0]).round(6)
-    differ = np.count_nonzero(np.diff(data.y[: len(rest)], axis=0), axis=1) > 0
-    found = [autocorrelation(column, differ) for column in rest.T]
-    return float(np.quantile(found, 0.75, method="lower"))
-
-
-def _is_series(table: Table) -> bool:
-    """Times that rise or fall, but for a new batch or a change of the clock."""
-    if table.times is None:
-        return False
-    steps = np.sign(np.diff(table.times[np.isfinite(table.times)]))
-    return bool(abs(steps.sum()) > 0.75 * np.count_nonzero(steps))

@@ -26,6 +26,7 @@ from monitor.trainer.fitting.entries import Entry, Series, entries_of
 from monitor.trainer.fitting.fit import Fit, fit
 from monitor.trainer.fitting.limits import Judged, intervals_of, judged, limits_of
 from monitor.trainer.fitting.normal import normal_of
+from monitor.trainer.fitting.pca import principal_components, with_defaults, with_wandering
 from monitor.trainer.fitting.resampling import Resampling
 from monitor.trainer.fitting.search import search, splits_of
 from monitor.trainer.recipe import Recipe, load_recipe
@@ -55,6 +56,7 @@ def train(path: str | os.PathLike[str], progress: Progress = silent) -> Training
 
 
 def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Training:
+    given, recipe = recipe, recipe if data.responses else with_defaults(recipe, data)
     warnings, m, validation = list(data.warnings), len(data.responses), recipe.validation
     sound, findings = screened(recipe, data)
     entries, series, which = entries_of(recipe.choices(), sound, warnings)
@@ -63,7 +65,9 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
     scheme: Scheme = validation.scheme or ("contiguous" if recipe.in_time else "venetian")
     splits = splits_of(groups, validation, scheme)
 
-    found = search(entries, splits, m, progress)
+    if not m and scheme == "contiguous":
+        entries = [with_wandering(entries[0], warnings)]
+    found = search(entries, splits, m, progress) if m else principal_components(entries[0], splits)
     entry = found.chosen(entries)
     whole = fit(entry, m)
     _check_rank(entry, whole)
@@ -102,10 +106,12 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
     if validation.permutations:
         summary = replace(summary, permutation=resampling.permutations(summary.q2, progress))
 
-    confidence, chain = recipe.limits.confidence, whole.fold.chain
+    confidence, chain, d2 = recipe.limits.confidence, whole.fold.chain, recipe.limits.d2 or None
     limits, expected = limits_of(whole, normal_rows, problem, recipe.limits)
     ordinary = _ordinary(own, which, done, normal_rows, sieve)
-    normal = normal_of(ordinary, chain, whole.latent, normal_rows.region, recipe.limits.d2, confidence, sieve)
+    normal = normal_of(
+        ordinary, chain, whole.latent, normal_rows.region, d2, confidence, sieve, entry.wandering
+    )
     summary = replace(
         summary,
         set_aside=by_row(findings.set_aside, data.label, MOST_LISTED),
@@ -127,11 +133,11 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
         ranges={name: (np.nanmin(c), np.nanmax(c)) for name, c in zip(data.responses, y.T, strict=True)},
         steps=entry.candidate.preprocess,
         rows=len(y),
-        d2=recipe.limits.d2,
+        d2=d2,
         confidence=confidence,
         limits=limits,
         calibration_limits=limits,
-        recipe=recipe.model_dump(mode="json", exclude_unset=True),
+        recipe=given.model_dump(mode="json", exclude_unset=True),
         data_hash=data.digest(),
         validation=replace(summary, expected_false_alarms=expected | normal.false_alarms),
     )

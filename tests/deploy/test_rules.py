@@ -25,6 +25,7 @@ KINDS = {
     "low": ("PlsmonPredictionLimit", "critical"),
     "high": ("PlsmonPredictionLimit", "critical"),
     "y_related": ("PlsmonYRelated", "critical"),
+    "unusual": ("PlsmonUnusual", "critical"),
     "residual": ("PlsmonResidual", "error"),
     "frozen": ("PlsmonFrozen", "error"),
     "y_orthogonal": ("PlsmonYOrthogonal", "warning"),

@@ -1,7 +1,7 @@
 """A normal distribution with a ridge on its correlations. It fills gaps, gives D², and finds a bad sensor."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +43,14 @@ class Gaussian:
     def surprise(self, rows: Array) -> Array:
         """How far each value lies from what the others predict, in standard deviations of that prediction."""
         return np.asarray(self.pull(self.standard(rows)) / np.sqrt(self._precision_diagonal))
+
+    def widened(self, directions: Array) -> "Gaussian":
+        """With the outer products of these autoscaled rows added to its covariance."""
+        if not len(directions):
+            return self
+        root = np.hstack([self.axes * np.sqrt(self.variances), directions.T])
+        axes, sizes, _ = np.linalg.svd(root, full_matrices=False)
+        return replace(self, axes=np.ascontiguousarray(axes), variances=sizes**2)
 
     def gap(self, missing: Index) -> "Gap":
         axes = self.axes[missing]

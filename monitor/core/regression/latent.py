@@ -25,6 +25,12 @@ class Latent:
     orthogonal: Array
     """The same for the y-orthogonal score. A column is zero where there is none."""
 
+    def planes(self) -> Array:
+        """Variables by plots by axes: each response's 2PLS scores, or without a response the first two scores."""
+        if len(self.y_centre):
+            return np.stack([self.related, self.orthogonal], axis=-1)
+        return np.pad(self.projection, ((0, 0), (0, 1)))[:, None, :2]
+
     def scaled(self, x: Array) -> Array:
         return (x - self.centre) * self.weight
 
@@ -43,7 +49,7 @@ def latent_of(fold: Fold, basis: Basis, responses: int) -> Latent:
         spread = np.linalg.norm(x @ weights, axis=0) / np.sqrt(fold.rows - 1)
         return np.asarray(weights / np.where(spread > 0, spread, np.inf))
 
-    signs = _signs(x @ basis.projection, y[:, 0], basis.loadings)
+    signs = _signs(x @ basis.projection, y[:, :1].sum(axis=1), basis.loadings)
     return Latent(
         fold.centre,
         fold.weight,

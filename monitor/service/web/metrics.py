@@ -11,7 +11,7 @@ from operator import attrgetter
 from prometheus_client import Metric, ProcessCollector, generate_latest
 
 from monitor.http.families import Family, Series
-from monitor.messages.events import ALARM_KINDS, AlarmKind
+from monitor.messages.events import AlarmKind
 from monitor.messages.records import REASONS
 from monitor.messages.results import CHECKS, Check, CheckName, Prediction, Result
 from monitor.messages.topics import NO_STREAM
@@ -48,7 +48,9 @@ class _Served:
     @property
     def alarms(self) -> dict[AlarmKind, bool]:
         return (
-            {} if self.monitor.shadow else {kind: kind in self.monitor.alarms.active for kind in ALARM_KINDS}
+            {}
+            if self.monitor.shadow
+            else {kind: kind in self.monitor.alarms.active for kind in self.monitor.alarms.kinds}
         )
 
 

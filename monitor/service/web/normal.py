@@ -12,6 +12,7 @@ def normal_running(model: Model) -> Json:
         "version": model.version,
         "confidence": model.manifest.confidence,
         "responses": {name: _plane(model, i) for i, name in enumerate(model.responses)},
+        "scores": None if model.responses else _plane(model, 0),
         "variables": model.layout.names,
         "axis": model.layout.axis.tolist(),
         "mean": model.scorer.gaps.centre.tolist(),
@@ -20,7 +21,7 @@ def normal_running(model: Model) -> Json:
 
 
 def _plane(model: Model, response: int) -> Json:
-    has_orthogonal = model.scorer.latent.orthogonal[:, response].any()
+    has_orthogonal = model.scorer.latent.planes()[:, response, 1].any()
 
     def points(cloud: str) -> list[list[float | None]]:
         rows = model.arrays[cloud][:, response].tolist()

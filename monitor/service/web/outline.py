@@ -20,7 +20,7 @@ _CORNERS = 180
 def t2_shadow(model: Model, response: int) -> Json:
     """`related` is the shadow's least and greatest y-related score. `ellipse` is None where it is a strip."""
     latent, normal = model.scorer.latent, model.scorer.normal
-    weights = np.column_stack([latent.related[:, response], latent.orthogonal[:, response]])
+    weights = latent.planes()[:, response]
     centre, radius = normal.centre @ weights, np.sqrt(model.manifest.limits["t2"].value)
     c = np.linalg.lstsq(normal.whitening, weights)[0]
     reach = radius * np.linalg.norm(c[:, 0])

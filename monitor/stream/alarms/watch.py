@@ -8,12 +8,13 @@ from typing import NamedTuple
 from monitor.core.names import name_key
 from monitor.messages.events import ALARM_KINDS, AlarmKind
 from monitor.messages.result_columns import ResultColumns
+from monitor.model import Model
 from monitor.stream.alarms.latch import Latch
 from monitor.stream.alarms.sensors import Stuck
 from monitor.stream.alarms.wording import Watched, cleared, raised, withdrawn
 from monitor.stream.settings import AlarmRule, StreamSettings
 
-_ALWAYS: tuple[AlarmKind, ...] = ("y_related", "y_orthogonal", "residual", "frozen", "missing")
+_ALWAYS: tuple[AlarmKind, ...] = ("residual", "frozen", "missing")
 _LIMITS: tuple[AlarmKind, ...] = ("low", "high")
 _AT_ONCE = AlarmRule(raise_on=(1, 1), clear_on=(1, 1))
 
@@ -28,17 +29,25 @@ class Evidence(NamedTuple):
     """For the kinds that already take a run of samples, and so are raised and cleared at once."""
 
 
+def t2_kinds(model: Model) -> tuple[AlarmKind, ...]:
+    """What a T² flag raises. Only with a response can it be told whether the product moves."""
+    return ("y_related", "y_orthogonal") if model.responses else ("unusual",)
+
+
 class Alarms:
-    def __init__(self, responses: list[str], settings: StreamSettings, saved: Mapping[str, Latch]) -> None:
+    def __init__(self, model: Model, settings: StreamSettings, saved: Mapping[str, Latch]) -> None:
         self._rule = settings.alarms
         bounds = {name_key(name): pair for name, pair in settings.limits.items()}
         self.limits = [
             Watched(kind, name, limit)
-            for name in responses
+            for name in model.responses
             for kind in _LIMITS
             if (limit := getattr(bounds.get(name_key(name)), kind, None)) is not None
         ]
-        self.latches = {one: saved.get(one.key) or Latch() for one in [*map(Watched, _ALWAYS), *self.limits]}
+        watched = [*map(Watched, t2_kinds(model) + _ALWAYS), *self.limits]
+        self.latches = {one: saved.get(one.key) or Latch() for one in watched}
+        self.kinds = _kinds({*watched, *map(Watched, _LIMITS if model.responses else ())})
+        """Those that this model can raise, with limits on its predictions."""
         self._raised = {one for one, latch in self.latches.items() if latch.active}
         self.active = _kinds(self._raised)
 

@@ -12,6 +12,7 @@ from monitor.stream.alarms.latch import Latch
 _CLEARED: dict[AlarmKind, str] = {
     "y_related": "The product is back in its normal range",
     "y_orthogonal": "The process is back in its normal pattern",
+    "unusual": "The process is back in its normal range",
     "residual": "The samples fit the model again",
     "frozen": "The readings change again",
     "missing": "The missing values are back",
@@ -38,19 +39,23 @@ def raised(alarm: Watched, latch: Latch, results: ResultColumns, row: int) -> Ev
     since = f" since {latch.since}" if latch.since else ""
     led = f", led by {listed(variables)}" if variables else ""
     flat = " The spectrum is a flat line: the instrument measures nothing." * (row in results.heads.flat)
+    unreliable = " Do not rely on the prediction." * bool(best)
     if kind == "y_related":
         text = f"The product has been outside its normal range{since}{led}: {values}."
     elif kind == "y_orthogonal":
         harmless = f" The change does not move {listed(best)}." if results.trusted[row] else ""
         text = f"The process has been in an unusual pattern{since}{led}.{harmless}"
+    elif kind == "unusual":
+        text = f"The process has been outside its normal range{since}{led}."
     elif kind == "frozen":
-        text = f"There has been no change in {listed(variables)}{since}.{flat} Do not rely on the prediction."
+        text = f"There has been no change in {listed(variables)}{since}.{flat}{unreliable}"
     elif kind == "missing":
         text = f"There has been no value for {listed(variables)}{since}. The model fills in from the other variables."
     elif latch.failed_sensor:
-        text = f"{variables[0]} has disagreed with the other sensors{since}: check it. Without it, {values}."
+        text = f"{variables[0]} has disagreed with the other sensors{since}: check it."
+        text += f" Without it, {values}." * bool(best)
     elif kind == "residual":
-        text = f"The samples have not fitted the model{since}{led}.{flat} Do not rely on the prediction."
+        text = f"The samples have not fitted the model{since}{led}.{flat}{unreliable}"
     else:
         side, sound = (
             "below" if kind == "low" else "above",

@@ -148,11 +148,15 @@ def read_dataset(recipe: Recipe, folder: Path, table: Table | None = None) -> Da
         {table.names[j]: place for place, j in enumerate(columns) if j in dropped},
         tables,
         warnings,
-        stretches_of(table, data.group) if recipe.in_time else None,
+        stretches_of(table, data.group) if recipe.in_time or not (data.y or _goes_back(table)) else None,
         times=table.times,
         batches=numbered_batches(batches_of(table, data.group), groups),
         unused=unused(table, data, columns + responses),
     )
+
+
+def _goes_back(table: Table) -> bool:
+    return table.times is not None and np.nansum(np.sign(np.diff(table.times))) < 0
 
 
 def _extremes(table: Table, kept: Mask, columns: list[int]) -> tuple[Array, Array, Index]:

@@ -9,9 +9,10 @@ import numpy as np
 from monitor.core.blocks import blocks
 from monitor.core.errors import InputError, listed
 from monitor.core.limits.gaussian import fill_gaps
+from monitor.core.limits.wandering import drifts
 from monitor.core.preprocessing.chain import Chain
 from monitor.core.regression.method import Method
-from monitor.core.regression.problem import Problem
+from monitor.core.regression.problem import Fold, Problem
 from monitor.core.screening.cells import run_lengths
 from monitor.core.screening.spread import BULK
 from monitor.core.series import history_of
@@ -86,6 +87,15 @@ class Entry:
     problem: Problem
     steadied: bool = False
     """The last score follows the largest variation that the others leave, whatever it does for the prediction."""
+    wandering: tuple[int, ...] = ()
+    """The chain's columns that are allowed more than their spread."""
+
+    def fold(self, held: Index | None = None) -> Fold:
+        fold = self.problem.fold(held)
+        if not self.wandering:
+            return fold
+        allowed = np.maximum(drifts(self.wandering, len(fold.chain.columns), fold.chain.lags).sum(axis=0), 1)
+        return replace(fold, x=fold.x / allowed, weight=fold.weight / allowed)
 
     def subset(self, rows: Index) -> "Entry":
         return replace(self, problem=self.problem.subset(rows))
@@ -130,7 +140,7 @@ def entries_of(
             )
 
     places, lags = series[0].places, max(chain.lags for chain in chains)
-    unlabelled = np.isnan(data.y[places]).all(axis=1) & (series[0].history >= lags)
+    unlabelled = np.isnan(data.y[places]).all(axis=1) & (series[0].history >= lags) & bool(data.responses)
     if unlabelled.any():
         count, names = unlabelled.sum(), data.named(places[unlabelled])
         warnings.append(f"{count} of the rows left out of the regression for a missing response: {names}")
@@ -138,7 +148,7 @@ def entries_of(
     _enough(data, len(which), lags)
     y = data.y[places[which]]
     counts = np.count_nonzero(~np.isnan(y), axis=0)
-    if counts.min() < len(y):
+    if (counts < len(y)).any():
         own = listed(f"{name} {count}" for name, count in zip(data.responses, counts, strict=True))
         if counts.min() < 3:
             raise InputError(
@@ -183,8 +193,8 @@ def _method(candidate: Candidate, chain: Chain, data: Dataset) -> Method:
 def _enough(data: Dataset, rows: int, lags: int = 0) -> None:
     if rows < 3:
         need = (
-            "predictors and a value for "
-            + listed(data.responses)
+            "predictors"
+            + f" and a value for {listed(data.responses)}" * bool(data.responses)
             + (f", after {lags} others" if lags else "")
         )
         raise InputError(f"{data.source}: a model needs at least 3 rows with {need}; there are {rows}")

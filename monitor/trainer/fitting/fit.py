@@ -54,7 +54,7 @@ class Measured:
 
 
 def fit(entry: Entry, responses: int, held: Index | None = None) -> Fit:
-    fold, count = entry.problem.fold(held), entry.candidate.components
+    fold, count = entry.fold(held), entry.candidate.components
     assert isinstance(count, int)
     if not fold.x.any():
         raise InputError(

@@ -75,7 +75,7 @@ def _is_unsteady(entry: Entry, whole: Fit, held: Measured, floor: float, strictl
     In the finished model that makes the limit too low. In a fold it makes it somewhat too high, which counts
     only `strictly`: where no row was set aside, the screen leaves a sound limit as it is.
     """
-    if entry.candidate.method == "2pls" or whole.basis.projection.shape[1] < 2:
+    if entry.candidate.method in ("2pls", "pca") or whole.basis.projection.shape[1] < 2:
         return False
     usual = _STRAY * np.median(held.statistics["fitted_q"]) + floor
     return bool(whole.mean_q > usual or (strictly and held.statistics["fitted_q"].max() > usual))
@@ -122,5 +122,5 @@ def intervals_of(found: Judged, y: Array, screen: bool) -> tuple[Array, Array]:
     for column, known in zip(errors.T, ~np.isnan(errors.T), strict=True):
         rows = known & counted if np.count_nonzero(known & counted) > 1 else known
         figures.append([f(column[rows, None], leverage[rows])[0] for f in (interval_width, error_deviation)])
-    interval, deviation = np.array(figures).T.copy()
+    interval, deviation = np.array(figures).reshape(-1, 2).T.copy()
     return interval, deviation

@@ -23,6 +23,7 @@ _PLAIN: dict[str, Method] = {
     "canonical": Continuum([1]),
     "opls": Opls(),
     "pcr": Pcr(),
+    "pca": Pcr(),
 }
 
 

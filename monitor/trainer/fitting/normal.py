@@ -1,5 +1,6 @@
 """What a model knows of normal running, whether from the calibration or from a baseline."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from monitor.core.blocks import blocks
 from monitor.core.errors import InputError
 from monitor.core.limits.gaussian import Gaussian, fit_gaussian
 from monitor.core.limits.thresholds import held_out_limit
+from monitor.core.limits.wandering import drifts
 from monitor.core.preprocessing.chain import Chain
 from monitor.core.regression.latent import Latent, Region
 from monitor.core.series import smoothed
@@ -61,14 +63,16 @@ def normal_of(
     d2: D2 | None,
     confidence: float,
     sieve: Sieve,
+    wandering: Sequence[int] = (),
 ) -> Normal:
-    """`series` holds the normal rows alone."""
+    """`series` holds the normal rows alone. `wandering` are among the chain's columns."""
     known = np.flatnonzero(series.history >= chain.lags)
     z = latent.scaled(chain.joined(series.windows(known[:: -(-len(known) // _CLOUD_POINTS)], chain.lags)))
-    arrays = packed("normal", region) | packed(
-        "gaps", fit_gaussian(series.drawn[:: -(-len(known) // _MOST_ROWS)])
-    )
-    arrays["cloud"] = np.stack([z @ latent.related, z @ latent.orthogonal], axis=-1)
+    raw = [chain.take.tolist().index(chain.columns[j]) for j in wandering]
+    gaps = fit_gaussian(series.drawn[:: -(-len(known) // _MOST_ROWS)]).widened(drifts(raw, len(chain.take)))
+    arrays = packed("normal", region) | packed("gaps", gaps)
+    arrays["cloud"] = np.stack([z @ axes for axes in np.moveaxis(latent.planes(), 2, 0).copy()], axis=-1)
+    arrays["wandering"] = np.array(wandering, float)
     arrays["runs"] = _longest_runs(series.rows)
     arrays["gap_runs"] = series.gap_runs
     if d2 is None:
@@ -88,21 +92,23 @@ def normal_of(
         )
     windows = series.windows(which, d2.lags, drawn=True)
     rows = chain(windows.reshape(-1, windows.shape[2])).reshape(len(which), -1)
-    whole, single = _held_out_distances(rows)
+    allowed = drifts(wandering, len(chain.columns), d2.lags)
+    whole, single = _held_out_distances(rows, allowed)
     if (odd := sieve.odd({"d2": single}, series.places[which])).any():
-        whole, single = _held_out_distances(rows[~odd])
+        whole, single = _held_out_distances(rows[~odd], allowed)
     levels = smoothed(single, d2.smoothing, float(single.mean()))
     limits = {"d2": limit_of(levels, confidence), "d2_single": limit_of(single, confidence)}
     return Normal(arrays | packed("d2", whole), limits, {"d2": false_alarms(levels, confidence)})
 
 
-def _held_out_distances(rows: Array) -> tuple[Gaussian, Array]:
+def _held_out_distances(rows: Array, allowed: Array) -> tuple[Gaussian, Array]:
     whole = fit_gaussian(rows)
     parts = np.array_split(np.arange(len(rows)), _D2_FOLDS)
     distances = [
-        fit_gaussian(np.delete(rows, held, axis=0), whole.ridge).distance(rows[held]) for held in parts
+        fit_gaussian(np.delete(rows, held, axis=0), whole.ridge).widened(allowed).distance(rows[held])
+        for held in parts
     ]
-    return whole, np.concatenate(distances)
+    return whole.widened(allowed), np.concatenate(distances)
 
 
 def _longest_runs(rows: Array) -> Array:

@@ -5,7 +5,17 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from monitor.model.atomic import write_atomically
-from monitor.trainer.report import errors, importance, inputs, limits, orthogonal, scores, screening, tables
+from monitor.trainer.report import (
+    errors,
+    importance,
+    inputs,
+    limits,
+    orthogonal,
+    pca,
+    scores,
+    screening,
+    tables,
+)
 from monitor.trainer.report.page import page
 from monitor.trainer.report.verdict import verdict
 from monitor.trainer.report.view import View
@@ -28,10 +38,19 @@ _SECTIONS = (
     importance.section,
     tables.origin,
 )
+_WITHOUT_RESPONSE = (
+    screening.section,
+    inputs.section,
+    pca.section,
+    limits.outliers,
+    limits.faults,
+    tables.origin,
+)
 
 
 def write_report(training: Training, path: str | os.PathLike[str], notes: Sequence[str] = ()) -> None:
     """`notes` are plain sentences, shown under the verdict."""
     view = View(training)
-    sections = [verdict(view, notes), *filter(None, (section(view) for section in _SECTIONS))]
+    kinds = _SECTIONS if view.responses else _WITHOUT_RESPONSE
+    sections = [verdict(view, notes), *filter(None, (section(view) for section in kinds))]
     write_atomically(Path(path), page(training.model.name, sections).encode(errors="replace"))

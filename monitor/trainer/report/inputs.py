@@ -19,7 +19,8 @@ def section(view: View) -> Section:
     if not has_spectra(view):
         help_ = "Each variable in standard deviations from its mean, row by row. Gaps are missing values."
         help_ += " The rows set aside are drawn too, on the scale of the others." * bool(len(view.aside))
-        return Section("Data", [Text(help_, "help"), Row([_map(view), _response(view)])])
+        charts = [_map(view), *([_response(view)] if view.responses else [])]
+        return Section("Data", [Text(help_, "help"), Row(charts, len(charts))])
 
     whole = Chain(data.variables, [])
     charts = [spectra(view, "Raw spectra", whole.axis, data.x[view.held.numbers - 1][:, whole.take])]
@@ -30,7 +31,7 @@ def section(view: View) -> Section:
         charts.append(spectra(view, f"{scaled} spectra", chain.axis, view.z))
     count, total = len(_spread(view)), len(view.all_y)
     shown = f"{count} of the {total:,} rows, spread over the range of" if count < total else "Coloured by"
-    return Section("Data", [Text(f"{shown} {view.responses[0]}.", "help"), Row(charts)])
+    return Section("Data", [Text(f"{shown} {view.level_names[0]}.", "help"), Row(charts)])
 
 
 def has_spectra(view: View) -> bool:
@@ -53,7 +54,11 @@ def spectra(view: View, title: str, axis: Array, rows: Array) -> Chart:
         curve(view.held.labels[i], x, rows[i, : len(x)], color=colour, width=1) | {"showlegend": False}
         for i, colour in zip(which, colours, strict=True)
     ]
-    scale = {"color": [y.min(), y.max()], "colorscale": "Viridis", "colorbar": colour_bar(view.responses[0])}
+    scale = {
+        "color": [y.min(), y.max()],
+        "colorscale": "Viridis",
+        "colorbar": colour_bar(view.level_names[0]),
+    }
     key = {"x": [None], "y": [None], "mode": "markers", "marker": scale, "showlegend": False}
     return chart(title, [*traces, key], WAVELENGTH if len(axis) else "variable number", "signal")
 

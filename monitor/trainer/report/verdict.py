@@ -21,8 +21,8 @@ def verdict(view: View, notes: Sequence[str]) -> Section:
     parts += [Text(f"Warning: {warning}.", "warning") for warning in view.summary.warnings]
     scope = (
         f"All this holds for samples like the {len(training.places):,} of the calibration, measured in the same "
-        "way. Whether the error is small enough depends on what the predictions are for."
-    )
+        "way."
+    ) + " Whether the error is small enough depends on what the predictions are for." * bool(view.responses)
     if len(view.rows) < len(training.places) or (
         view.test and training.test and len(view.test.y) < len(training.test.y)
     ):

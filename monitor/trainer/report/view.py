@@ -34,6 +34,7 @@ class View:
         self.training, self.summary, self.fold = training, training.summary, training.fit.fold
         data, places, latent = training.data, training.places, training.fit.latent
         self.responses = data.responses[:MOST_RESPONSES]
+        self.level_names = self.responses or ["row"]
         self.all_y = y = training.y
         self.fold_y = self.fold.y[:, : len(data.responses)]
 
@@ -69,7 +70,9 @@ class View:
         return f"{above.sum():,} ({percent(above.mean())})"
 
     def levels(self, response: int) -> Array:
-        """To colour the rows by: a response, or its fitted value where it was not measured."""
+        """To colour the rows by: a response, or its fitted value where it was not measured; else their numbers."""
+        if not self.responses:
+            return self.held.numbers.astype(float)
         y = self.held.y[:, response]
         return np.where(np.isnan(y), self.fitted.predictions[:, response], y)
 
@@ -101,7 +104,7 @@ class View:
         """The calibration rows, coloured by a response."""
         colours = {"color": self.levels(response).tolist(), "colorscale": "Viridis", "showscale": bar}
         rows = points(
-            "calibration", x, y, self.held.labels, colorbar=colour_bar(self.responses[response]), **colours
+            "calibration", x, y, self.held.labels, colorbar=colour_bar(self.level_names[response]), **colours
         )
         return [one | {"showlegend": False} for one in (rows, *self.rings(x, y))]
 

@@ -45,6 +45,11 @@ def challenge(
     progress: Progress = silent,
 ) -> Challenge:
     """The lab values behind a `withdrawn` model are not new: they must not bring it straight back."""
+    if not serving.responses:
+        raise InputError(
+            f"the model {serving.name!r} predicts nothing, so lab values cannot retrain it; "
+            "renew its limits with plsmon baseline"
+        )
     recipe, data = _calibration(serving, recipe_file)
     chains = [Chain(data.variables, candidate.preprocess) for candidate in recipe.choices()]
     lags = max(chain.lags for chain in (*chains, serving.scorer.chain))

@@ -47,7 +47,8 @@ function ofModel(model, stream) {
   } else if (!result.scores) {
     found.push({ state: "waiting", title: "Warming up", detail: "The model needs earlier samples." });
   } else if (!result.trusted && !model.alarms.some(({ kind }) => kind === "residual" || kind === "frozen")) {
-    found.push({ state: "untrusted", title: "The newest prediction is not trusted", detail: doubt(result) });
+    const title = model.responses.length ? "The newest prediction is not trusted" : "The newest sample is odd";
+    found.push({ state: "untrusted", title, detail: doubt(result) });
   }
   return found;
 }
@@ -55,6 +56,7 @@ function ofModel(model, stream) {
 function ofAlarm({ kind, response, variables }, { result, limits, alarms, failed_sensor }) {
   const led = variables.length ? `Led by ${listed(variables)}.` : "";
   if (kind === "y_related") return ["The product is outside its normal range", led];
+  if (kind === "unusual") return ["The process is outside its normal range", led];
   if (kind === "y_orthogonal") {
     const harmless = result?.trusted && alarms.every(({ kind }) => severity(kind) === "warning");
     return ["Unusual process pattern", `${led} ${harmless ? "This change does not move the product." : ""}`];

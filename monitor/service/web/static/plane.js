@@ -1,4 +1,4 @@
-// The 2PLS score plot: y-related across, y-orthogonal up.
+// The score plot: y-related across and y-orthogonal up, or for a model without a response its first two scores.
 
 import { byId, fill } from "./dom.js";
 import { figure } from "./format.js";
@@ -7,7 +7,10 @@ import { axis, colour, cross, heading, limitLine, plain, plot, roomFor, upright 
 const TRAIL = 40;
 
 export function drawPlane({ normal, response, history, sample, following, pick }) {
-  const { calibration, baseline, t2_shadow: shadow } = normal.responses[response];
+  const { calibration, baseline, t2_shadow: shadow } = normal.scores ?? normal.responses[response];
+  const names = normal.scores ? ["t1", "t2"] : ["y-related", "y-orthogonal"];
+  const place = ({ scores: [t1, t2 = null], predictions: { [response]: found } }) =>
+    found ? [found.y_related, found.y_orthogonal] : [t1, t2];
   const flat = calibration[0][1] === null;
   // Another version's scores lie on other axes.
   const fits = (result) => result.version === normal.version && result.scores !== null;
@@ -22,11 +25,8 @@ export function drawPlane({ normal, response, history, sample, following, pick }
     ...more,
   });
   const scores = (results, more) => {
-    const pairs = results.map(({ predictions: { [response]: found } }) => [
-      found.y_related,
-      found.y_orthogonal,
-    ]);
-    const hovertext = results.map((result, i) => hover(result, pairs[i]));
+    const pairs = results.map(place);
+    const hovertext = results.map((result, i) => hover(result, names, pairs[i]));
     return points(pairs, { customdata: results.map((result) => result.key), hovertext, ...more });
   };
   const cloud = { color: colour("cloud"), size: 4 };
@@ -70,16 +70,17 @@ export function drawPlane({ normal, response, history, sample, following, pick }
   const edge = (x, i) => ({ ...upright(x, limitLine()), name: "T² limit’s shadow", showlegend: !i });
   const layout = {
     uirevision: JSON.stringify([normal.version, response]),
-    xaxis: axis(`y-related: ${plain(response)} moves (SD)`, roomFor(shadow.related)),
-    yaxis: axis("y-orthogonal: it does not (SD)", {
+    xaxis: axis(normal.scores ? "t1" : `y-related: ${plain(response)} moves (SD)`, roomFor(shadow.related)),
+    yaxis: axis(normal.scores ? "t2" : "y-orthogonal: it does not (SD)", {
       visible: !flat,
       ...roomFor((shadow.ellipse ?? []).map(([, y]) => y)),
     }),
     shapes: shadow.ellipse ? [] : shadow.related.map(edge),
   };
+  fill(byId("plane-title"), normal.scores ? "Scores" : "2PLS scores");
   fill(
     byId("plane-note"),
-    caption(normal, shadow, flat),
+    caption(normal, shadow, names, flat),
     sample &&
       sample.result.version !== normal.version &&
       " This sample is of another model version, and is not drawn.",
@@ -87,17 +88,17 @@ export function drawPlane({ normal, response, history, sample, following, pick }
   return plot("plane", traces, layout, pick);
 }
 
-function hover(result, [related, orthogonal]) {
-  const scores = `y-related ${figure(related, 3)}, y-orthogonal ${figure(orthogonal, 3)}`;
+function hover(result, names, pair) {
+  const scores = names.map((name, i) => `${name} ${figure(pair[i], 3)}`).join(", ");
   return [heading(result), scores, ...(result.trusted ? [] : ["Not trusted"])].join("<br>");
 }
 
-function caption({ confidence }, shadow, flat) {
+function caption({ confidence }, shadow, [across, up], flat) {
   const limit = `the ${figure(100 * confidence, 6)} % T² limit`;
   const meaning = "A point outside is past the limit; one inside may be too, in a direction not shown.";
   if (shadow.ellipse) return `Dashed: the shadow of ${limit} on these two scores. ${meaning}`;
   const reason = flat
-    ? "This model has no y-orthogonal score."
-    : "This model’s T² sets no bound on the y-orthogonal score.";
-  return `Dashed: the shadow of ${limit} on the y-related score. ${meaning} ${reason}`;
+    ? `This model has no ${up} score.`
+    : `This model’s T² sets no bound on the ${up} score.`;
+  return `Dashed: the shadow of ${limit} on the ${across} score. ${meaning} ${reason}`;
 }

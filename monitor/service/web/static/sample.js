@@ -27,7 +27,7 @@ function causes({ result, contributions, lab }, response, normal) {
   ];
   const checks = Object.keys(CHECKS).filter((check) => result[check]);
   return [
-    reading(response, result),
+    response !== null && reading(response, result),
     element("p", notes.filter(Boolean).join(" ")),
     element(
       "div.checks",

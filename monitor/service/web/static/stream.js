@@ -75,18 +75,26 @@ export function streamView(name, signal, refresh) {
   };
 }
 
-/** Offers every response of every model, and gives the one that is chosen. At first, one of a model in alarm. */
+/**
+ * Offers every response of every model, and gives the one that is chosen. At first, one of a model in alarm.
+ * A model that only monitors has the response null.
+ */
 function subject(stream) {
   const select = byId("subject");
   const subjects = stream.models.flatMap((model) =>
-    model.responses.map((response) => ({ model, response, value: JSON.stringify([model.name, response]) })),
+    (model.responses.length ? model.responses : [null]).map((response) => ({
+      model,
+      response,
+      value: JSON.stringify([model.name, response]),
+    })),
   );
   const current =
     subjects.find(({ value }) => value === select.value) ??
     subjects.find(({ model }) => model.alarms.length) ??
     subjects[0];
   const option = ({ model, response, value }) => {
-    const label = [response, model.name !== response && `, model ${model.name}`, model.shadow && " (shadow)"];
+    const of = response && model.name !== response && `, model ${model.name}`;
+    const label = [response ?? model.name, of, model.shadow && " (shadow)"];
     return withAttributes(element("option", label), { value });
   };
   fill(select, subjects.map(option));

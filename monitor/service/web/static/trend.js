@@ -12,10 +12,12 @@ const SPACE = 0.03;
 const LEAST = 0.03;
 
 export function drawTrend({ model, response, history, sample, following, pick }) {
-  const results = history.results.filter((result) => Object.hasOwn(result.predictions, response));
+  const predicts = response !== null;
+  const results = history.results.filter((result) => !predicts || Object.hasOwn(result.predictions, response));
   const checks = Object.keys(CHECKS).filter((check) => results.some((result) => result[check]));
   const limits = model.limits.filter((limit) => limit.response === response);
-  const values = results
+  const height = predicts ? CHECK_HEIGHT : 1 / checks.length;
+  const values = (predicts ? results : [])
     .map((result) => result.predictions[response].value)
     .filter((value) => value !== null);
   const layout = {
@@ -25,14 +27,14 @@ export function drawTrend({ model, response, history, sample, following, pick })
       anchor: `y${checks.length ? checks.length + 1 : ""}`,
       visible: results.length > 0,
     }),
-    yaxis: axis(plain(response), {
-      domain: [checks.length * CHECK_HEIGHT + SPACE / 2, 1],
-      visible: results.length > 0,
+    yaxis: axis(plain(response ?? ""), {
+      domain: [predicts ? checks.length * height + SPACE / 2 : 1 - SPACE / 2, 1],
+      visible: predicts && results.length > 0,
       ...roomFor([...values, ...limits.map((limit) => limit.value)]),
     }),
     shapes: alarmPeriods(results),
   };
-  const traces = predictions(results, response, history.labs);
+  const traces = predicts ? predictions(results, response, history.labs) : [];
   for (const { kind, value } of limits) {
     const label = {
       text: `${kind} limit ${figure(value, 12)}`,
@@ -42,11 +44,11 @@ export function drawTrend({ model, response, history, sample, following, pick })
     layout.shapes.push({ ...level("y", value), label });
   }
   checks.forEach((check, i) => {
-    const top = (checks.length - i) * CHECK_HEIGHT;
+    const top = (checks.length - i) * height;
     traces.push(
       ...statistic(results, check).map((trace) => ({ ...trace, yaxis: `y${i + 2}`, showlegend: false })),
     );
-    layout[`yaxis${i + 2}`] = checkAxis(results, check, [top - CHECK_HEIGHT, top - SPACE]);
+    layout[`yaxis${i + 2}`] = checkAxis(results, check, [top - height, top - SPACE]);
     layout.shapes.push(level(`y${i + 2}`, 1));
   });
   if (sample && !following && results.some((result) => result.key === sample.result.key)) {
