@@ -14,6 +14,8 @@ from monitor.messages.results import Check, CheckName, Prediction, Result
 from monitor.model import Model, Scores
 from monitor.model.causes import Contribution
 
+_NOTES = ("late", "idle", "aligned", "saturated", "flat", "warming_up", "shadow")
+
 
 @dataclass(slots=True)
 class Heads:
@@ -38,6 +40,11 @@ class Heads:
     shadow: set[int] = field(default_factory=set)
     rejected: dict[int, Rejection] = field(default_factory=dict)
     """Whatever else the columns hold for these rows means nothing."""
+
+    @property
+    def notes(self) -> dict[str, set[int]]:
+        """The rows for which each of these fields of `Result` is true."""
+        return {note: getattr(self, note) for note in _NOTES}
 
 
 @dataclass(slots=True)
@@ -104,20 +111,9 @@ class ResultColumns:
 
     def _add_notes(self, found: list[Result]) -> None:
         heads = self.heads
-        for row in heads.late:
-            found[row].late = True
-        for row in heads.idle:
-            found[row].idle = True
-        for row in heads.aligned:
-            found[row].aligned = True
-        for row in heads.saturated:
-            found[row].saturated = True
-        for row in heads.flat:
-            found[row].flat = True
-        for row in heads.warming_up:
-            found[row].warming_up = True
-        for row in heads.shadow:
-            found[row].shadow = True
+        for note, rows in heads.notes.items():
+            for row in rows:
+                setattr(found[row], note, True)
         for row in heads.blank:
             found[row].scores = found[row].extrapolating = None
         for row, names in self.frozen.items():

@@ -48,14 +48,7 @@ def csv_lines(results: ResultColumns, corrected: bool) -> str:
         if values is not None and limits is not None:
             flags = _TRUTH[np.where(np.isnan(values), 2, values > limits)].tolist()
             columns += [number_cells(np.stack([values, limits], 1)), flags]
-    notes = {
-        "late": heads.late,
-        "idle": heads.idle,
-        "aligned": heads.aligned,
-        "saturated": heads.saturated,
-        "flat": heads.flat,
-        "warming_up": heads.warming_up,
-    }
+    notes = heads.notes
     noted, flagged = set[int]().union(*notes.values()), set[int]().union(*results.contributions.values())
     columns += [
         list(map(str, scores.missing.tolist())),
