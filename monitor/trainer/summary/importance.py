@@ -35,7 +35,7 @@ def importance_of(done: Calibration) -> Importance:
     coefficients = latent.coefficients * latent.weight[:, None]
     intercept = latent.y_centre - latent.centre @ coefficients
     names = labels
-    if chain.linear:
+    if chain.linear and m:
         # The steps are a matrix, which folds into coefficients for the variables as they are measured.
         k, by_lag = len(chain.take), coefficients.reshape(chain.lags + 1, -1, m)
         parts = [chain(np.eye(len(range(k)[b]), k, b.start)) @ by_lag for b in blocks(k, k)]
