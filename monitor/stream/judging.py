@@ -58,7 +58,7 @@ def judge(model: Model, found: Evaluation, windows: Array, heads: Heads) -> Judg
         check: model.causes.contributions(found, check, flagged.nonzero()[0])
         for check, flagged in checks.items()
     }
-    flags = _kinds(model, found)
+    flags: dict[AlarmKind, Mask] = _kinds(model, found)
     flags["residual"] = residual
     failed, reconstructed = {}, np.full(scores.predictions.shape, np.nan)
     if diagnosis := model.causes.failed_sensors(found, windows, (q_flag | residual).nonzero()[0]):
