@@ -55,7 +55,7 @@ def by_pandas(path: Path, shared: bool) -> np.ndarray:
 def measured(reader: str, path: Path, shared: bool) -> tuple[float, float, np.ndarray]:
     """CPU seconds, megabytes at the peak, and the rows."""
     rows = path.with_suffix(".npy")
-    code = f"import sys; from benchmarks.long_table import *; np.save(sys.argv[2], {reader}(Path(sys.argv[1]), {shared}))"
+    code = f"from benchmarks.long_table import *; np.save(sys.argv[2], {reader}(Path(sys.argv[1]), {shared}))"
     _, status, used = os.wait4(subprocess.Popen([sys.executable, "-c", code, path, rows]).pid, 0)
     if status:
         sys.exit(f"{reader} failed")

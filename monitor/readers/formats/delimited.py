@@ -113,13 +113,14 @@ class _QuickReader:
         self.header = np.array(names) if len(names) == len(span) and None not in names else None
 
     def add(self, first_line: int, text: str) -> bool:
-        if self.collector.long and self.delimiter != " ":
-            return self._add_by_column(first_line, text)
         if not self.usable:
             return False
         try:
-            middle, others = self._cut(text[:-1])
-            numbers = self._numbers(middle)
+            if self.collector.long:
+                numbers, others = self._by_column(text)
+            else:
+                middle, others = self._cut(text[:-1])
+                numbers = self._numbers(middle, len(self.collector.span))
         except (ValueError, RuntimeError):  # The second is for an integer past 64 bits.
             return False
         if self.header is not None and (numbers == self.header).all(axis=1).any():
@@ -127,22 +128,25 @@ class _QuickReader:
         self.collector.add_block(first_line, numbers, others)
         return True
 
-    def _add_by_column(self, first_line: int, text: str) -> bool:
-        """For a long table. The line ends are kept as cells, to see that every line is as wide as the header."""
+    def _by_column(self, text: str) -> tuple[Array, dict[int, Sequence[str]]]:
+        """For a long table, whose lines are short and mostly text. Line ends stay as cells, to check the widths."""
         mark, step, header = self.delimiter, self.collector.width + 1, self.collector.layout.header
         cells, lines = text.replace("\n", f"{mark}\n{mark}").split(mark), text.count("\n")
         if len(cells) != lines * step + 1 or cells[step - 1 :: step].count("\n") != lines:
-            return False
+            raise ValueError("a ragged row")
         columns: dict[int, Sequence[str]] = {i: cells[i:-1:step] for i in range(step - 1)}
-        try:
-            if '"' in text:
-                columns = {i: list(map(_unquoted, column)) for i, column in columns.items()}
-        except ValueError:
-            return False
-        if "" in columns[0] or (header and header[1][0] in columns[0]):
-            return False
-        self.collector.add_block(first_line, np.empty((lines, 0)), columns)
-        return True
+        if '"' in text:
+            columns = {i: list(map(_unquoted, column)) for i, column in columns.items()}
+        if not all(columns[0]) or (header and header[1][0] in columns[0]):
+            raise ValueError("an empty row, or the header again")
+        numbers = np.empty((lines, len(self.collector.span)))
+        for j, i in enumerate(self.collector.span):
+            try:
+                numbers[:, j] = self._numbers(mark.join(columns[i]), lines)[0]
+            except (ValueError, RuntimeError):
+                continue  # `add_block` reads it cell by cell.
+            del columns[i]
+        return numbers, columns
 
     def _cut(self, text: str) -> tuple[str, dict[int, Sequence[str]]]:
         """The lines of the run of numbers, and the columns before and after it."""
@@ -161,31 +165,31 @@ class _QuickReader:
             others = {i: list(map(_unquoted, cells)) for i, cells in others.items()}
         return "\n".join(lines), others
 
-    def _numbers(self, text: str) -> Array:
+    def _numbers(self, text: str, width: int) -> Array:
         if any(character in text for character in self.forbidden):
             raise ValueError("not only numbers")
         if self.delimiter != ",":
             text = text.replace(",", ".").replace(self.delimiter, ",")
         document = "[[" + text.replace("\n", "],[") + "]]"
         with suppress(ValueError):
-            return self._matrix(document)
+            return self._matrix(document, width)
         # JSON has no NaN, so a number that no instrument gives stands in for each empty cell.
         filled = document
         for gap in (",,", ",,", "[,", ",]"):
             filled = filled.replace(gap, gap[0] + _GAP + gap[1])
-        numbers = self._matrix(filled)
+        numbers = self._matrix(filled, width)
         gaps = numbers == float(_GAP)
         if gaps.sum() * len(_GAP) != len(filled) - len(document) or gaps.all(axis=1).any():
             raise ValueError("an empty row, or the stand-in as a value")
         return np.where(gaps, np.nan, numbers)
 
-    def _matrix(self, document: str) -> Array:
+    def _matrix(self, document: str, width: int) -> Array:
         rows: Any = self.parser.parse(document.encode()) if self.parser else orjson.loads(document)
-        if set(map(len, rows)) != {len(self.collector.span)}:
+        if set(map(len, rows)) != {width}:
             raise ValueError("a ragged row")
         if not self.parser:
             return np.array(rows, float)
-        return np.frombuffer(rows.as_buffer(of_type="d")).reshape(-1, len(self.collector.span))
+        return np.frombuffer(rows.as_buffer(of_type="d")).reshape(-1, width)
 
 
 def _unquoted(cell: str) -> str:

@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import groupby
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.core.errors import InputError
 from monitor.core.times import EARLIEST, LATEST, from_epoch, instants
@@ -56,6 +57,7 @@ _RESPELLINGS = [
     }.items()
 ]
 _WITHOUT_COLONS = re.compile(r"([01]?\d|2[0-3])([-.]?)([0-5]\d)\2([0-5]\d(?:[.,]\d+)?)")
+_PLAIN_SHAPE = re.compile(r"0000-00-00[T ]00:00:00(?:\.0{1,6})?Z?")
 _ZEROS = str.maketrans("123456789", "0" * 9)
 SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _EPOCH = datetime(1970, 1, 1)
@@ -118,23 +120,32 @@ def is_epoch(counts: Array) -> Mask:
 
 def read_dates(cells: Sequence[str], order: str | None, local: tzinfo, place: Place) -> Instants:
     moments: Sequence[datetime | None] | None = None
+    shape = shape_of(cells[0])
+    if (shape.endswith("Z") or local is UTC) and (found := plain_microseconds(cells, shape)) is not None:
+        return Instants(within_range(found / 1e6))
     with suppress(ValueError):
-        if _all_plain_utc(cells, local):
-            stamps = np.array([cell.removesuffix("Z") for cell in cells], "datetime64[us]")
-            return Instants(_within_range(stamps.astype(np.int64) / 1e6))
         if _ISO.fullmatch(cells[0]):
             moments = list(map(datetime.fromisoformat, cells))
     return _placed(moments or _ordered(cells, order, place), local, place)
 
 
-def _all_plain_utc(cells: Sequence[str], local: tzinfo) -> bool:
-    """Whether NumPy, which is quick but knows no zones, can read the column."""
-    shape = cells[0].translate(_ZEROS)
-    return (
-        re.fullmatch(r"0000-00-00[T ]00:00:00(?:\.0{1,6})?Z?", shape) is not None
-        and (shape.endswith("Z") or local is UTC)
-        and "\n".join(cells).translate(_ZEROS) == "\n".join([shape] * len(cells))
-    )
+def shape_of(cell: str) -> str:
+    return cell.translate(_ZEROS)
+
+
+def plain_microseconds(cells: Sequence[str], shape: str) -> NDArray[np.int64] | None:
+    """By NumPy, which is quick but knows no zones. None unless all have this shape, and it is plain ISO 8601."""
+    if not _PLAIN_SHAPE.fullmatch(shape):
+        return None
+    joined = "\n".join(cells) + "\n"
+    if shape_of(joined) != f"{shape}\n" * len(cells):
+        return None
+    try:
+        return np.array(joined.split("Z\n")[:-1] if "Z" in shape else cells, "datetime64[us]").astype(
+            np.int64
+        )
+    except ValueError:
+        return None
 
 
 def read_clocks(cells: Sequence[str]) -> Array:
@@ -155,7 +166,7 @@ def read_counts(counts: Array, unit: str | None, local: tzinfo, place: Place) ->
         ]
         return _placed(days, local, place)
     if unit:
-        return Instants(_within_range(counts * SECONDS[unit]))
+        return Instants(within_range(counts * SECONDS[unit]))
     seconds = np.full(len(counts), np.nan)
     for row in np.flatnonzero(counts >= 5e8):
         with suppress(ValueError):
@@ -163,7 +174,7 @@ def read_counts(counts: Array, unit: str | None, local: tzinfo, place: Place) ->
     return Instants(seconds) if 2 * np.isfinite(seconds).sum() > np.isfinite(counts).sum() else None
 
 
-def _within_range(seconds: Array) -> Array:
+def within_range(seconds: Array) -> Array:
     return np.where((seconds >= EARLIEST) & (seconds < LATEST), seconds, np.nan)
 
 
@@ -250,7 +261,7 @@ def _ordered(cells: Sequence[str], given: str | None, place: Place) -> list[date
 
 def _placed(moments: Sequence[datetime | None], local: tzinfo, place: Place) -> Instants:
     since = [(m - (_UTC_EPOCH if m.tzinfo else _EPOCH)).total_seconds() if m else np.nan for m in moments]
-    seconds = _within_range(np.array(since))
+    seconds = within_range(np.array(since))
     if local is UTC:
         return Instants(seconds)
     repeated: dict[int, tuple[float, ...]] = {}

@@ -4,17 +4,16 @@ import math
 import re
 import sys
 from array import array
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import compress, count
+from itertools import compress
 from statistics import mode
 
 import numpy as np
 
 from monitor.core.errors import InputError
 from monitor.core.names import name_key
-from monitor.core.types import Array, Index
+from monitor.core.types import Array
 from monitor.readers.limits import check_size
 from monitor.readers.table import Column, ReadOptions, setting
 from monitor.readers.tables.cells import (
@@ -29,48 +28,18 @@ from monitor.readers.tables.cells import (
     tidy,
     tidy_all,
 )
-from monitor.readers.tables.column_names import hints_row, names_label, names_quality, names_tag, names_value
+from monitor.readers.tables.coded import Coded, Stamps
+from monitor.readers.tables.column_names import (
+    hints_row,
+    names_label,
+    names_quality,
+    names_tag,
+    names_time,
+    names_value,
+)
 from monitor.readers.tables.header import Layout, is_blank
 
 WIDEST_LONG_TABLE = 12
-
-
-class Coded:
-    """A column of text that recurs, at four bytes a cell."""
-
-    def __init__(self, cells: Iterable[str] = ()) -> None:
-        self._code_of: dict[str, int] = defaultdict(count().__next__)
-        self._codes = array("i")
-        self._words: list[str] = []
-        self.extend(cells)
-
-    @classmethod
-    def of_numbers(cls, numbers: Array, decimal: str) -> "Coded":
-        distinct, codes = np.unique(numbers, return_inverse=True)
-        coded = cls()
-        coded._words = [number_text(value).replace(".", decimal) for value in distinct.tolist()]
-        coded._codes.frombytes(codes.astype(np.intc).tobytes())
-        return coded
-
-    def append(self, cell: str) -> None:
-        self._codes.append(self._code_of[cell])
-
-    def extend(self, cells: Iterable[str]) -> None:
-        self._codes.extend(map(self._code_of.__getitem__, cells))
-
-    def words(self) -> list[str]:
-        """The different cells. After this no more can be added."""
-        if self._code_of:
-            cells, self._code_of = list(self._code_of), {}
-            self._words = tidy_all(cells)
-        return self._words
-
-    def codes(self) -> Index:
-        """Each cell's place among the `words`."""
-        return np.frombuffer(self._codes, np.intc)
-
-    def cells(self, rows: list[int] | None = None) -> list[str]:
-        return list(map(self.words().__getitem__, self._codes if rows is None else self.codes()[rows]))
 
 
 @dataclass
@@ -238,7 +207,7 @@ class Collector:
         self.long = self.width <= WIDEST_LONG_TABLE and any(map(names_value, self.names))
         """Whether it may be a long table."""
         self.text: dict[int, list[str] | Coded] = {
-            i: Coded() if self.long else []
+            i: [] if not self.long else Stamps() if names_time(name) else Coded()
             for i, (name, column) in enumerate(zip(self.names, columns, strict=True))
             if names_label(name)
             or hints_row(name)
@@ -249,8 +218,7 @@ class Collector:
         }
         others = [i for i in range(self.width) if i in self.text or not self.names[i]]
         self.span = max(map(range, [0, *(i + 1 for i in others)], [*others, self.width]), key=len)
-        self.span = range(0) if self.long else self.span
-        """The longest run of number columns. A long table's values are too few a line to be read as one."""
+        """The longest run of number columns."""
         self._values, self._lines = array("d"), array("q")
         self._faults: dict[int, str] = {}
         # Files that were strung together repeat the header. A few bare numbers may as well be a sample.
@@ -281,7 +249,7 @@ class Collector:
         return self.cells.plain(cells) or [self.cells.read(cell, row, i) for i, cell in enumerate(cells)]
 
     def add_block(self, first_line: int, numbers: Array, others: dict[int, Sequence[str]]) -> None:
-        """Consecutive whole rows: the numbers of `span`, and the cells of each other column."""
+        """Consecutive whole rows: the numbers of `span`, and the cells of each other column, which go before them."""
         start = len(self._lines)
         check_size(self.source, (start + len(numbers)) * self.width, "cells")
         block = np.zeros((len(numbers), self.width))

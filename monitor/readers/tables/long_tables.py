@@ -13,9 +13,10 @@ from monitor.readers.table import Column, ReadOptions, Role
 from monitor.readers.tables import column_names
 from monitor.readers.tables.cells import any_number, mostly, quoted
 from monitor.readers.tables.clocks import find_clock, time_columns
+from monitor.readers.tables.coded import Coded, Stamps
 from monitor.readers.tables.contents import holds_text, read_words
 from monitor.readers.tables.dates import has_clock, is_date, settle_autumn
-from monitor.readers.tables.grid import WIDEST_LONG_TABLE, Cells, Coded, Grid
+from monitor.readers.tables.grid import WIDEST_LONG_TABLE, Cells, Grid
 from monitor.readers.tables.historian import Readings, good_rows, in_rows
 
 _SEEN = 2000
@@ -50,6 +51,7 @@ def pivoted(grid: Grid, options: ReadOptions) -> Grid | None:
         grid.as_coded(i)
     grid.values = np.empty((len(values), 0))  # The largest array, and no longer needed.
     times = _times(grid, shape, codes, options)
+    grid.lines = ()
     if grid.faults:
         cause, count = next(iter(grid.faults.values())), len(grid.faults)
         grid.warnings.append(f"{grid.source}: {cause}; lines left out for that: {count}")
@@ -124,7 +126,13 @@ def _distinct(columns: list[Coded]) -> tuple[list[list[str]], Index]:
 
 def _times(grid: Grid, shape: _Shape, tags: Index, options: ReadOptions) -> Array:
     """Each different time is read once."""
-    cells, which = _distinct([grid.coded.pop(i) for i in shape.time])
+    coded, name = [grid.coded.pop(i) for i in shape.time], grid.names[shape.time[0]]
+    zoned = column_names.time_zone(name) or column_names.unclear_zone(name) or grid.units
+    if len(coded) == 1 and isinstance(coded[0], Stamps):
+        plain = coded[0].seconds(options.timezone == "UTC" and not zoned)
+        if plain is not None and not np.isnan(plain).any():
+            return plain
+    cells, which = _distinct(coded)
     lines = np.empty(len(cells[0]), np.intp)
     lines[which[::-1]] = np.asarray(grid.lines or range(1, len(which) + 1))[::-1]
     names, columns = [grid.names[i] for i in shape.time], list(range(len(cells)))
