@@ -50,7 +50,7 @@ def stuck_spells(rows: Array, columns: Sequence[int]) -> Iterator[tuple[int, Ind
             continue
         usual = np.partition(lengths, -_MOST_SPELLS - 1)[-_MOST_SPELLS - 1]
         inside = (column[starts] > np.nanmin(column)) & (column[starts] < np.nanmax(column))
-        stuck = np.repeat(inside & (lengths >= max(_LEAST_STUCK, 5 * usual)), lengths)
+        stuck = np.repeat(inside & (lengths >= max(_LEAST_STUCK, (5 if usual < 4 else 10) * usual)), lengths)
         stuck[starts] = False
         if stuck.any():
             yield int(j), np.flatnonzero(stuck)

@@ -38,6 +38,18 @@ class Spread:
     """How many different values were seen."""
 
 
+def with_resolution(spread: Spread, rows: Array) -> Spread:
+    """A coarse sensor sits on one step most of the time, and often visits the next. It counts as having three."""
+    deviation, levels, away = spread.deviation.copy(), spread.levels.copy(), np.abs(rows - spread.centre)
+    near = (away > 5 * deviation) & (away < 0.1 * np.abs(spread.centre))
+    for j in np.flatnonzero(np.count_nonzero(near[1:] > near[:-1], axis=0) >= 4):
+        steps = away[near[:, j], j]
+        step = np.median(steps)
+        if np.mean(np.abs(steps / step - 1) < 0.1) > 0.5:
+            deviation[j], levels[j] = step / 4, 3
+    return Spread(spread.centre, deviation, levels)
+
+
 def spread_of(rows: Array) -> Spread:
     """From the shortest range that holds 70 % of the values; unlike quantiles, it bears 30 % on one side."""
     ordered = np.sort(np.where(np.isfinite(rows), rows, np.nan).T, axis=1)

@@ -52,12 +52,16 @@ def odd_values(values: Array, floor: float, batches: Index | None = None) -> Mas
     of_batch = np.zeros(len(values)) if batches is None else batch_medians(values, batches)[batches]
     sizes = np.maximum(np.maximum(values / _SINGLE, lasting / _LASTING), of_batch)
     ordinary = sizes <= np.quantile(sizes, BULK)
+    # Where ordinary values come in long swings, a high stretch says little more than a high row.
+    above = values > np.median(values)
+    kept = np.mean(above[1:] == above[:-1])
+    lasting_reach = _LASTING + (_SINGLE - _LASTING) * max(-np.cos(np.pi * kept), 0)
     while True:
         mean = values[ordinary].mean()
         reach = max(held_out_limit(values[ordinary], 0.99), floor) - mean
         near = (
             (values <= mean + _SINGLE * reach)
-            & (lasting <= mean + _LASTING * reach)
+            & (lasting <= mean + lasting_reach * reach)
             & (of_batch <= mean + reach)
         )
         if not (near & ~ordinary).any():

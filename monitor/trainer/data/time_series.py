@@ -10,7 +10,7 @@ _ROWS_LOOKED_AT, _COLUMNS_LOOKED_AT = 5000, 200
 
 
 def likeness(data: Dataset) -> float:
-    """The autocorrelation that a quarter of the variables reach, or 0.
+    """The autocorrelation that a quarter of the variables reach, or without a response any of them; or 0.
 
     Ranks keep a code or a spike from hiding it. Standards that are sorted by concentration are no time series, so
     what goes with the responses is taken out. Nor are replicates, so neighbours with equal responses do not count.
@@ -25,7 +25,7 @@ def likeness(data: Dataset) -> float:
     rest = (x - y @ np.linalg.lstsq(y, x)[0]).round(6)
     differ = np.count_nonzero(np.diff(data.y[: len(rest)], axis=0), axis=1) >= bool(data.responses)
     found = [autocorrelation(column, differ) for column in rest.T]
-    return float(np.quantile(found, 0.75, method="lower"))
+    return float(np.quantile(found, 0.75 if data.responses else 1, method="lower"))
 
 
 def times_run_on(times: Array | None) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from monitor.core.errors import listed
 from monitor.core.names import spectral_columns
 from monitor.core.screening.cells import stuck_spells
-from monitor.core.screening.spread import BULK, some_of, spread_of
+from monitor.core.screening.spread import BULK, some_of, spread_of, with_resolution
 from monitor.core.types import Array, Index
 from monitor.trainer.screening.findings import Finding, Findings, mask_of
 from monitor.trainer.screening.kinds import Comparison, is_phase
@@ -67,7 +67,7 @@ class _Screening:
         x, count = rows.x, len(rows.x)
         if count < LEAST_ROWS:
             return None
-        spread = spread_of(x[some_of(count)])
+        spread = with_resolution(spread_of(sample := x[some_of(count)]), sample)
         if 2 * has_range(spread).sum() <= (varied := np.count_nonzero(spread.levels > FEW_LEVELS)):
             if varied and may_split:
                 self.found.doubts.append(
@@ -79,7 +79,7 @@ class _Screening:
         survey = Survey(rows, spread, least)
         if survey.far.mean() > _SKEWING:
             rest = np.flatnonzero(~survey.far)
-            narrower = spread_of(x[rest[some_of(len(rest))]])
+            narrower = with_resolution(spread_of(x[rest[some_of(len(rest))]]), sample)
             survey = Survey(rows, narrower, least) if has_range(narrower).any() else survey
         if may_split and (cluster := survey.cluster()) is not None:
             against = (self.look_at(rows.only(~cluster)) or survey).against

@@ -165,3 +165,14 @@ def test_few_rows_and_few_operating_points_are_no_faults(seed):
     x = np.repeat(x + random.normal(size=x.shape), 10, axis=0) + 0.1 * random.normal(size=(240, 12))
     summary = trained(sensors(x), np.repeat(y, 10)).summary
     assert not summary.set_aside and "two groups" not in " ".join(summary.warnings)
+
+
+@pytest.mark.parametrize("share", [0.05, 0.25])
+def test_the_steps_of_a_coarse_sensor_are_no_faults(share):
+    (x, y), random = plant(ROWS, 0), np.random.default_rng(0)
+    flow = (
+        32
+        + random.choice([0, 1, -1], ROWS, p=[1 - share, 0.8 * share, 0.2 * share])
+        + 0.003 * random.normal(size=ROWS)
+    )
+    assert not trained(sensors(np.c_[x, flow]), y).summary.set_aside
