@@ -9,16 +9,16 @@ import numpy as np
 
 from monitor.core.errors import InputError
 from monitor.core.names import name_key
-from monitor.readers.formats.arrays import read_matlab, read_numpy
-from monitor.readers.formats.compression import DAMAGE, only_member, unpacked
+from monitor.readers.formats.compression import DAMAGE, ZIP, only_member, unpacked
 from monitor.readers.formats.delimited import read_delimited
-from monitor.readers.formats.folders import read_folder, read_instrument_files
-from monitor.readers.formats.instruments import instrument_kind
-from monitor.readers.formats.workbooks import read_workbook
+from monitor.readers.formats.instruments.folders import read_folder, read_instrument_files
+from monitor.readers.formats.instruments.spectrum import START, Instrument
+from monitor.readers.formats.known import FORMATS, INSTRUMENTS, Tabular
 from monitor.readers.joining.join import join
 from monitor.readers.limits import check_size
 from monitor.readers.table import Column, ReadOptions, Table
 from monitor.readers.tables.columns import to_table
+from monitor.readers.tables.grid import Grid
 
 _DEFAULTS = ReadOptions()
 
@@ -30,6 +30,9 @@ def read_table(path: Path, options: ReadOptions = _DEFAULTS) -> Table:
         table = _of_instrument(table, options)
     if options.references:
         references = _references(Path(options.references), options, table, has_layout)
+        if not has_layout and not options.pair and references.text and references.times is not None:
+            # Names pair these rows. The lab's time is when the sample was drawn, so it never equals the scan's.
+            table = replace(table, times=None)
         table = join(table, references, "refused", options)
     return replace(table, source=str(path))
 
@@ -63,35 +66,29 @@ def _read(path: Path, options: ReadOptions) -> tuple[Table, bool]:
     """The table, and whether the file is of a kind that has columns of its own."""
     try:
         if path.is_dir():
-            return read_folder(path, options), False
+            return read_folder(path, INSTRUMENTS, options), False
         check_size(path, path.stat().st_size, "bytes")
-        with path.open("rb") as file:
-            if kind := instrument_kind(path, file.peek(512)[:512]):
+        with io.BufferedReader(io.FileIO(path), START) as file:
+            kind = _kind(path, file.peek(START), options)
+            if isinstance(kind, Instrument):
                 return read_instrument_files({path: kind}, options, str(path)), False
-            return _read_columns(path, file, options), True
+            found = kind.read(path, options) if kind else _read_text(path, file, options)
+            return found if isinstance(found, Table) else to_table(found, options), True
     except DAMAGE as error:
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"{error.filename or path}: {error.strerror}") from None
         raise InputError(f"{path}: is damaged or cut short ({error}); copy it again") from None
 
 
-def _read_columns(path: Path, file: io.BufferedReader, options: ReadOptions) -> Table:
-    start = file.peek(8)
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        return read_workbook(path, options)
-    if start.startswith(b"\x93NUMPY"):
-        return to_table(read_numpy(path, options), options)
-    if start.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or (
-        path.suffix.lower() == ".mat" and 0 in start
-    ):
-        return to_table(read_matlab(path, options), options)
-    if not start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return to_table(read_delimited(unpacked(file), options, str(path)), options)
+def _kind(path: Path, start: bytes, options: ReadOptions) -> Instrument | Tabular | None:
+    kind = next((kind for kind in FORMATS if kind.recognises(path, start)), None)
+    # Text that looks like a spectrum is a table after all, if the user says how it is laid out.
+    laid_out = options.header_row is not None or options.samples_in
+    return None if laid_out and isinstance(kind, Instrument) and kind.among_others else kind
+
+
+def _read_text(path: Path, file: io.BufferedReader, options: ReadOptions) -> Grid:
+    if not file.peek(4).startswith(ZIP):
+        return read_delimited(unpacked(file), options, str(path))
     with zipfile.ZipFile(file) as archive:
-        check_size(path, sum(member.file_size for member in archive.infolist()), "bytes")
-        names = archive.namelist()
-        if "[Content_Types].xml" in names or "content.xml" in names:
-            return read_workbook(path, options)
-        if names and all(name.endswith(".npy") for name in names):
-            return to_table(read_numpy(path, options), options)
-        return to_table(read_delimited(only_member(archive, path), options, str(path)), options)
+        return read_delimited(only_member(archive, path), options, str(path))

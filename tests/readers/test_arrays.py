@@ -75,7 +75,7 @@ def test_what_does_not_fit_is_named(read):
         (saved(np.save, np.array([{}])), "without Python objects"),
         (saved(np.save, X)[:-8], "cannot be read"),
         (matlab(X=X)[:-8], "cannot be read"),
-        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400), "-v7"),
+        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400), "cannot be read"),
     ],
     ids=range(7),
 )

@@ -66,6 +66,11 @@ def test_opus_block_can_be_chosen(data):
         ("100+1+2-3", "##Y_FACTOR=2\n", [2, 4, -6]),
         ("100A0BUc", "", [10, 2, 2, 2, -3]),
         ("100AJS2\n112A3j", "", [*range(1, 14), 12]),
+        ("100AJC", "", [1, 2, 3]),
+        ("100A0JTB5k\n104B3 40j\n106C9", "", [10, 11, 12, 25, 23, 40, 39]),
+        ("100AJE\n103FJ\n104G", "", [1, 2, 5, 6, 7]),
+        ("100AJE\n102EJ\n103F", "", [1, 2, 5, 6]),
+        ("100A B\n102Cj", "", [1, 2, 3, 2]),
     ],
 )
 def test_jcamp_spellings(read, lines, more, values):
@@ -77,7 +82,7 @@ def test_jcamp_spellings(read, lines, more, values):
     [
         (jcamp("100 1 2", 3), "should have 3 points"),
         (jcamp("100AJ\n101CJ", 3), "does not start with the value"),
-        (jcamp("100AJC", 3), "back to plain values"),
+        (jcamp("100AJ\n101JJ", 3), "out of place"),
         (jcamp("100 1 2 3", 3, more="##FIRSTY=100\n"), "FIRSTY"),
         (jcamp("100AJs99999999", 3), "without end"),
         (jcamp("100 1 2", 10**12), "past the limit"),
@@ -86,6 +91,24 @@ def test_jcamp_spellings(read, lines, more, values):
 def test_jcamp_that_would_be_misread(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def linked(*titles):
+    blocks = (ramp(i).replace("##TITLE=t", f"##TITLE={title}") for i, title in enumerate(titles))
+    return f"##TITLE=all\n##DATA TYPE=LINK\n##LONG DATE=2026/05/04 12:00:00.5\n{''.join(blocks)}##END=\n"
+
+
+def test_jcamp_dark_and_reference_blocks_are_no_samples(read):
+    content = linked("Dark", "milk 4 - White reference", "milk 4")
+    table = read(content, "milk.dx")
+    assert (table.ids, table.values[0, 0], table.times.tolist()) == (["milk"], 102, [1777896000.5])
+    assert len(table.warnings) == 1 and "'Dark' and 'White reference'" in table.warnings[0]
+    assert read(content, sheets="dark").values[:, 0].tolist() == [100]
+
+
+def test_jcamp_samples_may_have_such_names(read):
+    table = read(linked("dark chocolate", "Reference", "milk", "Background scan"))
+    assert table.values[:, 0].tolist() == [100, 101, 102]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -171,5 +194,6 @@ def test_without_the_extra(read, monkeypatch):
 def test_the_libraries_load_only_in_use():
     code = "import sys, monitor.readers; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.split()
-    assert "monitor.readers.formats.instruments" in loaded
-    assert not {"scipy", "pandas", "jcamp", "spc_io", "brukeropus", "python_calamine"} & set(loaded)
+    assert "monitor.readers.formats.instruments.omnic" in loaded
+    libraries = "scipy pandas jcamp spc_io brukeropus python_calamine spectrochempy_omnic wdf h5py pyarrow"
+    assert not set(libraries.split()) & set(loaded)

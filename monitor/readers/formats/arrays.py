@@ -1,10 +1,8 @@
-"""MATLAB and NumPy files: a matrix, and the arrays that label or extend it."""
+"""A matrix and the arrays that label or extend it, as NumPy and MATLAB files hold them."""
 
-import math
 import re
-import subprocess
-import sys
-from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.core.errors import InputError
+from monitor.core.types import Mask
+from monitor.readers.formats.compression import members
 from monitor.readers.formats.third_party import parsing
 from monitor.readers.limits import check_size
 from monitor.readers.table import ReadOptions, setting
@@ -21,12 +21,26 @@ from monitor.readers.tables.grid import Grid
 
 Arrays = dict[str, NDArray[Any]]
 
-_TRIAL = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1], appendmat=False)"
 _OF_VARIABLES = re.compile(r"(?:^|[._])(?:var|col|feature|tag|header|wave|axis|freq|ppm)", re.I)
 _OF_SAMPLES = re.compile(r"(?:^|[._])(?:obj|obs|row|sample|ids?$|y$)", re.I)
 
 
-def read_numpy(path: Path, options: ReadOptions) -> Grid:
+@dataclass(frozen=True)
+class Labels:
+    """What a file says about a matrix's columns and rows, and which of them its author has left switched on."""
+
+    names: list[str] = field(default_factory=list)
+    samples: list[str] = field(default_factory=list)
+    rows: Mask | None = None
+    columns: Mask | None = None
+
+
+def recognises(path: Path, start: bytes) -> bool:
+    names = members(path, start)
+    return start.startswith(b"\x93NUMPY") or (bool(names) and all(name.endswith(".npy") for name in names))
+
+
+def read(path: Path, options: ReadOptions) -> Grid:
     with parsing(path, "a NumPy file without Python objects"):
         # Mapping checks a .npy file's stated shape against its size before any memory is taken.
         loaded = np.load(path, mmap_mode="r", allow_pickle=False)
@@ -35,41 +49,14 @@ def read_numpy(path: Path, options: ReadOptions) -> Grid:
         else:
             with loaded:
                 found = dict(loaded)
-        arrays = dict(pair for name, array in found.items() for pair in _flattened(name, array))
-    return _grid(arrays, options, str(path))
+        arrays: Arrays = {}
+        for name, array in found.items():
+            fields = {key: array[key] for key in array.dtype.names or ()} or {name: array}
+            arrays |= {key: np.asarray(one) for key, one in fields.items() if one.size}
+    return grid_of(arrays, {}, options, str(path))
 
 
-def read_matlab(path: Path, options: ReadOptions) -> Grid:
-    from scipy.io import matlab
-
-    with parsing(path, "a MATLAB file"), path.open("rb") as file:
-        if matlab.matfile_version(file)[0] == 2:
-            raise InputError(f"{path}: MATLAB's format 7.3 is not read; save it with save(..., '-v7')")
-        check_size(path, sum(math.prod(shape) for _, shape, _ in matlab.whosmat(file)), "cells")
-        # SciPy's parser can take the whole process down on a corrupt file, so a child goes first.
-        trial = subprocess.run([sys.executable, "-Pc", _TRIAL, path], capture_output=True)
-        if trial.returncode not in (0, 1):
-            raise ValueError("it is corrupt")
-        found = {name: value for name, value in matlab.loadmat(file).items() if not name.startswith("__")}
-        arrays = dict(pair for name, value in found.items() for pair in _flattened(name, value))
-    return _grid(arrays, options, str(path))
-
-
-def _flattened(name: str, value: object) -> Iterator[tuple[str, NDArray[Any]]]:
-    """Plain arrays, from structs, records and cell arrays of text."""
-    if not isinstance(value, np.ndarray) or not value.size:
-        return
-    if value.dtype.names:
-        for key in value.dtype.names:
-            struct = value.size == 1 and value.dtype[key].kind == "O"
-            yield from _flattened(*((f"{name}.{key}", value[key].item()) if struct else (key, value[key])))
-    elif value.dtype.kind != "O":
-        yield name, np.asarray(value)
-    elif all(isinstance(cell, np.ndarray) and cell.dtype.kind == "U" for cell in value.flat):
-        yield name, np.array(["".join(cell.flat) for cell in value.flat]).reshape(value.shape)
-
-
-def _grid(arrays: Arrays, options: ReadOptions, source: str) -> Grid:
+def grid_of(arrays: Arrays, labelled: dict[str, Labels], options: ReadOptions, source: str) -> Grid:
     if missing := [name for name in options.sheets or [] if name not in arrays]:
         raise InputError(f"{source}: sheets names {missing[0]!r}, but the arrays are {quoted(arrays, 10)}")
     arrays = {name: arrays[name] for name in options.sheets or arrays}
@@ -79,45 +66,98 @@ def _grid(arrays: Arrays, options: ReadOptions, source: str) -> Grid:
     vectors = {
         name: array.ravel() for name, array in others.items() if array.size == max(array.shape, default=1)
     }
-    axes = {len(vector) for name, vector in vectors.items() if _names_variables(name)}
-    if options.samples_in == "columns" or (
-        not options.samples_in and axes & {*matrix.shape} == {len(matrix)} != {matrix.shape[1]}
-    ):
-        matrix = matrix.T
+    axes = {len(vector) for name, vector in vectors.items() if names_variables(name)}
+    axis_fits_rows = axes & {*matrix.shape} == {len(matrix)} != {matrix.shape[1]} and main not in labelled
+    if options.samples_in == "columns" or (not options.samples_in and axis_fits_rows):
+        matrix, labelled = matrix.T, {}
     rows, width = matrix.shape
     check_size(source, width, "columns")
-    labels = _labels(vectors, rows, width, source)
-    columns: list[tuple[str, NDArray[Any]]] = []
-    unused = []
+    own = labelled.get(main, Labels())
+    labelled = {name: labelled[name] for name in arrays if name in labelled and len(arrays[name]) == rows}
+    labels = (
+        None
+        if own.names
+        else _labels({n: v for n, v in vectors.items() if n not in labelled}, rows, width, source)
+    )
+    columns = _sample_names(labelled, source)
+    unused, off = [], []
     for name, array in others.items():
         if name == labels:
             continue
-        array = vectors.get(name, array)
+        array = array if name in labelled else vectors.get(name, array)
         array = array.T if array.ndim == 2 and len(array) != rows else array
         if array.ndim > 2 or len(array) != rows or array.dtype.kind not in "biufUSM":
             unused += [name] * (array.size > 1)
-        elif array.ndim == 1:
-            columns.append((name, array))
-        else:
-            columns += [(f"{name}_{i}", column) for i, column in enumerate(array.T, 1)]
+            continue
+        array, given = array.reshape(rows, -1), labelled.get(name, Labels())
+        numbered = [name] if array.shape[1] == 1 else [f"{name}_{i + 1}" for i in range(array.shape[1])]
+        names, array = _switched_on(given.names or numbered, array, given, off)
+        columns += zip(names, array.T, strict=True)
     counted = [main] if width == 1 else [f"X{i + 1}" for i in range(width)]
-    names = _texts(vectors[labels]) if labels else counted
+    names, matrix = _switched_on(
+        own.names or (as_texts(vectors[labels]) if labels else counted), matrix, own, off
+    )
     check_size(source, rows * (width + len(columns)), "cells")
-    grid = Grid(source, [name for name, _ in columns] + names, np.empty((rows, len(columns) + width)))
-    grid.counted = [] if labels else counted
+    grid = Grid(source, [name for name, _ in columns] + names, np.empty((rows, len(columns) + len(names))))
+    grid.counted = [] if labels or own.names else names
     with np.errstate(invalid="ignore", over="ignore"):
         grid.values[:, len(columns) :] = matrix
         for i, (_, column) in enumerate(columns):
             if column.dtype.kind in "biuf":
                 grid.values[:, i] = column
             else:
-                grid.text[i] = _texts(column)
+                grid.text[i] = as_texts(column)
     if unused:
         grid.warnings.append(
             f"{source}: {quoted(unused)} is left out, as it does not fit the {rows} samples of {main!r}; "
             f"if those are columns, {setting('samples_in', 'columns')}"
         )
+    if off:
+        grid.warnings.append(
+            f"{source}: {len(off)} columns are switched off in it, and left out: {quoted(off)}"
+        )
+    _drop_switched_off(grid, labelled)
     return grid
+
+
+def _sample_names(labelled: dict[str, Labels], source: str) -> list[tuple[str, NDArray[Any]]]:
+    named = {name: labels.samples for name, labels in labelled.items() if labels.samples}
+    if not named:
+        return []
+    (first, samples), *others = named.items()
+    for name, own in others:
+        if any(a != b and b in samples for a, b in zip(samples, own, strict=True)):
+            raise InputError(
+                f"{source}: {first!r} and {name!r} list their samples in another order; sort them alike"
+            )
+    return [("sample", np.array(samples))]
+
+
+def _switched_on(
+    names: list[str], matrix: NDArray[Any], labels: Labels, off: list[str]
+) -> tuple[list[str], NDArray[Any]]:
+    """The names of the other columns are added to `off`."""
+    if labels.columns is None:
+        return names, matrix
+    off += compress(names, ~labels.columns)
+    return list(compress(names, labels.columns)), matrix[:, labels.columns]
+
+
+def _drop_switched_off(grid: Grid, labelled: dict[str, Labels]) -> None:
+    kept = np.ones(len(grid.values), bool)
+    for labels in labelled.values():
+        kept &= True if labels.rows is None else labels.rows
+    if kept.all():
+        return
+    if not kept.any():
+        raise InputError(f"{grid.source}: every row is switched off in one of {quoted(labelled)}")
+    numbers = np.arange(1, len(kept) + 1)
+    names = next((one.samples for one in labelled.values() if one.samples), [f"row {i}" for i in numbers])
+    grid.warnings.append(
+        f"{grid.source}: {(~kept).sum()} rows are switched off in it, and left out: {quoted(compress(names, ~kept))}"
+    )
+    grid.values, grid.lines = grid.values[kept], numbers[kept].tolist()
+    grid.text = {i: list(compress(cells, kept)) for i, cells in grid.text.items()}
 
 
 def _main(arrays: Arrays, chosen: bool, source: str) -> str:
@@ -127,7 +167,7 @@ def _main(arrays: Arrays, chosen: bool, source: str) -> str:
         raise InputError(
             f"{source}: holds no matrix of real numbers, only {quoted(arrays) or 'other things'}"
         )
-    main = max(reversed(matrices), key=lambda name: (matrices[name].size, not _names_variables(name)))
+    main = max(reversed(matrices), key=lambda name: (matrices[name].size, not names_variables(name)))
     shape = matrices[main].shape
     rivals = [
         name for name, a in matrices.items() if a.ndim == 2 and min(a.shape) > 1 and a.shape[1:] == shape[1:]
@@ -140,7 +180,7 @@ def _main(arrays: Arrays, chosen: bool, source: str) -> str:
     return main
 
 
-def _names_variables(name: str) -> bool:
+def names_variables(name: str) -> bool:
     return names_axis(name) or _OF_VARIABLES.search(name) is not None
 
 
@@ -153,7 +193,7 @@ def _labels(vectors: Arrays, rows: int, width: int, source: str) -> str | None:
         and not (_OF_SAMPLES.search(name) or names_sample(name))
         and (vector.dtype.kind in "US" or (vector.dtype.kind in "iuf" and _is_axis(vector)))
     ]
-    named = [name for name in fitting if _names_variables(name)]
+    named = [name for name in fitting if names_variables(name)]
     if fitting and not named and rows == width > 1:
         raise InputError(
             f"{source}: the matrix is square, so {fitting[0]!r} may belong to its rows or its columns; "
@@ -166,7 +206,7 @@ def _is_axis(vector: NDArray[Any]) -> bool:
     return bool((vector[1:] > vector[:-1]).all() or (vector[1:] < vector[:-1]).all())
 
 
-def _texts(vector: NDArray[Any]) -> list[str]:
+def as_texts(vector: NDArray[Any]) -> list[str]:
     if vector.dtype.kind == "S":
         return [tidy(cell.decode(errors="replace")) for cell in vector]
     # By way of str, a float32 keeps its short spelling.

@@ -1,0 +1,1 @@
+"""Spectrometers' files: a module for each format, which gives a list of spectra."""
