@@ -4,6 +4,7 @@ import io
 import zipfile
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -68,7 +69,7 @@ def _read(path: Path, options: ReadOptions) -> tuple[Table, bool]:
         if path.is_dir():
             return read_folder(path, INSTRUMENTS, options), False
         check_size(path, path.stat().st_size, "bytes")
-        with io.BufferedReader(io.FileIO(path), START) as file:
+        with cast(io.BufferedReader, path.open("rb", buffering=START)) as file:
             kind = _kind(path, file.peek(START), options)
             if isinstance(kind, Instrument):
                 return read_instrument_files({path: kind}, options, str(path)), False

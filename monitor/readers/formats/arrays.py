@@ -80,7 +80,8 @@ def grid_of(arrays: Arrays, labelled: dict[str, Labels], options: ReadOptions, s
         else _labels({n: v for n, v in vectors.items() if n not in labelled}, rows, width, source)
     )
     columns = _sample_names(labelled, source)
-    unused, off = [], []
+    unused: list[str] = []
+    off: list[str] = []
     for name, array in others.items():
         if name == labels:
             continue

@@ -45,7 +45,7 @@ def load(path: str, most_cells: int) -> dict[str, Any]:
 
     def struct(fields: dict[str, Any]) -> NDArray[Any]:
         """In an array of structs, each field is a list of references without a class."""
-        values = {name: value(node) for name, node in fields.items()}
+        values: dict[str, Any] = {name: value(node) for name, node in fields.items()}
         several = bool(fields) and not any(map(_class, fields.values()))
         shape = np.shape(next(iter(values.values()))) if several else (1, 1)
         records = np.empty(shape, [(name, object) for name in fields])

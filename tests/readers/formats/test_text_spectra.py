@@ -17,6 +17,7 @@ PREAMBLES = [
     "IR SPECTRUM ASCII\n#HDR\n-1\n-1\n#GR\nCM-1\nA\n1.0\n1800.0\n45\n#DATA\n",
     "Cell 3\nWave|Transmittance\n[nm]|[%]\n\n",
     "Spectrometer 2\n45\n",
+    "Wave|Reflectance\nnm|percent\n",
     "#Wave|#Intensity\n",
     "Operator: night shift\nWavelength (nm)|Abs\n",
 ]
@@ -43,6 +44,11 @@ def test_one_sample_named_as_its_file(read, preamble, delimiter, decimal, ending
 def test_encodings(read, encoding):
     text = (PREAMBLES[1] + points()).replace("\n", "\r\n")
     assert_array_equal(read(text.encode(encoding)).values, [VALUES])
+
+
+def test_padded_cells_in_quotes(read):
+    text = "Wave;Abs\n" + "".join(f'" {x}";"  {y}"\n' for x, y in zip(AXIS, VALUES, strict=True))
+    assert_array_equal(read(text).values, [VALUES])
 
 
 def test_the_result_is_read_and_not_the_counts_beside_it(read):

@@ -51,7 +51,7 @@ class _Layout:
 
     @property
     def has_axis(self) -> bool:
-        return bool(self.names) and (names_axis(self.names[0]) or words(self.names[0]) in ("wave", "wave nm"))
+        return bool(self.names) and _names_axis(self.names[0])
 
     @property
     def has_raw_columns(self) -> bool:
@@ -115,7 +115,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
     cells = (
         line.split() if delimiter == " " else re.split("\t+" if delimiter == "\t" else f"[{delimiter}]", line)
     )
-    cells = [cell.strip().strip('"') for cell in cells]
+    cells = [cell.strip().strip('" ') for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -157,21 +157,26 @@ def _first_point(lines: list[str], delimiter: str) -> tuple[int, list[float]]:
 
 def _header(above: list[str], delimiter: str, width: int) -> tuple[list[str], list[str]]:
     """The preamble and the columns' names. A line of units may follow those."""
+    found: list[tuple[int, list[str]]] = []
     for at in range(len(above) - 1, max(len(above) - 4, -1), -1):
         line = above[at].lstrip("#% ")
         if _MARKER.fullmatch(line) or not re.search(r"\w", line):
             continue
-        if _SETTING.search(line):
-            break
         names = _cells(line, delimiter)
         if delimiter == " " and len(names) != width:
             names = re.split(r"\s\s+" if "  " in line else r"\s+(?![(\[])", line)
-        if at and all(re.fullmatch(r"[(\[].*[)\]]|", name) for name in names):
-            continue
-        if len(names) == width and not (names[0].isupper() and any_number(names[1]) is not None):
-            return above[:at], [name.lstrip("#") for name in names]
-        break
-    return above, []
+        if _SETTING.search(line) or len(names) != width:
+            break
+        if names[0].isupper() and any_number(names[1]) is not None:  # Such as NPOINTS 1000.
+            break
+        found.append((at, [name.lstrip("#") for name in names]))
+    with_axis = [one for one in found if _names_axis(one[1][0])]
+    at, names = (with_axis[-1:] or found or [(len(above), [])])[0]
+    return above[:at], names
+
+
+def _names_axis(name: str) -> bool:
+    return names_axis(name) or words(name) in ("wave", "wave nm")
 
 
 def _quantity(name: str) -> str:
