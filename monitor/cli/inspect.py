@@ -98,6 +98,8 @@ def describe(model: "Model") -> str:
         ("Takes", f"{len(names)} values: {takes}" + f" (uses {used})" * (used < len(names))),
         ("Made from", f"{manifest.rows} rows, validated in {found.splits} {found.scheme} splits"),
     ]
+    if retrained := manifest.retrained:
+        lines.append(("Retrained", f"from version {retrained['from']}: {retrained.get('as', 'a refit')}"))
     for name, (low, high) in manifest.ranges.items():
         figures = [
             f"{label} {values[name]:.4g}"

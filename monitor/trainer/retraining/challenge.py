@@ -104,7 +104,11 @@ def challenge(
     except InputError as error:
         summary.reason = f"the limits cannot be renewed: {error}"
         return Challenge(summary)
-    retrained = {"from": serving.version, "lab_values": len(fitted if best.training else recent)}
+    retrained = {
+        "from": serving.version,
+        "lab_values": len(fitted if best.training else recent),
+        "as": best.description,
+    }
     model = Model(model.manifest.model_copy(update={"retrained": retrained}), model.arrays)
     model = with_cases(model, list(cases.values()))
 

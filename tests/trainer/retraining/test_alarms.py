@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from monitor.cli.inspect import describe
 from monitor.trainer.baseline import with_baseline
 from tests.support.models import calibrate, peak_spectra, process_rows, spectra
 from tests.support.site import Site, alarms, melter, new_instrument
@@ -24,6 +25,7 @@ def test_the_melter_loses_its_offset_and_keeps_its_alarms(tmp_path, example, run
     assert abs((site.serving.score(x[:720]).predictions[:, 0] - y[:720] - 1).mean()) < 0.3
     assert alarms(site.serving, x) == KINDS
     assert "adjusted to level + " in (tmp_path / "report.html").read_text()
+    assert "adjusted to level + " in describe(site.serving)
 
 
 @pytest.mark.parametrize(("first", "last"), [(0, 720), (0, 280), (110, 280), (330, 550)])
