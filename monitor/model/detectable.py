@@ -26,7 +26,7 @@ def detectable(model: Model) -> dict[str, float]:
     for block in blocks(len(parts), len(places) * (model.scorer.depth + 1)):
         shapes = ((starts[block] <= places) & (places < stops[block])).astype(float)
         guess = normal.scale[starts[block, 0]]
-        # Under snv, msc or normalize a rise and a fall differ.
+        # Under snv and its like a rise and a fall differ.
         signs = (1,) if model.scorer.chain.linear else (1, -1)
         sizes += np.max([_to_a_limit(model, sign * shapes, guess) for sign in signs], axis=0).tolist()
     return dict(zip(parts, sizes, strict=True))
@@ -36,10 +36,11 @@ def _parts(model: Model) -> dict[str, range]:
     """The bands and then the sensors, with their places among the layout's variables."""
     names, axis = model.layout.names, model.layout.axis
     if not len(axis) and len(names) > _MOST_SENSORS:
-        points = names
+        points, edges = names, np.linspace(0, len(names), _BANDS + 1).round().astype(int).tolist()
+    elif len(axis) > 2 * _BANDS:
+        points, edges = [f"{wavelength:g}" for wavelength in axis], model.scorer.chain.bands(_BANDS, raw=True)
     else:
-        points = [f"{wavelength:g}" for wavelength in axis] if len(axis) > 2 * _BANDS else []
-    edges = np.unique(np.linspace(0, len(points), _BANDS + 1).round().astype(int)).tolist()
+        points, edges = [], []
     bands = {f"{points[start]}-{points[stop - 1]}": range(start, stop) for start, stop in pairwise(edges)}
     return bands | {names[j]: range(j, j + 1) for j in range(len(points), len(names))}
 
@@ -54,6 +55,7 @@ def _to_a_limit(model: Model, shapes: Array, guess: Array) -> Array:
         ratios = np.fmax(found.t2 / found.t2_limit, found.q / found.q_limit)
         if found.d2 is not None and found.d2_limit is not None:
             ratios = np.fmax(ratios, found.d2 / found.d2_limit)
+        ratios[np.isnan(ratios)] = 4  # Too far, as to a transmittance below zero.
         sizes[left] /= np.sqrt(ratios)
         # This far out only rounding would reach a limit.
         sizes[~(sizes < 1e9 * guess)] = np.inf

@@ -16,6 +16,8 @@ _LEAST_SPECTRUM = 10
 """Fewer numbered variables than this are more likely tags than a spectrum, and are never interpolated."""
 _WIDEST_HOLE = 2.5
 """In steps of the model's axis. A wavelength in a wider hole of the sample's axis is missing."""
+_MOST_UNCOVERED = 0.05
+"""The share of the model's range that a transfer's instrument may lack at either end."""
 
 
 class Mismatch(InputError):
@@ -45,7 +47,9 @@ class Plan:
 
 
 class Layout:
-    def __init__(self, chain: Chain, left_out: dict[str, int]) -> None:
+    """`sent_as` are the columns of the instrument that a model was moved to, where they are not the model's."""
+
+    def __init__(self, chain: Chain, left_out: dict[str, int], sent_as: Sequence[str] | None = None) -> None:
         self.names = [chain.names[i] for i in chain.take]
         """The variables that the model uses, in its own order."""
         self.keys = [name_key(name) for name in self.names]
@@ -57,6 +61,11 @@ class Layout:
         self._by_length = {self.width + len(left_out): Plan(places[chain.take]), self.width: Plan(chain.take)}
         self._named = lru_cache(maxsize=64)(self._plan_for_names)
         self._along = lru_cache(maxsize=64)(self._plan_for_axis)
+        self._uncropped = frozenset(chain.all_wavelengths.tolist())
+        self._standardised = frozenset(wavelengths(sent_as or []).values())
+        if sent_as:
+            self.variables, self.width = list(sent_as), len(sent_as)
+            self._by_length = {self.width: self._named(tuple(sent_as))}
 
     def plan(self, length: int, names: tuple[str, ...] | None = None, axis: Array | None = None) -> Plan:
         if names is not None:
@@ -100,24 +109,31 @@ class Layout:
         index, weights = np.tile(np.maximum(found, 0)[:, None], 4), np.zeros((len(found), 4))
         weights[:, 0] = np.where(found >= 0, 1, np.nan)
         # On the model's own axis, what is absent is missing: numbered tags must not be made up from neighbours.
-        if aligned := bool((found[:points] < 0).any()) and not self._is_own_axis(waves):
-            index[:points], weights[:points] = self._interpolation(waves)
+        known = bool(waves) and set(waves.values()) == self._standardised
+        if aligned := bool((found[:points] < 0).any()) and (known or not self._is_own_axis(waves)):
+            index[:points], weights[:points] = self._interpolation(waves, known)
         absent = tuple(self.names[i] for i in np.flatnonzero(np.isnan(weights[:, 0])))
         return Plan(index, weights, aligned, absent)
 
     def _is_own_axis(self, waves: dict[int, float]) -> bool:
         """But for a few points within it."""
         within = {wave for wave in waves.values() if self.axis[0] <= wave <= self.axis[-1]}
-        own = set(self.axis.tolist())
-        return {self.axis[0], self.axis[-1]} <= within <= own and len(within) >= 0.8 * len(self.axis)
+        if not {self.axis[0], self.axis[-1]} <= within <= self._uncropped:
+            return False
+        return len(within.intersection(self.axis.tolist())) >= 0.8 * len(self.axis)
 
-    def _interpolation(self, waves: dict[int, float]) -> tuple[Index, Array]:
-        """Cubics through the four nearest points: a line would flatten peaks, and bias a derivative."""
+    def _interpolation(self, waves: dict[int, float], known: bool) -> tuple[Index, Array]:
+        """Cubics through the four nearest points: a line would flatten peaks, and bias a derivative.
+
+        The `known` axis of a transfer may be coarser or a little shorter, as its standards measured the harm.
+        """
         source, first = np.unique(list(waves.values()), return_index=True)
         if len(source) < len(waves):
             raise Mismatch("bad_axis", "the sample's axis has a wavelength twice")
         axis, step = self.axis, np.gradient(self.axis)
         slack = 0.01 * step  # For the rounding of headers.
+        if known:
+            slack, step = np.full(2, _MOST_UNCOVERED * np.ptp(axis)), np.full(len(axis), np.inf)
         if len(source) < 4 or source[0] > axis[0] + slack[0] or source[-1] < axis[-1] - slack[-1]:
             has = f"runs from {source[0]:g} to {source[-1]:g}" if len(source) else "has no wavelengths"
             raise Mismatch(

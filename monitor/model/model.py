@@ -165,7 +165,10 @@ def _plain(samples: Any) -> Any:
     return samples
 
 
-NOT_COMPUTABLE = "the model gives no finite numbers: a value is infinite or huge, or the spectrum is flat"
+NOT_COMPUTABLE = (
+    "the model gives no finite numbers: a value is infinite or huge, or the spectrum is flat, "
+    "or a transmittance is not above zero"
+)
 
 
 def too_many_missing(count: int, width: int, share: float = MAX_MISSING) -> str:

@@ -7,7 +7,7 @@ u = (z - m) W                    the scores whitened, about the centre m of norm
 v = (z - m') W'                  the same by the calibration; it differs from u only after a baseline
 T² = Σ u²                        its y-related part sums only the first columns
 e = z - t P' - e(m)              residuals, less those of the normal centre
-Q = Σ e²
+Q = Σ e²                         or the Q of the whole raw spectrum, if a crop watches and that is larger
 h = 1/n + Σ v² / (n - 1)         leverage among the n calibration rows
 ŷ ± √(s² (1 + h) + 1.96² g)      s is the interval at the centre, and g the variance that filled gaps add
 """
@@ -19,9 +19,11 @@ import numpy as np
 
 from monitor.core.blocks import Affine, times
 from monitor.core.limits.gaussian import Gap, Gaussian, patterns
+from monitor.core.limits.whole_spectrum import WholeSpectrum
 from monitor.core.preprocessing.chain import Chain
+from monitor.core.preprocessing.standardisation import Standardisation
 from monitor.core.regression.latent import Latent, Region
-from monitor.core.types import Array, Index
+from monitor.core.types import Array, Index, Mask
 from monitor.model.archive import unpacked
 from monitor.model.manifest import Manifest
 from monitor.model.scores import Scores
@@ -43,6 +45,9 @@ class Evaluation:
     """The preprocessed rows, centred and scaled."""
     residuals: Array
     d2_rows: Array | None
+    whole_residuals: Array | None
+    by_whole: Mask | None
+    """The rows whose Q is that of the whole spectrum."""
 
 
 class Scorer:
@@ -50,7 +55,12 @@ class Scorer:
 
     def __init__(self, manifest: Manifest, arrays: dict[str, Array]) -> None:
         references = [arrays[f"msc.{i}"] for i in range(sum(step.step == "msc" for step in manifest.steps))]
-        self.chain = Chain(manifest.variables, manifest.steps, references, manifest.prefixed_wavelengths)
+        moved = unpacked("moved", Standardisation, arrays) if "moved.offset" in arrays else None
+        self.chain = Chain(
+            manifest.variables, manifest.steps, references, manifest.prefixed_wavelengths, moved
+        )
+        self.whole = unpacked("whole", WholeSpectrum, arrays) if self.chain.watches else None
+        self.raw = self.chain.raw() if self.chain.steps else self.chain
         self.latent = latent = unpacked("latent", Latent, arrays)
         self.normal = normal = unpacked("normal", Region, arrays)
         self.gaps = unpacked("gaps", Gaussian, arrays)
@@ -79,6 +89,7 @@ class Scorer:
             + [[0, 0, 1, *s2 / (n - 1)]] * count
         )
         limits = [manifest.limits[check] for check in ("t2", "q", "d2") if check in manifest.limits]
+        limits += [manifest.limits["q"]] * self.chain.watches
         self._limits = np.array([[limit.value for limit in limits]])
         self._most_lost = 0.9 * np.array([min(limit.mean, limit.value) for limit in limits])
         self._gap = lru_cache(maxsize=32)(self._unknown_in_gap)
@@ -99,16 +110,21 @@ class Scorer:
         t2, t2_related, t2_calibration, variance = sums[:, 0], sums[:, 1], sums[:, 2], sums[:, 3:]
         half = np.sqrt(variance if g is None else variance + _NORMAL_QUANTILE**2 * g)
         e = z - times(np.concatenate([t, one], 1), self._plane)
-        d2_rows = d2 = d2_limit = None
+        q, d2_rows, d2, d2_limit, whole_e, by_whole = np.vecdot(e, e), None, None, None, None, None
+        if self.whole:
+            whole_e, limit = self.whole.residuals(self.raw(windows[:, 0])), self._limits[0, 1]
+            # Each is taken over its own limit, which gaps lower. The limit that is given stays as it is.
+            own, other = q * (limit / limits[:, 1]), np.vecdot(whole_e, whole_e) * (limit / limits[:, -1])
+            q, by_whole, limits[:, 1] = np.maximum(own, other), other > own, limit
         if self.d2:
             d2_rows = x[:, : len(self.d2.centre)]
             d2, d2_limit = self.d2.distance(d2_rows), limits[:, 2]
         result = Scores(
             predictions=y, low=y - half, high=y + half, y_related=related, y_orthogonal=orthogonal, scores=t,
-            t2=t2, t2_limit=limits[:, 0], q=np.vecdot(e, e), q_limit=limits[:, 1], d2=d2, d2_limit=d2_limit,
+            t2=t2, t2_limit=limits[:, 0], q=q, q_limit=limits[:, 1], d2=d2, d2_limit=d2_limit,
             missing=missing,
         )  # fmt: skip
-        return Evaluation(result, t2_related, t2_calibration, windows, z, e, d2_rows)
+        return Evaluation(result, t2_related, t2_calibration, windows, z, e, d2_rows, whole_e, by_whole)
 
     def _filled(self, windows: Array) -> tuple[Array, Index, Array, Array]:
         gaps, windows = np.isnan(windows), windows.copy()
@@ -124,7 +140,8 @@ class Scorer:
     def _unknown_in_gap(self, missing: bytes) -> tuple[Gap, Array]:
         """What the filling's error would add to each statistic and to each prediction's variance, by lag."""
         gap, latent, centre = self.gaps.gap(np.frombuffer(missing, np.intp)), self.latent, self.gaps.centre
-        errors = self.chain(centre + gap.errors()) - self.chain(centre[None])
+        rows = np.vstack([centre, centre + gap.errors()])
+        errors = (x := self.chain(rows))[1:] - x[0]
         by_lag = []
         for lag in range(self.depth + 1):
             joined = np.kron(np.eye(1, self.depth + 1, lag), errors)
@@ -132,5 +149,8 @@ class Scorer:
             added = [((z @ self.normal.whitening) ** 2).sum(), (latent.residuals(z) ** 2).sum()]
             if self.d2:
                 added.append(self.d2.distance(self.d2.centre + joined[:, : len(self.d2.centre)]).sum())
+            if self.whole:
+                e = self.whole.residuals(self.raw(rows))
+                added.append(0 if lag else ((e[1:] - e[0]) ** 2).sum())
             by_lag.append([*added, *((z @ latent.coefficients) ** 2).sum(axis=0)])
         return gap, np.array(by_lag)

@@ -57,6 +57,15 @@ class Ranked:
 
 
 @dataclass(frozen=True)
+class Tried:
+    """Steps that `preprocess = "auto"` tried, at the number of components that gave them their least error."""
+
+    description: str
+    components: int
+    rmsecv: ByResponse
+
+
+@dataclass(frozen=True)
 class Outlier:
     row: int
     """Its place in the file, from 1."""
@@ -104,6 +113,8 @@ class Summary:
     power: float | None = None
     candidates: list[Ranked] | None = None
     """The least error first."""
+    search: list[Tried] | None = None
+    """The least error first, which is the one chosen."""
 
     scheme: str
     splits: int

@@ -1,16 +1,18 @@
 """Limits from normal running. The regression stays as it is, so no lab values are needed."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from monitor.core.blocks import blocks
 from monitor.core.errors import InputError
+from monitor.core.limits.whole_spectrum import WholeSpectrum
 from monitor.core.regression.latent import Region, region_of
 from monitor.core.types import Array, Index, Mask
 from monitor.model import Model
+from monitor.model.archive import packed
 from monitor.model.model import MAX_MISSING
 from monitor.model.summary import plain
 from monitor.model.verdict import Doubt
@@ -20,6 +22,7 @@ from monitor.trainer.data.dataset import Batches
 from monitor.trainer.data.row_names import RowNames
 from monitor.trainer.fitting.entries import Series, series_of
 from monitor.trainer.fitting.normal import false_alarms, limit_of, normal_of, q_floor
+from monitor.trainer.fitting.whole_spectrum import joint_q
 from monitor.trainer.screening.doubtful import Sieve
 from monitor.trainer.screening.findings import Findings, mask_of
 from monitor.trainer.screening.gross import screen, without_stuck
@@ -36,6 +39,15 @@ class _Measured:
     """The rows that the statistics are of."""
     region: Region
     held_out: dict[str, Array]
+    q_floor: float
+
+
+@dataclass(frozen=True)
+class _Whole:
+    """The whole spectrum's plane, moved to the centre of normal running."""
+
+    plane: WholeSpectrum
+    held_out: Array
     q_floor: float
 
 
@@ -71,6 +83,9 @@ def with_baseline(
         _measured(model, rows, usable, stretches, source),
     )
     odd = sieve.odd({check: found.held_out[check] for check in ("t2", "q")}, found.places, found.q_floor)
+    if plane := model.scorer.whole:
+        whole = _whole(model, plane, found)
+        odd |= sieve.odd({"q": whole.held_out}, found.places, whole.q_floor)
     if odd.any():
         usable[found.places[odd]] = False
         found = _measured(model, rows, usable, stretches, source)
@@ -81,6 +96,14 @@ def with_baseline(
     normal = normal_of(found.series, chain, latent, found.region, manifest.d2, confidence, sieve, wandering)
     expected = {name: false_alarms(held_out[name], confidence, floors.get(name, 0)) for name in ("t2", "q")}
     expected |= normal.false_alarms
+    arrays = model.arrays | normal.arrays
+    if plane:
+        whole = _whole(model, plane, found)
+        joint = joint_q(
+            whole.plane, (held_out["q"], whole.held_out), (found.q_floor, whole.q_floor), confidence
+        )
+        limits["q"], expected["q"] = joint.limit, joint.false_alarms
+        arrays |= packed("whole", joint.whole)
     warnings = limit_doubts(latent, len(found.places), expected, confidence)
     if skipped:
         warnings.append(f"{skipped} of the rows left out for missing or unusable values")
@@ -97,7 +120,7 @@ def with_baseline(
     kept = np.where(usable[:, None], rows, np.nan)
     if stretches is not None:
         kept = np.insert(kept, np.flatnonzero(np.diff(stretches)) + 1, np.nan, axis=0)
-    return with_baseline_rows(Model(manifest.model_copy(update=update), model.arrays | normal.arrays), kept)
+    return with_baseline_rows(Model(manifest.model_copy(update=update), arrays), kept)
 
 
 def _least_rows(model: Model) -> int:
@@ -137,9 +160,24 @@ def _measured(model: Model, rows: Array, usable: Mask, stretches: Index | None, 
             raise InputError(f"{source}: the rows hardly vary, so they give no limits; use a longer stretch")
         return region_of(latent, (total - z[held].sum(axis=0)) / len(rest), rest, len(rest))
 
-    # Normal running is a time series, so whole stretches are held out.
-    edges = np.linspace(0, len(z), _FOLDS + 1).astype(int).tolist()
-    parts = [region(held).statistics(latent, z[held]) for held in map(slice, edges, edges[1:])]
+    parts = [region(held).statistics(latent, z[held]) for held in _folds(len(z))]
     held_out = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     floor = q_floor(latent, float(np.vecdot(z, z).mean()))
     return _Measured(series, series.places[which], region(slice(0)), held_out, floor)
+
+
+def _whole(model: Model, plane: WholeSpectrum, found: _Measured) -> _Whole:
+    rows = model.scorer.raw(found.series.drawn[np.isin(found.series.places, found.places)])
+    total = rows.sum(axis=0)
+    held_out = [
+        replace(plane, centre=(total - rows[held].sum(axis=0)) / (len(rows) - len(rows[held]))).q(rows[held])
+        for held in _folds(len(rows))
+    ]
+    plane = replace(plane, centre=total / len(rows))
+    return _Whole(plane, np.concatenate(held_out), q_floor(plane, float(rows.var(axis=0) @ plane.weight**2)))
+
+
+def _folds(rows: int) -> list[slice]:
+    """Normal running is a time series, so whole stretches are held out."""
+    edges = np.linspace(0, rows, _FOLDS + 1).astype(int).tolist()
+    return list(map(slice, edges, edges[1:]))

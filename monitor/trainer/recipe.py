@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, WrapSerializer, model_validator
 
-from monitor.core.preprocessing.steps import Filter, Step, in_order
+from monitor.core.preprocessing.steps import Auto, Filter, Step, in_order
 from monitor.core.regression.problem import Scale
 from monitor.core.running import Running
 from monitor.core.types import Strict
@@ -22,6 +22,22 @@ def _as_names(value: Any) -> Any:
 
 
 Names = Annotated[list[str], Field(min_length=1), BeforeValidator(_as_names, list[str | float] | str | float)]
+_Steps = Annotated[list[Step], Field(max_length=20)]
+_AUTO = [{"step": "auto"}]
+
+
+def _as_steps(value: Any) -> Any:
+    if isinstance(value, str) and value != "auto":
+        raise ValueError('write "auto", or a list of steps such as [{ step = "snv" }]')
+    return _AUTO if value == "auto" else value
+
+
+Steps = Annotated[
+    _Steps,
+    BeforeValidator(_as_steps, _Steps | Literal["auto"]),
+    AfterValidator(in_order),
+    WrapSerializer(lambda steps, dump: "auto" if dump(steps) == _AUTO else dump(steps)),
+]
 Power = Annotated[float, Field(gt=0, le=20)]
 
 SPECTRUM = "spectrum"
@@ -71,9 +87,8 @@ class Candidate(Strict):
     max_components: int = Field(default=20, ge=1, le=200)
     """The most that "auto" tries."""
     scale: Scale = "center"
-    preprocess: Annotated[list[Step], Field(max_length=20), AfterValidator(in_order)] = Field(
-        default_factory=list
-    )
+    preprocess: Steps = Field(default_factory=list)
+    """The steps in order, or "auto" to search for a spectrum's steps and range."""
     power: Power | Annotated[list[Power], Field(min_length=1, max_length=100)] | Literal["auto"] | None = None
     """cpr: the exponent gamma, a list to search, or "auto", the default."""
     orientation: Literal["y", "y2", "exp", "sqrt", "log"] | NetSignal | None = None
@@ -160,9 +175,9 @@ class Recipe(Strict):
         needs = {
             f'method "{model.method}"': "method" in model.model_fields_set and model.method != "pca",
             "a choice among candidates": self.candidates,
-            "a search or a filter in preprocess": isinstance(model.preprocess, str)
-            or any(
-                isinstance(step, Filter) or getattr(step, "count", 0) == "auto" for step in model.preprocess
+            "a search or a filter in preprocess": any(
+                isinstance(step, Auto | Filter) or getattr(step, "count", 0) == "auto"
+                for step in model.preprocess
             ),
             "test": self.data.test,
             "resampling": validation.double or validation.bootstrap or validation.permutations,

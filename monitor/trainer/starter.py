@@ -16,6 +16,10 @@ from monitor.trainer.recipe import SPECTRUM, Recipe
 _LEAST_SPECTRUM = 10
 _MOST_LISTED = 200
 _LEAST_GROUPS = 4
+_FOR_SPECTRA = [
+    'scale = "center"',
+    'preprocess = "auto"   # Searches derivatives, scatter corrections and ranges, and prints its choice.',
+]
 _PCA = [
     'method = "pca"',
     'components = "auto"   # Those that hold 85 % of the variance.',
@@ -71,7 +75,7 @@ def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path
         "# exclude = [3]       # Faulty rows, counted from 1 below the header.",
         "",
         "[model]",
-        *(_regression(axis if is_spectrum else []) if responses else _PCA),
+        *(_regression(is_spectrum) if responses else _PCA),
         "",
         "[validation]",
         _scheme(table, data, bool(group)),
@@ -90,11 +94,11 @@ def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path
     return Starter(name, "\n".join(lines) + "\n", data)
 
 
-def _regression(axis: list[str]) -> list[str]:
+def _regression(is_spectrum: bool) -> list[str]:
     return [
         'method = "pls"',
         'components = "auto"   # The fewest that are not clearly worse than the best.',
-        *(_for_spectra(axis) if axis else ['scale = "auto"        # Sensors in any unit count alike.']),
+        *(_FOR_SPECTRA if is_spectrum else ['scale = "auto"        # Sensors in any unit count alike.']),
     ]
 
 
@@ -139,13 +143,6 @@ def _predictors(data: Dataset, is_spectrum: bool) -> list[str]:
             lines.append(" ")
         lines[-1] += f" {toml(name)},"
     return [*lines, "]"]
-
-
-def _for_spectra(axis: list[str]) -> list[str]:
-    window = min(15, (len(axis) // 4) | 1)
-    chains = ["", '{ step = "snv" }', f'{{ step = "savgol", window = {window}, derivative = 1 }}']
-    lines = ['scale = "center"', "", "# To let the trainer choose the preprocessing, uncomment these:"]
-    return lines + [line for chain in chains for line in ("# [[candidates]]", f"# preprocess = [{chain}]")]
 
 
 def _group(table: Table) -> str | None:

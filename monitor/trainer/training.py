@@ -29,6 +29,8 @@ from monitor.trainer.fitting.normal import normal_of
 from monitor.trainer.fitting.pca import principal_components, with_defaults, with_wandering
 from monitor.trainer.fitting.resampling import Resampling
 from monitor.trainer.fitting.search import search, splits_of
+from monitor.trainer.fitting.tuning import Tuner, searchable
+from monitor.trainer.fitting.whole_spectrum import untuned, watched
 from monitor.trainer.recipe import Recipe, load_recipe
 from monitor.trainer.screening.calibration import screened
 from monitor.trainer.screening.doubtful import Sieve
@@ -67,30 +69,43 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
 
     if not m and scheme == "contiguous":
         entries = [with_wandering(entries[0], warnings)]
+    given_entries = searchable(entries, groups, warnings)
+    entries, rankings = Tuner(groups, m, validation, scheme).tuned(given_entries, progress)
     found = search(entries, splits, m, progress) if m else principal_components(entries[0], splits)
-    entry = found.chosen(entries)
+    entry, own, y = found.chosen(entries), series[found.choice.entry], data.y[places]
+    sieve = Sieve(findings, len(data.x), data.batches, recipe.data.screen)
+
+    def judge(entry: Entry, whole: Fit) -> Judged:
+        problem, drawn = entry.problem, None
+        if own.drawn is not own.rows:
+            drawn = Problem(
+                own.windows(which, problem.chain.lags, True), problem.y, problem.chain, problem.scale
+            )
+        return judged(entry, whole, splits, drawn, sieve, places, ~np.isin(places, data.not_normal), progress)
+
     whole = fit(entry, m)
     _check_rank(entry, whole)
-    y = data.y[places]
-    own, problem, drawn = series[found.choice.entry], entry.problem, None
-    if own.drawn is not own.rows:
-        drawn = Problem(own.windows(which, problem.chain.lags, True), problem.y, problem.chain, problem.scale)
-    sieve = Sieve(findings, len(data.x), data.batches, recipe.data.screen)
-    normal_rows = judged(
-        entry, whole, splits, drawn, sieve, places, ~np.isin(places, data.not_normal), progress
-    )
+    # The untuned model goes first, so that the rows which it doubts count for no limit of the other either.
+    plain = judge(raw := untuned(entry, splits, m), fit(raw, m)) if entry.problem.chain.watches else None
+    normal_rows = judge(entry, whole)
     entry, whole = normal_rows.entry, normal_rows.fit
     fitted = whole.measure(entry.problem, np.arange(len(y)))
     done = Calibration(
         recipe=recipe, data=data, places=places, groups=groups, scheme=scheme, splits=splits,
         entries=entries, search=found, entry=entry, fit=whole, fitted=fitted, held_out=normal_rows.held,
-        normal=normal_rows.normal, findings=findings,
+        normal=normal_rows.normal, findings=findings, trials=rankings[found.choice.entry],
     )  # fmt: skip
+    limits, expected = limits_of(whole, normal_rows, entry.problem, recipe.limits)
+    arrays = packed("latent", whole.latent) | packed("calibration", whole.region)
+    if plain:
+        done, joint = watched(done, normal_rows, plain, recipe.limits)
+        limits["q"], expected["q"] = joint.limit, joint.false_alarms
+        arrays |= packed("whole", joint.whole)
     summary = figures.summary_of(done)
 
     interval, deviation = intervals_of(normal_rows, y, recipe.data.screen)
-    resampling = Resampling(entries, entry, groups, data.responses, validation, scheme)
-    if validation.double or len(entries) > 1 or len(entries[0].method.variants()) > 1:
+    resampling = Resampling(given_entries, entry, groups, data.responses, validation, scheme)
+    if validation.double or done.trials or len(entries) > 1 or len(entries[0].method.variants()) > 1:
         if groups.max() < 3:
             warnings.append(
                 "too few rows or groups for double cross-validation, so RMSECV flatters the choice"
@@ -107,7 +122,6 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
         summary = replace(summary, permutation=resampling.permutations(summary.q2, progress))
 
     confidence, chain, d2 = recipe.limits.confidence, whole.fold.chain, recipe.limits.d2 or None
-    limits, expected = limits_of(whole, normal_rows, problem, recipe.limits)
     ordinary = _ordinary(own, which, done, normal_rows, sieve)
     normal = normal_of(
         ordinary, chain, whole.latent, normal_rows.region, d2, confidence, sieve, entry.wandering
@@ -119,7 +133,7 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
     )
     warnings += findings.warnings()
     limits |= normal.limits
-    arrays = normal.arrays | packed("latent", whole.latent) | packed("calibration", whole.region)
+    arrays |= normal.arrays
     arrays |= {"interval": interval, "error": deviation, "calibration_cloud": normal.arrays["cloud"]}
     arrays |= {f"msc.{i}": reference for i, reference in enumerate(chain.references)}
     manifest = Manifest(

@@ -16,7 +16,7 @@ from tests.support.tools import plsmon
 
 def uncommented(text):
     """With the settings that are offered in comments switched on, but for those that name files or columns."""
-    return re.sub(r"^# (?=\[\[|(?:preprocess|exclude|d2|lab|limits\.\S+) =)", "", text, flags=re.M)
+    return re.sub(r"^# (?=(?:exclude|d2|lab|limits\.\S+) =)", "", text, flags=re.M)
 
 
 def started(tmp_path, columns, y="y"):
@@ -61,8 +61,8 @@ def test_spectra_are_centred_and_replicates_kept_together(tmp_path, width):
     chosen = {"group": "sample", "id_column": "sample", "x": ["spectrum"]}
     assert written["data"] == {"file": "data.csv", "y": ["y"], **chosen}
     assert (written["model"]["scale"], written["validation"]["scheme"]) == ("center", "venetian")
-    path.write_text(uncommented(path.read_text()))
-    assert len(train(path).summary.candidates) == 3
+    assert written["model"]["preprocess"] == "auto"
+    assert any("30 rows are too few" in warning for warning in train(path).summary.warnings)
 
 
 @pytest.mark.parametrize(("batches", "group"), [(6, "Batch"), (2, None), (60, None)])

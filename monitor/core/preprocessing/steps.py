@@ -1,15 +1,16 @@
 """The preprocessing steps: their keys in a recipe, and what each does to rows."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Sequence
 from math import factorial
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from monitor.core.blocks import times
 from monitor.core.errors import InputError
-from monitor.core.types import Array, Strict
+from monitor.core.types import Array, Index, Strict
 
 Transform = Callable[[Array], Array]
 MOST_LAGS = 100
@@ -19,6 +20,8 @@ class RowStep(Strict):
     """A step that works on one spectrum at a time."""
 
     step: str
+    by_range: ClassVar[bool] = False
+    """It takes neighbouring points for evenly spaced, so it works on each of a crop's ranges alone."""
 
     def build(self, axis: Array) -> Transform:
         """The step for rows on this rising axis."""
@@ -30,31 +33,58 @@ class RowStep(Strict):
 
 
 class Crop(RowStep):
-    """Keeps the wavelengths from min to max, both included."""
+    """Keeps the wavelengths from min to max, both included, or those in several ranges."""
 
     step: Literal["crop"]
     min: float | None = None
     max: float | None = None
+    ranges: Annotated[list[tuple[float, float]], Field(min_length=1, max_length=100)] | None = None
+    """In place of min and max: [[1100, 1300], [1600, 1800]]."""
+    watch: bool = False
+    """Q also watches the raw spectrum as it is before this crop, so that a new band outside it is flagged."""
 
-    def kept(self, axis: Array) -> slice:
-        start = 0 if self.min is None else int(np.searchsorted(axis, self.min, "left"))
-        stop = len(axis) if self.max is None else int(np.searchsorted(axis, self.max, "right"))
-        if start >= stop:
-            raise InputError(
-                f"crop keeps nothing: the wavelengths run from {axis[0]:g} to {axis[-1]:g}, "
-                "and min must be below max"
-            )
-        return slice(start, stop)
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.ranges and (self.min is not None or self.max is not None):
+            raise ValueError("give either ranges, or min and max")
+        return self
+
+    def kept(self, axis: Array) -> Index:
+        kept = np.zeros(len(axis), bool)
+        whole = -np.inf if self.min is None else self.min, np.inf if self.max is None else self.max
+        for low, high in self.ranges or [whole]:
+            if not (inside := (low <= axis) & (axis <= high)).any():
+                which, rule = f" of [{low:g}, {high:g}]", "a range starts with its lower end"
+                raise InputError(
+                    f"crop keeps nothing{which * bool(self.ranges)}: the wavelengths run from {axis[0]:g} to "
+                    f"{axis[-1]:g}, and {rule if self.ranges else 'min must be below max'}"
+                )
+            kept |= inside
+        return np.flatnonzero(kept)
 
     def build(self, axis: Array) -> Transform:
         kept = self.kept(axis)
-        return lambda rows: rows[:, kept]
+        if kept[-1] - kept[0] == len(kept) - 1:
+            return lambda rows: rows[:, kept[0] : kept[-1] + 1]
+        return lambda rows: rows.take(kept, 1)
+
+
+class Absorbance(RowStep):
+    """From transmittance or reflectance T to absorbance, log10(1 / T)."""
+
+    step: Literal["absorbance"]
+    percent: bool = False
+    """Whether T runs to 100, not to 1."""
+
+    def build(self, axis: Array) -> Transform:
+        return lambda rows: 2.0 * self.percent - np.log10(rows)
 
 
 class EndpointBaseline(RowStep):
     """Subtracts the line from the first point to the last, taking the points as evenly spaced."""
 
     step: Literal["endpoint_baseline"]
+    by_range: ClassVar[bool] = True
 
     def build(self, axis: Array) -> Transform:
         self._need(axis, 3)
@@ -79,6 +109,7 @@ class Savgol(RowStep):
     """Savitzky-Golay smoothing. A derivative is per point, towards rising wavelength."""
 
     step: Literal["savgol"]
+    by_range: ClassVar[bool] = True
     window: int = Field(default=11, ge=3, le=999)
     order: int = Field(default=2, ge=0, le=10)
     derivative: int = Field(default=0, ge=0)
@@ -177,6 +208,12 @@ class Normalize(RowStep):
         return lambda rows: rows / np.linalg.norm(rows, order, axis=1, keepdims=True)
 
 
+class Auto(Strict):
+    """Stands for the steps and the range that a search finds best. "auto" is short for a list of this alone."""
+
+    step: Literal["auto"]
+
+
 class Lags(Strict):
     """Joins each row with the rows before it."""
 
@@ -192,13 +229,23 @@ class Filter(Strict):
 
 
 Step = Annotated[
-    Crop | EndpointBaseline | Detrend | Savgol | Snv | Msc | Normalize | Lags | Filter,
+    Crop | Absorbance | EndpointBaseline | Detrend | Savgol | Snv | Msc | Normalize | Auto | Lags | Filter,
     Field(discriminator="step"),
 ]
 
 
 def in_order(steps: list[Step]) -> list[Step]:
-    stages = [2 if isinstance(step, Filter) else 1 if isinstance(step, Lags) else 0 for step in steps]
-    if stages != sorted(stages) or stages.count(1) > 1:
-        raise ValueError("put the spectral steps first, then lags (once), then opls, posc, osc or fearn")
+    stages = [{Auto: 1, Lags: 2, Filter: 3}.get(type(step), 0) for step in steps]
+    if stages != sorted(stages) or stages.count(1) > 1 or stages.count(2) > 1:
+        auto = "then auto (once), " * (1 in stages)
+        raise ValueError(
+            f"put the spectral steps first, {auto}then lags (once), then opls, posc, osc or fearn"
+        )
     return steps
+
+
+def as_toml(steps: Sequence[Step]) -> str:
+    """The line of a recipe that gives these steps."""
+    dumps = (step.model_dump(exclude_defaults=True).items() for step in steps)
+    tables = (", ".join(f"{key} = {json.dumps(value)}" for key, value in keys) for keys in dumps)
+    return f"preprocess = [{', '.join(f'{{ {table} }}' for table in tables)}]"

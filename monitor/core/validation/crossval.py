@@ -17,7 +17,11 @@ def press(problem: Problem, method: Method, splits: Sequence[Index], count: int)
     plain = problem.scale == "center" and not problem.chain.learns and problem.weights is None
     rows = len(problem.y)
     if plain and method.is_pls and problem.y.shape[1] == 1 and not (problem.tall and problem.width < 200):
-        return _all_folds_at_once(problem.x, problem.y[:, 0], splits, count)[:, None, :, None]
+        x = problem.x - problem.x.mean(axis=0)
+        wide = rows <= problem.width
+        return all_folds_at_once(x @ x.T if wide else x, problem.y[:, 0], splits, count, wide)[
+            :, None, :, None
+        ]
     if problem.tall:
         return _by_cross_products(problem, method, splits, count)
     if plain and method.rotatable and problem.width > rows:
@@ -50,16 +54,14 @@ def _by_cross_products(problem: Problem, method: Method, splits: Sequence[Index]
     return np.array(sums)
 
 
-def _all_folds_at_once(x: Array, y: Array, splits: Sequence[Index], count: int) -> Array:
+def all_folds_at_once(x: Array, y: Array, splits: Sequence[Index], count: int, is_kernel: bool) -> Array:
     """One-response PLS, each fold a row of a masked matrix, so that a component costs one product with XX'.
 
     Scores are kept for all rows, but centred and made orthonormal over the fold's training rows. The held-out
-    entries of the residual y are then the prediction errors.
+    entries of the residual y are then the prediction errors. `x` is roughly centred, and is XX' if `is_kernel`.
     """
-    x = x - x.mean(axis=0)
     n = len(y)
-    kernel = x @ x.T if n <= x.shape[1] else None
-    floor = (NEGLIGIBLE * np.linalg.norm(x) * np.linalg.norm(y - y.mean())) ** 2
+    floor = (NEGLIGIBLE * np.linalg.norm(y - y.mean())) ** 2 * (x.trace() if is_kernel else np.vdot(x, x))
     sums = np.empty((len(splits), count))
     size = max(min(_MOST_CELLS // (n * count), 32), 1)
     for start in range(0, len(splits), size):
@@ -73,7 +75,7 @@ def _all_folds_at_once(x: Array, y: Array, splits: Sequence[Index], count: int) 
         rest -= T[:, 0] * np.vecdot(T[:, 0], rest * train)[:, None]
         for a in range(1, count + 1):
             u = rest * train
-            t = u @ x @ x.T if kernel is None else u @ kernel
+            t = u @ x if is_kernel else u @ x @ x.T
             before = np.vecdot(t * train, t)
             alive = np.vecdot(t, u) > floor
             for _ in range(2):

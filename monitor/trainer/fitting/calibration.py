@@ -8,6 +8,7 @@ from monitor.trainer.data.dataset import Dataset
 from monitor.trainer.fitting.entries import Entry
 from monitor.trainer.fitting.fit import Fit, Measured
 from monitor.trainer.fitting.search import Search
+from monitor.trainer.fitting.tuning import Trial
 from monitor.trainer.recipe import Recipe
 from monitor.trainer.screening.findings import Findings
 
@@ -24,6 +25,8 @@ class Calibration:
     splits: list[Index]
     entries: list[Entry]
     search: Search
+    trials: list[Trial]
+    """If the chosen entry's steps were searched for, all that were tried, the best first."""
     entry: Entry
     """The chosen one, with its components and power settled."""
     fit: Fit

@@ -11,6 +11,7 @@ from monitor.core.errors import InputError, listed
 from monitor.core.limits.gaussian import fill_gaps
 from monitor.core.limits.wandering import drifts
 from monitor.core.preprocessing.chain import Chain
+from monitor.core.preprocessing.steps import Step
 from monitor.core.regression.method import Method
 from monitor.core.regression.problem import Fold, Problem
 from monitor.core.screening.cells import run_lengths
@@ -96,6 +97,12 @@ class Entry:
             return fold
         allowed = np.maximum(drifts(self.wandering, len(fold.chain.columns), fold.chain.lags).sum(axis=0), 1)
         return replace(fold, x=fold.x / allowed, weight=fold.weight / allowed)
+
+    def with_steps(self, steps: list[Step]) -> "Entry":
+        """They must take the same raw variables, and no more lags."""
+        own, candidate = self.problem, self.candidate.model_copy(update={"preprocess": steps})
+        problem = Problem(own.windows, own.y, Chain(own.chain.names, steps), own.scale, own.weights)
+        return replace(self, candidate=candidate, problem=problem)
 
     def subset(self, rows: Index) -> "Entry":
         return replace(self, problem=self.problem.subset(rows))
@@ -210,9 +217,15 @@ def _check_computable(chain: Chain, series: Series, data: Dataset) -> None:
             for block in blocks(*series.rows.shape):
                 bad = ~np.isfinite(trial(series.rows[block])).all(axis=1)
                 if bad.any():
+                    cause = "the spectrum is flat, so snv, msc or normalize divides by zero"
+                    if (
+                        any(s.step == "absorbance" for s in chain.steps)
+                        and series.rows[block][bad].min() <= 0
+                    ):
+                        cause = "a value is zero or negative, and has no absorbance"
                     raise InputError(
-                        f"{data.source}: {data.named(series.places[block][bad])}: the spectrum is flat, "
-                        "so snv, msc or normalize divides by zero; add it to exclude under [data]"
+                        f"{data.source}: {data.named(series.places[block][bad])}: {cause}; "
+                        "add it to exclude under [data]"
                     )
 
 

@@ -1,10 +1,10 @@
 """From a recipe's candidate to the method in core that it names."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from monitor.core.preprocessing.steps import Filter
+from monitor.core.preprocessing.steps import Filter, Step
 from monitor.core.regression.continuum import Continuum, Pcr
 from monitor.core.regression.method import Basis, Method
 from monitor.core.regression.orthogonal import Opls, filtered
@@ -63,8 +63,13 @@ def describe(candidate: Candidate) -> str:
         )
     if candidate.scale != "center":
         words.append(f"{candidate.scale} scaling")
-    for step in candidate.preprocess:
-        keys = step.model_dump(exclude={"step"}, exclude_defaults=True)
+    return ", ".join(filter(None, [*words, describe_steps(candidate.preprocess)]))
+
+
+def describe_steps(steps: Sequence[Step]) -> str:
+    words = []
+    for step in steps:
+        keys = step.model_dump(mode="json", exclude={"step", "watch"}, exclude_defaults=True)
         shown = " ".join(f"{key}={f'{v:g}' if isinstance(v, float) else v}" for key, v in keys.items())
         words.append(f"{step.step}({shown})" if shown else step.step)
     return ", ".join(words)

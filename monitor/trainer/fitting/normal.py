@@ -10,6 +10,7 @@ from monitor.core.errors import InputError
 from monitor.core.limits.gaussian import Gaussian, fit_gaussian
 from monitor.core.limits.thresholds import held_out_limit
 from monitor.core.limits.wandering import drifts
+from monitor.core.limits.whole_spectrum import WholeSpectrum
 from monitor.core.preprocessing.chain import Chain
 from monitor.core.regression.latent import Latent, Region
 from monitor.core.series import smoothed
@@ -33,18 +34,23 @@ def limit_of(values: Array, confidence: float, floor: float = 0.0) -> Limit:
     return Limit(value=value, mean=float(values.mean()), deviation=float(values.std(ddof=1)))
 
 
-def q_floor(latent: Latent, mean_square: float) -> float:
+def q_floor(latent: Latent | WholeSpectrum, mean_square: float) -> float:
     """Q's rounding. Where the components leave no residual, this keeps noise from being flagged."""
     return 1e-14 * mean_square + 1e-24 * float(((latent.centre * latent.weight) ** 2).sum())
 
 
 def false_alarms(values: Array, confidence: float, floor: float = 0.0) -> float:
     """The share of held-out values above the limit that the other tenths of them give."""
+    return float(above_limit(values, confidence, floor).mean())
+
+
+def above_limit(values: Array, confidence: float, floor: float) -> Array:
+    """For each value, 1 if it lies above the limit that the other tenths give; NaN if they are too few."""
     if len(values) < 4:
-        return float("nan")
+        return np.full(1, np.nan)
     parts = np.array_split(np.arange(len(values)), min(10, len(values)))
     above = [values[part] > max(held_out_limit(np.delete(values, part), confidence), floor) for part in parts]
-    return float(np.concatenate(above).mean())
+    return np.concatenate(above).astype(float)
 
 
 @dataclass(frozen=True)

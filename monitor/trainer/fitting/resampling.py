@@ -13,6 +13,7 @@ from monitor.model.summary import Bootstrap, ByResponse, Permutation
 from monitor.trainer.fitting.entries import Entry
 from monitor.trainer.fitting.fit import fit
 from monitor.trainer.fitting.search import search, splits_of
+from monitor.trainer.fitting.tuning import Tuner
 from monitor.trainer.recipe import Validation
 from monitor.trainer.work import Progress, each
 
@@ -20,6 +21,7 @@ from monitor.trainer.work import Progress, each
 @dataclass(frozen=True)
 class Resampling:
     entries: list[Entry]
+    """Before the search for their steps."""
     chosen: Entry
     groups: Index
     responses: list[str]
@@ -29,6 +31,10 @@ class Resampling:
     @property
     def _y(self) -> Array:
         return self.chosen.problem.y[:, : len(self.responses)]
+
+    @property
+    def _tuner(self) -> Tuner:
+        return Tuner(self.groups, len(self.responses), self.validation, self.scheme)
 
     def _by_response(self, values: Array) -> ByResponse:
         return dict(zip(self.responses, values.tolist(), strict=True))
@@ -44,16 +50,16 @@ class Resampling:
             self.validation.model_copy(update={"repeats": 1}),
             "venetian" if self.scheme == "loo" else self.scheme,
         )
-        errors = each(self._outer_fold, outer, "Double cross-validation", progress, self._size)
+        folds = list(zip(outer, self._tuner.without(self.entries, outer, progress), strict=True))
+        errors = each(self._outer_fold, folds, "Double cross-validation", progress, self._size)
         return np.asarray(np.sqrt(known_mean(np.vstack(errors) ** 2)))
 
-    def _outer_fold(self, held: Index) -> Array:
+    def _outer_fold(self, fold: tuple[Index, list[Entry]]) -> Array:
+        held, entries = fold
         train = np.delete(np.arange(len(self.groups)), held)
         inner = splits_of(numbered(self.groups[train]), self.validation, self.scheme)
-        found = search(
-            [entry.subset(train) for entry in self.entries], inner, len(self.responses), strict=False
-        )
-        return self._errors(found.chosen(self.entries), train, held)
+        found = search([entry.subset(train) for entry in entries], inner, len(self.responses), strict=False)
+        return self._errors(found.chosen(entries), train, held)
 
     def bootstrap(self, progress: Progress) -> Bootstrap:
         errors = each(self._resample, range(self.validation.bootstrap), "Bootstrap", progress, self._size)
@@ -83,6 +89,7 @@ class Resampling:
             for entry in self.entries
             for p in [entry.problem]
         ]
+        entries = self._tuner.tuned(entries)[0]
         found = search(entries, splits_of(self.groups, self.validation, self.scheme), len(self.responses))
         error = found.errors[found.choice.entry][found.choice.variant, found.choice.components - 1]
         return np.asarray(1 - error**2 / np.nanvar(self._y, axis=0))

@@ -8,10 +8,10 @@ import numpy as np
 
 from monitor.core.types import Array
 from monitor.core.validation.diagnostics import error_figures, explained_x, known_mean
-from monitor.model.summary import MOST_LISTED, Ranked, Summary
+from monitor.model.summary import MOST_LISTED, Ranked, Summary, Tried
 from monitor.trainer.data.testset import TestSet
 from monitor.trainer.fitting.calibration import Calibration
-from monitor.trainer.fitting.methods import describe, powers
+from monitor.trainer.fitting.methods import describe, describe_steps, powers
 
 
 def keyed(names: Sequence[str], values: Array) -> dict[str, Any]:
@@ -47,6 +47,11 @@ def summary_of(done: Calibration) -> Summary:
         by_component={key: keyed(names, curve.T) for key, curve in curves.items()},
         power=_power(done, choice.entry, choice.variant),
         candidates=_ranking(done, variance) if len(done.entries) > 1 else None,
+        search=[
+            Tried(describe_steps(one.steps) or "none", one.components, keyed(names, one.rmsecv))
+            for one in done.trials
+        ]
+        or None,
         scheme=done.scheme,
         splits=len(done.splits),
         expected_false_alarms={},
