@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.core.names import name_key
 from monitor.readers.formats import matlab_hdf5
 from monitor.readers.formats.arrays import Arrays, Labels, as_texts, grid_of, names_variables
 from monitor.readers.formats.third_party import parsing
@@ -28,16 +29,11 @@ def recognises(path: Path, start: bytes) -> bool:
 
 
 def read(path: Path, options: ReadOptions) -> Grid:
-    arrays: Arrays = {}
-    labels: dict[str, Labels] = {}
     with parsing(path, "a MATLAB file"):
         found = _load(path)
-        for variable, value in found.items():
-            for name, array in _flattened(variable, value, options.sheets or []):
-                if array.dtype.names:
-                    arrays[name], labels[name] = _data_set(name, array)
-                else:
-                    arrays[name] = array
+        arrays, labels = _arrays(found, options.sheets or [])
+        if _asks_by_position(options.variables, labels):
+            arrays, labels = _arrays(found, [f"{name}.data" for name in labels])
     grid = grid_of(arrays, labels, options, str(path))
     objects = [name for name, v in found.items() if v is None or type(v).__name__ == "MatlabOpaque"]
     if objects and not options.sheets:
@@ -46,6 +42,25 @@ def read(path: Path, options: ReadOptions) -> Grid:
             "save them as matrices or cell arrays of text"
         )
     return grid
+
+
+def _arrays(found: dict[str, Any], chosen: list[str]) -> tuple[Arrays, dict[str, Labels]]:
+    arrays: Arrays = {}
+    labels: dict[str, Labels] = {}
+    for variable, value in found.items():
+        for name, array in _flattened(variable, value, chosen):
+            if array.dtype.names:
+                arrays[name], labels[name] = _data_set(name, array)
+            else:
+                arrays[name] = array
+    return arrays, labels
+
+
+def _asks_by_position(variables: list[str], labels: dict[str, Labels]) -> bool:
+    """A model that was trained on a DataSet's bare matrix knows its columns only as X1, X2, ..."""
+    known = {name_key(name) for one in labels.values() for name in one.names}
+    counted = {f"X{i + 1}" for one in labels.values() for i in range(len(one.names))}
+    return any(name in counted and name_key(name) not in known for name in variables)
 
 
 def _load(path: Path) -> dict[str, Any]:

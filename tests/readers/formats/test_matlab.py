@@ -72,8 +72,8 @@ def test_data_sets_give_their_labels_and_only_what_is_included(read, save):
     assert_array_equal(table.values, np.hstack([Y[rows][:, [0, 2]], X[rows, :4]]))
     assert "'ash' and '440'" in table.warnings[0] and "'Öl 3' and 'Öl 6'" in table.warnings[1]
     assert read(content, sheets="nir").values.shape == (6, 4)
-    bare = read(content, sheets="nir.data")
-    assert (bare.names[0], bare.values.tolist()) == ("X1", X.tolist())
+    for bare in (read(content, sheets="nir.data"), read(content, variables=["X1", "X5"])):
+        assert (bare.names[-5], bare.values[:, -5:].tolist()) == ("X1", X.tolist())
 
 
 def test_data_sets_in_different_orders(read, save):
