@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from monitor.cli.output import warn
-from monitor.core.errors import InputError
+from monitor.core.errors import InputError, listed
 
 if TYPE_CHECKING:
     from monitor.messages.records import LabValue
@@ -95,7 +95,14 @@ def read_labs(
         raise InputError(own(error)) from None
     warn(map(own, table.warnings))
     labs = lab_values(table, samples)
-    if count := FileHistory(samples).at_odds(labs, settings):
+    history = FileHistory(samples)
+    if unknown := history.never_arriving(labs):
+        warn(
+            [
+                f"{path}: after names {listed(unknown)}, which no sample has as its id; those values arrive last"
+            ]
+        )
+    if count := history.at_odds(labs, settings):
         mend = f'to go by time, pass --read {_LAB}id_column=""'
         warn([f"{path}: {count} lab values go by their id to a sample of another time; {mend}"])
     return labs

@@ -30,7 +30,10 @@ def score(
     ] = None,
     lab: Annotated[
         Path | None,
-        typer.Option(help="Lab values to correct by: a sample or time column, and the responses."),
+        typer.Option(
+            help="Lab values to correct or adapt by: a sample or time column, the responses, and optionally "
+            "after, the id of the sample after which each arrives."
+        ),
     ] = None,
     as_json: AsJson = False,
     settings: Annotated[
@@ -60,7 +63,8 @@ def score(
     if own.running and own.running.settle and table.times is None:
         raise InputError(f"{data}: settle under running is in seconds, and the rows have no times")
     labs = read_labs(lab, read, table, own.lab, loaded.responses) if lab else []
-    correct = own.lab.model_copy(update={"correct": lab is not None})
+    corrected = lab is not None
+    correct = own.lab.model_copy(update={"correct": corrected, "adapt": corrected and own.lab.adapt})
     stream = Stream(data.name, [loaded], own.model_copy(update={"lab": correct}))
     gc.set_threshold(50_000)  # Rows make many small objects and no cycles.
     # Results that scroll by on the terminal are their own sign of progress.
@@ -70,13 +74,13 @@ def score(
         progress() if long else nullcontext() as show,
     ):
         if not as_json:
-            file.write(csv_line(csv_header(loaded, correct.correct)))
+            file.write(csv_line(csv_header(loaded, corrected)))
         done = 0
         for results in _told(play(stream, table, labs), stream):
             if as_json:
                 file.buffer.write(b"\n".join([*map(encode, results.messages()), b""]))
             else:
-                file.write(csv_lines(results, correct.correct))
+                file.write(csv_lines(results, corrected))
             if show:
                 show("Scoring", done := done + len(results.trusted), len(table))
     if output:
@@ -103,8 +107,14 @@ def _told(parts: "Iterator[Played]", stream: "Stream") -> "Iterator[ResultColumn
     for monitor in stream.monitors.values():
         for name, accuracy in monitor.upkeep.accuracy.items():
             if (found := accuracy.figures).values:
-                say(
-                    f"{name} against the last {found.values} lab values: RMSEP {found.rmsep:.4g}, bias {found.bias:.4g}"
+                figures = f"RMSEP {found.rmsep:.4g}, bias {found.bias:.4g}"
+                if found.last_lab_rmsep is not None:
+                    figures += f"; repeating the last lab value gives {found.last_lab_rmsep:.4g}"
+                say(f"{name} against the last {found.values} lab values: {figures}")
+            if found.beats_last_lab is False:
+                mend = (
+                    "retrain it" if stream.settings.lab.adapt else "put lab = { adapt = true } in --settings"
                 )
+                warn([f"the model is not beating the last lab value for {name}; {mend}"])
     if rejected:
         warn([f"{rejected} of {rows} rows were rejected; their lines say why"])

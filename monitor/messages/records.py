@@ -58,3 +58,5 @@ class LabValue:
     received: float | None = None
     batch: str | None = None
     """Where ids or times start anew in each batch, it tells which one is meant."""
+    after: str | None = None
+    """In a file, the id of the sample after which the value arrives."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from monitor.messages.records import SampleId
+from monitor.messages.records import Sample, SampleId
 from monitor.messages.results import Result
 
 
@@ -29,3 +29,9 @@ class History(Protocol):
 
     def nearest(self, time: float, tolerance: float, batch: str | None) -> Scored | None:
         """The sample nearest this time (its own, else that of its arrival), if within the tolerance."""
+
+    def leading_to(self, sample: Scored, model: str, lags: int) -> list[Sample]:
+        """The sample itself, then so many that the model took before it, newest first, as far as still known."""
+
+    def newest_key(self) -> int:
+        """No sample so far has a higher key, and every later one will."""

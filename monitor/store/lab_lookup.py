@@ -1,10 +1,12 @@
 """Finding the stored sample that a lab value belongs to."""
 
 import sqlite3
+from itertools import islice
 from typing import Any
 
-from monitor.messages.records import SampleId
+from monitor.messages.records import Sample, SampleId
 from monitor.messages.scored import Scored
+from monitor.store.reader import BY_KEY, stored_samples
 from monitor.store.rows import decode_lab, decode_results
 from monitor.store.schema import microseconds
 
@@ -46,6 +48,26 @@ class StoredHistory:
             *self._database.execute(query.format("ASC"), (self._stream, batch, at, at + reach)),
         ]
         return self._scored(min(rows, key=lambda row: abs(row[2] - at), default=None))
+
+    def leading_to(self, sample: Scored, model: str, lags: int) -> list[Sample]:
+        # The index goes by time, where a clock that was set back mixes older samples in. Their keys tell them.
+        query = (
+            "SELECT key FROM samples INDEXED BY samples_by_time WHERE stream = ?1 AND key <= ?2 "
+            "AND time <= (SELECT time FROM samples WHERE key = ?2) "
+            "AND coalesce(batch = (SELECT batch FROM samples WHERE key = ?2), 1) "
+            "ORDER BY time DESC, key DESC LIMIT ?3"
+        )
+        keys = self._database.execute(query, (self._stream, sample.key, 1 + 10 * lags)).fetchall()
+        taken = (
+            one.sample
+            for (key,) in sorted(keys, reverse=True)
+            for one in stored_samples(self._database.execute(BY_KEY, (self._stream, key)).fetchall())
+            if any(result.model == model and not result.late for result in one.results)
+        )
+        return list(islice(taken, lags + 1))
+
+    def newest_key(self) -> int:
+        return int(self._database.execute("SELECT coalesce(max(key), 0) FROM samples").fetchone()[0])
 
     def _scored(self, row: Any) -> Scored | None:
         if row is None:

@@ -22,6 +22,7 @@ _SAMPLES = (
     "SELECT key, time, id, received, batch, lab, results, x, body "
     "FROM samples {index} JOIN layouts ON layouts.digest = layout WHERE stream = ? AND {where}"
 )
+BY_KEY = _SAMPLES.format(index="", where="key = ?")
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,18 +85,18 @@ class StoreReader:
         # Page by page: one long read would keep the service from reusing its write-ahead log.
         query = _SAMPLES.format(index=index, where=f"{where} ORDER BY time, key LIMIT {_PAGE}")
         while rows := self._rows(query, stream, end, *start):
-            yield from _stored(rows)
+            yield from stored_samples(rows)
             start = rows[-1][1], rows[-1][0] + 1
 
     def sample(self, stream: str, key: int) -> StoredSample | None:
-        return next(_stored(self._rows(_SAMPLES.format(index="", where="key = ?"), stream, key)), None)
+        return next(stored_samples(self._rows(BY_KEY, stream, key)), None)
 
     def ending_with(self, stream: str, last: StoredSample, count: int) -> list[StoredSample]:
         """Up to this many consecutive samples, oldest first. They stop where retention has left holes."""
         where = "(time, key) <= (?, ?) AND key <= ? ORDER BY time DESC, key DESC LIMIT ?"
         query = _SAMPLES.format(index="INDEXED BY samples_by_time", where=where)
         time = microseconds(last.sample.time or 0)
-        found = list(_stored(self._rows(query, stream, time, last.key, last.key, count)))
+        found = list(stored_samples(self._rows(query, stream, time, last.key, last.key, count)))
         # Samples without a lab value go oldest first, so nothing is missing after one of them.
         between = "SELECT count(*) = ?2 - ?1 + 1 FROM samples WHERE key BETWEEN ?1 AND ?2"
         while found and found[-1].lab and not self._rows(between, found[-1].key, last.key)[0][0]:
@@ -119,7 +120,7 @@ class StoreReader:
             raise InputError(f"{self._path}: cannot read the store: {error}") from None
 
 
-def _stored(rows: list[Any]) -> Iterator[StoredSample]:
+def stored_samples(rows: list[Any]) -> Iterator[StoredSample]:
     layouts = {body: msgspec.json.decode(body) for body in {row[-1] for row in rows}}
     axes = {body: np.array(layout["axis"]) for body, layout in layouts.items() if "axis" in layout}
     names = {

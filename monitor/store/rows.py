@@ -88,6 +88,8 @@ class StreamRow(NamedTuple):
     topic: str
     heard: float
     state: bytes
+    learnt: bytes | None = None
+    """What adaptation has learnt. In a commit, None leaves it as it is."""
 
 
 @dataclass

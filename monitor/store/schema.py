@@ -60,6 +60,8 @@ CREATE TABLE IF NOT EXISTS clock_steps (
     PRIMARY KEY (of_table, newest)
 )
 """
+# And without this one, until a stream adapts. It is apart from the streams' state, which each sample rewrites.
+_LEARNT = "CREATE TABLE IF NOT EXISTS learnt (stream TEXT PRIMARY KEY, body BLOB NOT NULL)"
 
 
 def microseconds(seconds: float) -> int:
@@ -109,6 +111,7 @@ def _prepare(database: sqlite3.Connection, path: Path, writing: bool) -> None:
                     f"{path}: cannot have a write-ahead log here; keep the store on a local disk"
                 )
             database.execute(_CLOCK_STEPS)
+            database.execute(_LEARNT)
     except sqlite3.OperationalError as error:
         raise InputError(f"{path}: cannot open the store: {error}") from None
     except (sqlite3.DatabaseError, UnicodeDecodeError) as error:

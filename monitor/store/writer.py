@@ -84,7 +84,8 @@ class Store:
         return step_while_stopped(self.database, now, self._age)
 
     def streams(self) -> list[StreamRow]:
-        return [StreamRow(*row) for row in self.database.execute("SELECT * FROM streams")]
+        query = "SELECT name, topic, heard, state, body FROM streams LEFT JOIN learnt ON stream = name"
+        return [StreamRow(*row) for row in self.database.execute(query)]
 
     def subscriptions(self) -> set[str]:
         return {row[0] for row in self.database.execute("SELECT filter FROM subscriptions")}
@@ -121,10 +122,14 @@ class Store:
                 [(layout.digest, key, layout.body) for layout, key in changes.layouts.items()],
             )
             database.executemany("UPDATE samples SET lab = ?2 WHERE key = ?1", changes.matches.items())
-            database.executemany("DELETE FROM streams WHERE name = ?", zip(changes.forgotten))
+            for name in changes.forgotten:
+                database.execute("DELETE FROM streams WHERE name = ?", (name,))
+                database.execute("DELETE FROM learnt WHERE stream = ?", (name,))
+            learnt = [(row.name, row.learnt) for row in changes.streams if row.learnt is not None]
+            self._insert("REPLACE INTO learnt", learnt)
             self._insert(
                 "INSERT INTO streams",
-                changes.streams,
+                [row[:4] for row in changes.streams],
                 "ON CONFLICT (name) DO UPDATE SET topic = excluded.topic, heard = excluded.heard, "
                 "state = excluded.state",
             )

@@ -24,6 +24,8 @@ class Judged:
     results: ResultColumns
     rows: Array
     """In the model's variables, with their gaps."""
+    scaled: Array
+    """Preprocessed, and without any failed sensor."""
     flags: dict[AlarmKind, list[bool]]
 
 
@@ -70,10 +72,13 @@ def judge(model: Model, found: Evaluation, windows: Array, heads: Heads) -> Judg
             dict(zip(rows.tolist(), sensors, strict=True)),
             mended.result.predictions[sound],
         )
+        found.scaled[rows] = mended.scaled[sound]
     results = ResultColumns(
         model, heads, scores, trusted, outside, contributions, failed, reconstructed, [()] * len(trusted)
     )
-    return Judged(results, windows[:, 0], {kind: flagged.tolist() for kind, flagged in flags.items()})
+    return Judged(
+        results, windows[:, 0], found.scaled, {kind: flagged.tolist() for kind, flagged in flags.items()}
+    )
 
 
 def _kinds(model: Model, found: Evaluation) -> dict[AlarmKind, Mask]:

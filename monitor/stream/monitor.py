@@ -80,8 +80,8 @@ class Monitor:
     def update(self, judged: Judged, own: range) -> None:
         """Completes the results, and adds the events that they cause."""
         results, heads = judged.results, judged.results.heads
-        if self.settings.lab.correct:
-            self.upkeep.correct(results, own)
+        if self.settings.lab.corrects:
+            self.upkeep.correct(results, judged.scaled, own)
         start = own.start
         for stop in sorted(row for row in heads.stops if row in own):
             self._watch(judged, range(start, stop))

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import repeat
+from functools import cached_property
+from itertools import islice, repeat
 
 import numpy as np
 
 from monitor.core.errors import InputError
+from monitor.core.names import name_key
 from monitor.messages.events import Event
 from monitor.messages.records import LabValue, Rejection, Sample, SampleId
 from monitor.messages.result_columns import Outcome, ResultColumns, nullable
@@ -20,10 +23,13 @@ from monitor.stream.tables import batches_of, sample_ids, time_of
 
 _CELLS_AT_A_TIME = 40_000
 _FEWEST_ROWS = 500
+AFTER = "after"
+"""The column of a lab file that names the sample after which each value arrives."""
 
 
 def lab_values(table: Table, samples: Table | None = None) -> list[LabValue]:
     """Each row that has a number. Which of them are responses is for the stream to say."""
+    table, arrivals = _without_arrivals(table)
     if table.ids is None and table.times is None:
         raise InputError(
             f"{table.source}: lab values need a column named sample or time, to find their samples"
@@ -45,25 +51,66 @@ def lab_values(table: Table, samples: Table | None = None) -> list[LabValue]:
             raise InputError(
                 f"{table.source}: row {row + 1} has an infinite value, or neither sample nor time"
             )
-        found.append(
-            LabValue(values, sample or None, time, batch=(batches[row] or None) if batches else None)
-        )
+        batch = (batches[row] or None) if batches else None
+        found.append(LabValue(values, sample or None, time, batch=batch, after=arrivals[row] or None))
     return found
+
+
+def _without_arrivals(table: Table) -> tuple[Table, list[str]]:
+    """The column `after` is neither a response nor the id. Gives its cells too."""
+    for name, cells in table.text.items():
+        if name_key(name) == AFTER:
+            return replace(table, ids=None) if table.ids is cells else table, [cell.strip() for cell in cells]
+    for j, name in enumerate(table.names):
+        if name_key(name) == AFTER:
+            cells = [f"{value:.15g}" if value == value else "" for value in table.values[:, j].tolist()]
+            names = table.names[:j] + table.names[j + 1 :]
+            return replace(table, names=names, values=np.delete(table.values, j, 1)), cells
+    return table, [""] * len(table)
 
 
 class FileHistory:
     """Knows every row beforehand, and keeps the results of those that lab values are for."""
 
     def __init__(self, table: Table) -> None:
+        self._table, self._names = table, tuple(table.names)
         self._times = np.full(len(table), np.nan) if table.times is None else table.times
         self._batches = np.array(batches_of(table) or [""] * len(table), object)
         self._rows: dict[str, list[int]] = {}
         for row, name in enumerate(sample_ids(table)):
             self._rows.setdefault(name, []).append(row)
         self.scored: dict[int | None, Scored] = {}
+        self.late: set[int] = set()
+        self.newest = -1
+        """The last row that has been scored."""
 
     def due(self, labs: Sequence[LabValue], settings: LabSettings) -> dict[int, list[LabValue]]:
-        """By the row that each is to follow. Those that fit none go last, to be reported."""
+        """By the row that each is to follow: its own, or the later one that `after` names."""
+        found: dict[int, list[LabValue]] = {}
+        for row, some in self.own_rows(labs, settings).items():
+            for lab in some:
+                named = [row] if lab.after is None else self._named(lab.after) or [len(self._times) - 1]
+                found.setdefault(min((one for one in named if one >= row), default=row), []).append(lab)
+        return found
+
+    def never_arriving(self, labs: Sequence[LabValue]) -> list[str]:
+        """What `after` names and the file lacks. Such a value comes when all rows are scored."""
+        return [lab.after for lab in labs if lab.after is not None and not self._named(lab.after)]
+
+    def _named(self, after: str) -> list[int]:
+        return self._rows.get(after) or self._by_number.get(after, [])
+
+    @cached_property
+    def _by_number(self) -> dict[str, list[int]]:
+        """A column of ids such as 007 or 1.50 may have been read as numbers."""
+        found = {}
+        for name, rows in self._rows.items():
+            with suppress(ValueError):
+                found[f"{float(name):.15g}"] = rows
+        return found
+
+    def own_rows(self, labs: Sequence[LabValue], settings: LabSettings) -> dict[int, list[LabValue]]:
+        """By the row of each one's sample. Those that fit none go last, to be reported."""
         found: dict[int, list[LabValue]] = {}
         for lab in labs:
             time = None if lab.time is None else lab.time - settings.dead_time
@@ -83,7 +130,7 @@ class FileHistory:
         """How many go by their id to a row that their time does not fit."""
         return sum(
             abs(self._times[row] - lab.time + settings.dead_time) > settings.tolerance
-            for row, some in self.due(labs, settings).items()
+            for row, some in self.own_rows(labs, settings).items()
             for lab in some
             if lab.time is not None and row in self._rows.get(str(lab.sample), ())
         )
@@ -114,6 +161,13 @@ class FileHistory:
     def nearest(self, time: float, tolerance: float, batch: str | None) -> Scored | None:
         return self.scored.get(self._row_near(time, tolerance, batch))
 
+    def leading_to(self, sample: Scored, model: str, lags: int) -> list[Sample]:
+        rows = (row for row in range(sample.key, -1, -1) if row not in self.late)
+        return [Sample(self._table.values[row], self._names) for row in islice(rows, lags + 1)]
+
+    def newest_key(self) -> int:
+        return self.newest
+
 
 @dataclass(slots=True)
 class Played:
@@ -130,10 +184,11 @@ class Played:
 def play(stream: Stream, table: Table, labs: Sequence[LabValue] = ()) -> Iterator[Played]:
     """For a stream of one model.
 
-    A lab value arrives just after its sample, so no row is corrected by its own value or by a later one.
+    A lab value arrives after its sample, so no row is corrected by its own value or by a later one.
     """
     history = FileHistory(table) if labs else None
     due = history.due(labs, stream.settings.lab) if history else {}
+    wanted = history.own_rows(labs, stream.settings.lab) if history else {}
     (monitor,) = stream.monitors.values()
     ids, names, batches = sample_ids(table), tuple(table.names), batches_of(table, monitor.model.group)
     start, most = 0, max(_CELLS_AT_A_TIME // len(names), _FEWEST_ROWS)
@@ -153,10 +208,15 @@ def play(stream: Stream, table: Table, labs: Sequence[LabValue] = ()) -> Iterato
             for event in some[i]
         ]
         played = Played(start, results, sorted(events, key=lambda pair: pair[0]), [])
-        if history and last in due:
-            if not isinstance(result := results.messages()[-1], Rejection):
-                history.scored[last] = Scored(last, ids[last], time_of(table, last), [result], {})
-            for lab in due[last]:
+        if history:
+            history.newest = last
+            history.late.update(start + row for row in results.heads.late)
+            own = [row for row in range(start, stop) if row in wanted]
+            messages = results.messages() if own else []
+            for row in own:
+                if not isinstance(result := messages[row - start], Rejection):
+                    history.scored[row] = Scored(row, ids[row], time_of(table, row), [result], {})
+            for lab in due.get(last, ()):
                 outcome, changed = stream.lab(lab, history)
                 if changed:
                     history.scored[changed.key] = changed

@@ -43,12 +43,19 @@ class Bounds(Strict):
 
 
 class LabSettings(Strict):
+    adapt: bool = False
+    """Learn the model's error from the lab values, and adapt the predictions and their intervals."""
     correct: bool = False
-    """Correct the predictions by the lab values."""
+    """Correct the predictions by a bias and slope only. With adapt it has no effect."""
     tolerance: float = Field(default=600, ge=0)
     """Seconds. A lab value with a time belongs to the nearest sample within this."""
     dead_time: float = 0
     """Seconds from when the instrument sees the material until the lab's sample of it is drawn."""
+
+    @property
+    def corrects(self) -> bool:
+        """Whether lab values change the predictions, in either way."""
+        return self.adapt or self.correct
 
 
 class StreamRunning(Running):

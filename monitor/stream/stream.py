@@ -17,6 +17,7 @@ from monitor.model import Model
 from monitor.model.layout import Mismatch, Plan
 from monitor.stream.gathering import Gathered, Gatherer, GatherState
 from monitor.stream.idling import Idling, Stop, ended
+from monitor.stream.lab.adaptation import Learnt
 from monitor.stream.lab.matching import is_ahead, take_lab_value
 from monitor.stream.monitor import Monitor, MonitorState, changes
 from monitor.stream.order import Order
@@ -47,6 +48,8 @@ class StreamState(Struct, omit_defaults=True):
     last_id: LastId = field(default_factory=LastId)
     assembly: GatherState | None = None
     stop: Stop | None = None
+    learnt: dict[str, Learnt] = field(default_factory=dict)
+    """By model, with adaptation on."""
 
 
 @dataclass(slots=True)
@@ -82,6 +85,13 @@ class Stream:
             model.name: Monitor(model, settings, i >= len(models), old.get(model.name) or MonitorState())
             for i, model in enumerate([*models, *shadows])
         }
+        self.state.learnt = {
+            name: monitor.upkeep.adapt(self.state.learnt.get(name))
+            for name, monitor in self.monitors.items()
+            if settings.lab.adapt
+        }
+        self.has_learnt = True
+        """Whether `state.learnt` may have changed, since whoever saves it has set this back."""
         self.width = models[0].layout.width
         """How many values a sample without names has."""
         self.used = frozenset().union(
@@ -223,6 +233,7 @@ class Stream:
     def lab(self, value: LabValue, history: History) -> tuple[Outcome, Scored | None]:
         upkeeps = {name: monitor.upkeep for name, monitor in self.monitors.items()}
         outcome, sample = take_lab_value(value, history, upkeeps, self.settings.lab, self.state.when)
+        self.has_learnt |= bool(sample and self.state.learnt)
         events = [one for one in outcome.events if not (one.model and self.monitors[one.model].shadow)]
         when = value.time if value.received is None else value.received
         outcome.events = self._stamped(events, None if when is None else format_time(when))

@@ -122,6 +122,7 @@ def test_accuracy_is_that_of_the_last_thirty_values(model):
         "bias": errors.mean(),
         "coverage": covered.mean(),
         "values": 30,
+        "last_lab_rmsep": rms(np.diff(TRUE[::2][-30:])),
     }
     assert stream.monitors["m"].upkeep.accuracy["y"].figures._asdict() == pytest.approx(expected)
 

@@ -16,6 +16,7 @@ from monitor.service.configuration.plan import Plan, Source
 from monitor.service.status import log
 from monitor.store.rows import Layout, StreamRow, named_layout
 from monitor.stream import Stream, StreamState
+from monitor.stream.lab.adaptation import Learnt
 from monitor.stream.tables import list_orders
 
 
@@ -40,12 +41,15 @@ class Counts:
 class Channel:
     """A `Stream` as the service holds it."""
 
-    def __init__(self, name: str, topic: str, source: Source, heard: float, saved: bytes = b"{}") -> None:
+    def __init__(
+        self, name: str, topic: str, source: Source, heard: float, saved: bytes = b"{}", learnt: bytes = b"{}"
+    ) -> None:
         self.name, self.topic, self.source = name, topic, source
         self.heard = heard
         """When a message last came, or else when the stream was made."""
         self.counts = Counts()
-        self._saved = saved
+        self._saved, self._learnt = saved, learnt
+        self._learnt_is_stored = False
         self.scored_at: dict[str, float] = {}
         """When the sample came that gave each model its newest result."""
         self._latest: dict[str, Result] = {}
@@ -57,16 +61,22 @@ class Channel:
         source = self.source
         try:
             state = msgspec.json.decode(self._saved, type=StreamState)
+            state.learnt = msgspec.json.decode(self._learnt, type=dict[str, Learnt])
             self.stream = Stream(self.name, source.models, source.table, source.shadows, state)
         except Exception:
             log.exception("%s: its saved state cannot be used, so it starts afresh", self.name)
             self.stream = Stream(self.name, source.models, source.table, source.shadows)
 
     def save(self) -> None:
-        self._saved = encode(self.stream.state)
+        state = self.stream.state
+        self._saved = encode(msgspec.structs.replace(state, learnt={}) if state.learnt else state)
+        if self.stream.has_learnt:
+            self._learnt, self._learnt_is_stored, self.stream.has_learnt = encode(state.learnt), False, False
 
     def row(self) -> StreamRow:
-        return StreamRow(self.name, self.topic, self.heard, self._saved)
+        """For the next commit."""
+        learnt, self._learnt_is_stored = None if self._learnt_is_stored else self._learnt, True
+        return StreamRow(self.name, self.topic, self.heard, self._saved, learnt)
 
     def scored(self, results: Sequence[Result], received: float) -> None:
         """Takes note of the results of one message's new samples."""
@@ -123,11 +133,10 @@ class Channels(dict[str, Channel]):
 
     def __init__(self, plan: Plan, rows: Iterable[StreamRow], now: float) -> None:
         self.plan = plan
-        for name, topic, heard, state in rows:
+        for name, topic, heard, state, learnt in rows:
             if source := self.source_of(name, topic):
-                self[name] = Channel(
-                    name, source.table.source if source.table.name else topic, source, heard, state
-                )
+                own = source.table.source if source.table.name else topic
+                self[name] = Channel(name, own, source, heard, state, learnt or b"{}")
         self.add_named(now)
 
     def add_named(self, now: float) -> list[Channel]:

@@ -80,12 +80,8 @@ def _accuracy(read: Callable[[Accuracy], float | None]) -> Callable[[Channel], S
     )
 
 
-def _correction(channel: Channel) -> Series:
-    return (
-        _accuracy(lambda one: one.correction.at_present)(channel)
-        if channel.stream.settings.lab.correct
-        else ()
-    )
+def _correction(m: _Served) -> Series:
+    return (({"response": r}, m.monitor.upkeep.shift_at_present(r)) for r in m.monitor.model.responses)
 
 
 def _idle_seconds(channel: Channel) -> Series:
@@ -144,6 +140,12 @@ STREAM_FAMILIES: dict[Family, Callable[[Channel], Series]] = {
     _gauge("lab_rmsep", "The root mean square error against recent lab values."): _accuracy(
         lambda a: a.figures.rmsep
     ),
+    _gauge("lab_last_value_rmsep", "The same error, had the last lab value been repeated."): _accuracy(
+        lambda a: a.figures.last_lab_rmsep
+    ),
+    _gauge("lab_beats_last_value", "0 while the last lab value predicts as well as the model."): _accuracy(
+        lambda a: a.figures.beats_last_lab
+    ),
     _gauge("lab_bias", "The mean error against recent lab values."): _accuracy(lambda a: a.figures.bias),
     _gauge("lab_coverage_ratio", "The share of recent lab values inside their interval."): _accuracy(
         lambda a: a.figures.coverage
@@ -151,7 +153,7 @@ STREAM_FAMILIES: dict[Family, Callable[[Channel], Series]] = {
     _gauge("lab_window_values", "How many lab values these figures rest on."): _accuracy(
         lambda a: a.figures.values
     ),
-    _gauge("lab_correction", "The correction that lab values have led to."): _correction,
+    _gauge("lab_correction", "The correction that lab values have led to."): _per_model(_correction),
     _gauge("silent", "1 once the stream has sent nothing for its time-out."): lambda c: [
         ({}, c.stream.state.silent)
     ],

@@ -93,6 +93,11 @@ def _model(channel: Channel, monitor: Monitor, now: float) -> Json:
         ],
         "failed_sensor": monitor.alarms.latches[Watched("residual")].failed_sensor,
         "drift": [signal for signal, moved in monitor.upkeep.drifting.items() if moved],
+        "accuracy": {
+            name: one.figures._asdict() | {"beats_last_lab": one.figures.beats_last_lab}
+            for name, one in monitor.upkeep.accuracy.items()
+            if one.figures.values
+        },
         "stale": _is_stale(channel, monitor, now),
         "age": None if scored is None else max(now - scored, 0),
         "result": channel.current(model.name, now),

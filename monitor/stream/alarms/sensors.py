@@ -17,6 +17,7 @@ from monitor.model import Model
 _EQUAL_SPECTRA = 3
 """Noise never repeats in every channel, so a spectrum needs only enough to rule out a message sent twice."""
 _LEAST_GAP = 10
+SPECTRUM = "the spectrum"
 
 
 class Streak(NamedTuple):
@@ -50,7 +51,7 @@ class Sensors:
 
     def __init__(self, model: Model, least: int, state: SensorState) -> None:
         self._points = points = len(model.layout.axis)
-        self._names = model.layout.names[points:] + ["the spectrum"] * bool(points)
+        self._names = model.layout.names[points:] + [SPECTRUM] * bool(points)
         self._least = least
         self._equal_needed = np.maximum(least, 3 * model.arrays["runs"][points:])
         if points:

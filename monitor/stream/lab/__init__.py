@@ -1,1 +1,1 @@
-"""What lab values say about a model: its accuracy, drift and correction."""
+"""What lab values say about a model: its accuracy, drift, correction and adaptation."""

@@ -64,19 +64,13 @@ def take_lab_value(
                 )
             )
     for result in sample.results:
-        upkeep = upkeeps.get(result.model)
-        # What an earlier version predicted says nothing of this one.
-        if upkeep is None or upkeep.model.version != result.version:
-            continue
-        if result.late or result.idle or result.has_bad_sensor:
-            continue
-        for name, prediction in result.predictions.items():
-            known = responses[name_key(name)]
-            if known in changed and (
-                event := upkeep.lab(name, sample.key, changed[known], prediction, known in sample.lab)
-            ):
-                event.model = result.model
-                outcome.events.append(event)
+        if (upkeep := upkeeps.get(result.model)) and upkeep.teaches(result):
+            own = {
+                name: (changed[known], known in sample.lab)
+                for name in result.predictions
+                if (known := responses[name_key(name)]) in changed
+            }
+            outcome.events += upkeep.lab(own, result, sample, history) if own else ()
     return outcome, replace(sample, lab=sample.lab | changed) if changed else None
 
 

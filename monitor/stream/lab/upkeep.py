@@ -1,14 +1,20 @@
 """Whether one model is still right on one stream: its accuracy against the lab, its drift, its correction."""
 
+from collections.abc import Mapping
 from typing import cast
 
+import numpy as np
 from msgspec import UNSET, Struct, field
 
+from monitor.core.types import Array
 from monitor.messages.events import Event, Signal
 from monitor.messages.result_columns import ResultColumns, nullable
-from monitor.messages.results import Prediction
+from monitor.messages.results import Result
+from monitor.messages.scored import History, Scored
 from monitor.model import Model
+from monitor.stream.alarms.sensors import SPECTRUM
 from monitor.stream.lab.accuracy import Accuracy, Pair
+from monitor.stream.lab.adaptation import Adaptation, Learnt, Lesson, recalled
 from monitor.stream.lab.drift import LAB, SIGNAL, Drift
 from monitor.stream.settings import StreamSettings
 
@@ -32,7 +38,19 @@ class Upkeep:
                 model.responses, model.arrays["error"].tolist(), *model.ranges.tolist(), strict=True
             )
         }
-        self._intervals = dict(zip(model.responses, (2 * model.arrays["interval"]).tolist(), strict=True))
+        self._adaptation: Adaptation | None = None
+
+    def adapt(self, saved: Learnt | None) -> Learnt:
+        """Turns adaptation on, and gives the state that it works on. Another version's errors teach nothing."""
+        learnt = saved if saved and saved.version == self.model.version else Learnt(self.model.version)
+        self._adaptation = Adaptation(self.model, learnt)
+        return learnt
+
+    def shift_at_present(self, name: str) -> float | None:
+        """What is added to the model's value, at the level of the newest lab values."""
+        if self._adaptation:
+            return self._adaptation.at_present[name]
+        return self.accuracy[name].correction.at_present if self._settings.lab.correct else None
 
     def _drift(self, key: str) -> Drift:
         return self.state.drift.setdefault(key, Drift())
@@ -42,9 +60,22 @@ class Upkeep:
         active = {key.partition(" ")[0] for key, drift in self.state.drift.items() if drift.active}
         return {"lab": "lab" in active, "q": "q" in active, "y_orthogonal": "y_orthogonal" in active}
 
-    def correct(self, results: ResultColumns, own: range) -> None:
+    def correct(self, results: ResultColumns, scaled: Array, own: range) -> None:
+        """`scaled` has the preprocessed rows, without any failed sensor."""
         scores, rows = results.scores, slice(own.start, own.stop)
         results.raw.update(zip(own, nullable(scores.predictions[rows]), strict=True))
+        if self._adaptation:
+            values = scores.predictions[rows]
+            half = (scores.high[rows] - values) * self._adaptation.widening
+            if results.failed_sensor:
+                failed = ~np.isnan(results.reconstructed[rows])
+                np.copyto(values, results.reconstructed[rows], where=failed)
+            values += self._adaptation.shift(scaled[rows])
+            np.subtract(values, half, scores.low[rows])
+            np.add(values, half, scores.high[rows])
+            if results.failed_sensor:
+                np.copyto(results.reconstructed[rows], values, where=failed)
+            return
         for j, accuracy in enumerate(self.accuracy.values()):
             shift = accuracy.correction(scores.predictions[rows, j])
             for column in scores.predictions, scores.low, scores.high:
@@ -66,19 +97,48 @@ class Upkeep:
             events += [(rows[i], _event("y_orthogonal", name, drift)) for i in drift.changes(SIGNAL, values)]
         return events
 
-    def lab(self, name: str, key: int, lab: float, prediction: Prediction, amended: bool) -> Event | None:
-        """Takes a lab value in. It may start or end a drift."""
-        value, low, high = prediction.value, prediction.low, prediction.high
-        if value is None or low is None or high is None:
-            return None
-        raw = prediction.raw if isinstance(prediction.raw, float) else value
-        accuracy, at_centre = self.accuracy[name], self._intervals[name]
-        # Away from the centre, or with gaps, errors grow as the interval does.
-        deviation = at_centre and accuracy.deviation * (high - low) / at_centre
-        surprises = [deviation and (raw - lab) / deviation]
-        accuracy.add(Pair(key, lab, raw, value, low <= lab <= high, surprises[0]))
-        if not self._settings.drift:
-            return None
+    def teaches(self, result: Result) -> bool:
+        """Whether a lab value for this result says anything of the model."""
+        if result.version != self.model.version or result.late or result.idle or result.scores is None:
+            return False
+        if not self._adaptation:
+            return not result.has_bad_sensor
+        # A sensor may be out for months, and it is then that the lab is needed most.
+        return not (result.saturated or result.flat or SPECTRUM in (result.frozen or ()))
+
+    def lab(
+        self, values: Mapping[str, tuple[float, bool]], result: Result, sample: Scored, history: History
+    ) -> list[Event]:
+        """Takes one sample's lab values in: by response, each with whether it amends another.
+
+        They may start or end a drift.
+        """
+        model, again, events = self.model, None, []
+        if self._adaptation:
+            again = recalled(model, history.leading_to(sample, model.name, model.scorer.chain.lags), result)
+        for name, (lab, amended) in values.items():
+            published, j = result.predictions[name], model.responses.index(name)
+            value, low, high = published.value, published.low, published.high
+            if value is None or low is None or high is None:
+                continue
+            raw = published.raw if isinstance(published.raw, float) else value
+            half, covered = (high - low) / 2, low <= lab <= high
+            if self._adaptation and again:
+                raw, half = again.raw[j], again.half_widths[j]
+                lesson = Lesson(sample.key, lab, raw, None if result.failed_sensor else covered)
+                self._adaptation.learn(name, lesson, again.scaled)
+            accuracy, at_centre = self.accuracy[name], float(model.arrays["interval"][j])
+            # Away from the centre, or with gaps, errors grow as the interval does.
+            deviation = at_centre and accuracy.deviation * half / at_centre
+            surprise = deviation and (raw - lab) / deviation
+            accuracy.add(Pair(sample.key, lab, raw, value, covered, surprise, history.newest_key()))
+            if self._settings.drift and (event := self._lab_drift(name, surprise, amended)):
+                event.model = model.name
+                events.append(event)
+        return events
+
+    def _lab_drift(self, name: str, surprise: float, amended: bool) -> Event | None:
+        accuracy, surprises = self.accuracy[name], [surprise]
         drift = self._drift(f"lab {name}")
         was = drift.active
         if amended:  # The test cannot forget one value, so it takes the recent ones anew.
@@ -88,7 +148,7 @@ class Upkeep:
         if drift.active == was:
             return None
         recent = sorted(pair.raw - pair.lab for pair in accuracy.pairs[-5:])
-        return _event("lab", name, drift, recent[len(recent) // 2], self._settings.lab.correct)
+        return _event("lab", name, drift, recent[len(recent) // 2], self._settings.lab.corrects)
 
 
 def unwatched(key: str) -> Event:

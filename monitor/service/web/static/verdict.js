@@ -2,7 +2,7 @@
 
 import { byId, element, fill } from "./dom.js";
 import { findings, losses } from "./findings.js";
-import { age, moment } from "./format.js";
+import { age, counted, figure, moment } from "./format.js";
 import { reading } from "./reading.js";
 import { badge, sign, STATES } from "./states.js";
 
@@ -29,12 +29,24 @@ export function drawVerdict(stream) {
   document.title = `${STATES[stream.state].word} · ${stream.name} · plsmon`;
 }
 
+/** Beside what one would get without a model. */
+function accuracy(found) {
+  if (!found) return null;
+  const { values, rmsep, last_lab_rmsep, beats_last_lab } = found;
+  return element(
+    "p.note.accuracy",
+    `Error ${figure(rmsep, 3)} (RMSEP, ${counted(values, "lab value")})`,
+    last_lab_rmsep !== null && ` · repeating the last lab value: ${figure(last_lab_rmsep, 3)}`,
+    beats_last_lab === false && [element("br"), element("b", "The model is not beating the last lab value.")],
+  );
+}
+
 function latest(model) {
   const { result } = model;
   const arrived = model.age !== null && ["received ", element("span.age", age(model.age)), " ago"];
   return element(
     "div",
-    model.responses.map((response) => reading(response, result)),
+    model.responses.map((response) => [reading(response, result), accuracy(model.accuracy[response])]),
     element("p.note", result ? `Sample of ${moment(result.time)}, ` : arrived && "Last ", arrived),
   );
 }
