@@ -86,7 +86,7 @@ def test_bad_arguments_write_nothing(tmp_path):
     write_table(tmp_path / "data.csv", {"level": [1, 2, 4], "a": [2, 3, 1]})
     for arguments, message in (
         (["meltr", "plant"], "there are fermentation and melter"),
-        (["plant", "--data", "data.csv"], "both --data FILE and --y NAME"),
+        (["plant", "--y", "level"], "give --data FILE"),
         (["plant", "--data", "data.csv", "--y", "levl"], "did you mean 'level'"),
     ):
         assert message in plsmon("init", *arguments, cwd=tmp_path, status=2).stderr
