@@ -82,6 +82,8 @@ def read_dataset(recipe: Recipe, folder: Path, table: Table | None = None) -> Da
         raise InputError("lags and D² need consecutive rows, and average under pair leaves only the means")
     options = data.relative_to(folder).naming(data.named())
     table = read_table(folder / data.file, options) if table is None else table
+    if data.pair and not table.joined:
+        raise InputError("pair has no use without references, or two sheets")
     # What settles the calibration file holds for the test file; spectra on the side have no ids or references.
     plain = options.model_copy(
         update=dict.fromkeys(["references", "id_column", "time_column", "sheets", "every"])

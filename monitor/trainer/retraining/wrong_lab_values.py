@@ -56,6 +56,7 @@ def _distances(recipe: Recipe, data: Dataset, cases: list[Case]) -> Array:
     rows, depth = places[held.rows], len(cases[0].window)
     by_row = np.zeros(whole.y.shape)
     by_row[rows] = held.predictions - whole.y[rows]
+    rows = rows[~np.isnan(by_row[rows]).any(axis=1)]
     errors, streams = by_row[len(data.x) + depth - 1 :: depth], np.array([case.stream for case in cases])
     local = np.zeros_like(errors)
     for stream in set(streams):
