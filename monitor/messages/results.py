@@ -10,6 +10,8 @@ from monitor.model.causes import Contribution
 
 CheckName = Literal["t2", "q", "d2"]
 CHECKS: tuple[CheckName, ...] = get_args(CheckName)
+SPECTRUM = "the spectrum"
+"""Stands for all wavelengths among the frozen variables."""
 
 
 class Check(Struct, omit_defaults=True, gc=False):

@@ -12,12 +12,12 @@ from msgspec import Struct, field
 from monitor.core.types import Array, Mask
 from monitor.messages.events import AlarmKind
 from monitor.messages.result_columns import nullable
+from monitor.messages.results import SPECTRUM
 from monitor.model import Model
 
 _EQUAL_SPECTRA = 3
 """Noise never repeats in every channel, so a spectrum needs only enough to rule out a message sent twice."""
 _LEAST_GAP = 10
-SPECTRUM = "the spectrum"
 
 
 class Streak(NamedTuple):

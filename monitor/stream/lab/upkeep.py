@@ -9,10 +9,9 @@ from msgspec import UNSET, Struct, field
 from monitor.core.types import Array
 from monitor.messages.events import Event, Signal
 from monitor.messages.result_columns import ResultColumns, nullable
-from monitor.messages.results import Result
+from monitor.messages.results import SPECTRUM, Result
 from monitor.messages.scored import History, Scored
 from monitor.model import Model
-from monitor.stream.alarms.sensors import SPECTRUM
 from monitor.stream.lab.accuracy import Accuracy, Pair
 from monitor.stream.lab.adaptation import Adaptation, Learnt, Lesson, recalled
 from monitor.stream.lab.drift import LAB, SIGNAL, Drift
