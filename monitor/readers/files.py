@@ -18,8 +18,8 @@ from monitor.readers.formats.known import FORMATS, INSTRUMENTS, Tabular
 from monitor.readers.joining.join import join
 from monitor.readers.limits import check_size
 from monitor.readers.table import Column, ReadOptions, Table
-from monitor.readers.tables.columns import to_table
 from monitor.readers.tables.grid import Grid
+from monitor.readers.tables.to_table import to_table
 
 _DEFAULTS = ReadOptions()
 

@@ -13,9 +13,9 @@ from monitor.readers.joining.join import UnrelatedError, join
 from monitor.readers.limits import check_size
 from monitor.readers.table import ReadOptions, Table, setting
 from monitor.readers.tables.cells import decimal_mark, number_text, quoted
-from monitor.readers.tables.columns import to_table
 from monitor.readers.tables.grid import Cells, Collector, Grid
 from monitor.readers.tables.orientation import grid_of_columns, layout_of_rows
+from monitor.readers.tables.to_table import to_table
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook

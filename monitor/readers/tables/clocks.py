@@ -42,6 +42,8 @@ class Clock:
     """Several, where the parts of a time stand apart."""
     instants: Instants
     reason: str
+    serves: Sequence[int] = ()
+    """The columns that it dates, where each tag has a clock of its own."""
 
 
 def time_columns(grid: Grid, columns: list[int], options: ReadOptions) -> dict[int, str]:

@@ -32,13 +32,13 @@ class Readings:
     batches: Index | None = None
 
 
-def good_rows(grid: Grid, column: int, options: ReadOptions) -> Mask:
+def good_rows(grid: Grid, column: int, options: ReadOptions, strictly: bool = True) -> Mask:
     """By a column of qualities. What 0 means depends on the system, so it is not guessed."""
     cells, name = grid.as_coded(column), grid.names[column]
     words = cells.words()
     good = np.array([is_good(word, options.good) for word in words])
     known = any(word and fine for word, fine in zip(words, good, strict=True))
-    if any(words) and not known and not options.good:
+    if strictly and any(words) and not known and not options.good:
         raise InputError(
             f"{grid.source}: column {name!r} has the qualities {quoted(words)}, and none of them surely means good; "
             + setting("good", *(int(word) if word.isdecimal() else word for word in words[:3] if word))
@@ -54,18 +54,20 @@ def good_rows(grid: Grid, column: int, options: ReadOptions) -> Mask:
 
 def own_clocks(grid: Grid, columns: list[int], times: dict[int, str], options: ReadOptions) -> list[Clock]:
     """The clocks of a table laid out as time, value, time, value. Empty if it is another kind, or they agree."""
-    if options.time_column or len(times) < 2 or columns[0] not in times:
+    if options.time_column or len(times) < 2:
         return []
+    if columns[-1] in times and columns[0] not in times and columns[0] not in grid.text:
+        columns = columns[::-1]
     starts = [k for k, i in enumerate(columns) if i in times and (k == 0 or columns[k - 1] not in times)]
     parts = [columns[a:b] for a, b in zip(starts, [*starts[1:], len(columns)], strict=True)]
     values = [[i for i in part if i not in times and not _is_quality(grid, i)] for part in parts]
     if len(parts) < 2 or not all(any(i not in grid.text or not grid.names[i] for i in own) for own in values):
         return []
     # Without `every`, a second time may as well be a remark on the row, such as when it was analysed.
-    if not options.every and len(set(map(len, parts))) > 1:
+    if not options.every and (len(set(map(len, parts))) > 1 or (starts[0] and len(parts) < 3)):
         return []
     found = [read_clock(grid, part[0], part, times, options) for part in parts]
-    clocks = [clock for clock in found if clock]
+    clocks = [replace(clock, serves=own) for clock, own in zip(found, values, strict=True) if clock]
     seconds = [clock.instants.seconds for clock in clocks]
     if len(clocks) < len(parts) or all(np.array_equal(seconds[0], one, equal_nan=True) for one in seconds):
         return []
@@ -87,31 +89,44 @@ def _is_quality(grid: Grid, column: int) -> bool:
     return column_names.names_quality(grid.names[column])
 
 
-def on_one_clock(grid: Grid, roles: dict[int, Column], clocks: list[Clock], options: ReadOptions) -> Grid:
-    """A table with a column for each tag, as `every` makes it. A tag goes by the last clock before it."""
+def bad_values(grid: Grid, roles: dict[int, Column], options: ReadOptions) -> dict[int, Mask]:
+    """Where several tags are each followed by their quality, marks those columns, and gives the bad rows by tag."""
+    named = options.variable_keys()
+    pairs = [
+        (tag, i)
+        for tag, i in pairwise(roles)
+        if roles[tag].measures and _is_quality(grid, i) and name_key(grid.names[i]) not in named
+    ]
+    # A product's quality or a pump's status is a variable like any other.
+    words = {word for _, i in pairs if len(pairs) > 1 for word in grid.as_coded(i).words()}
+    if not any(word and word.casefold() != "true" and is_good(word, options.good) for word in words):
+        return {}
+    bad = {tag: ~good_rows(grid, i, options, strictly=False) for tag, i in pairs}
+    for tag, i in pairs:
+        roles[i] = replace(
+            roles[i], role="quality", reason=f"it tells good values of {grid.names[tag]} from bad"
+        )
+    return bad
+
+
+def on_one_clock(
+    grid: Grid, roles: dict[int, Column], clocks: list[Clock], bad: dict[int, Mask], options: ReadOptions
+) -> Grid:
+    """A table with a column for each tag, as `every` makes it."""
     if not clocks:
         raise InputError(f"{grid.source}: every needs the samples' times; {setting('time_column', 'NAME')}")
-    roles, bad = dict(roles), {}
-    if len(clocks) > 1:
-        named = options.variable_keys()
-        for before, i in pairwise(list(roles)):
-            if roles[before].measures and _is_quality(grid, i) and name_key(grid.names[i]) not in named:
-                bad[before] = ~good_rows(grid, i, options)
-                roles[i] = replace(roles[i], role="quality", reason="its name says so")
-        for i in (i for clock in clocks for i in clock.columns):
-            roles[i] = Column(grid.names[i] or f"column {i + 1}", "time", "it is the clock of one tag", False)
     measured = [i for i, one in roles.items() if one.measures]
     if not measured:
         raise InputError(f"{grid.source}: no column holds numbers")
     rows, times, values = [], [], []
     for i in measured:
-        clock = next((clock for clock in reversed(clocks) if clock.columns < [i]), clocks[0])
+        clock = next((clock for clock in clocks if i in clock.serves), clocks[0])
         # An empty cell is no reading, while a word such as Bad ends the value that was held.
-        read = ~np.isnan(grid.values[:, i])
+        read = ~np.isnan(grid.values[:, i]) | bad.get(i, False)
         read[grid.cells.words[i].rows if i in grid.cells.words else []] = True
         rows.append(np.flatnonzero(read & ~np.isnan(clock.instants.seconds)))
         times.append(clock.instants.seconds[rows[-1]])
-        values.append(np.where(bad.get(i, False), np.nan, grid.values[:, i])[rows[-1]])
+        values.append(grid.values[rows[-1], i])
     batch = next((i for i, one in roles.items() if one.role == "batch"), None)
     readings = Readings(
         [grid.names[i] for i in measured],

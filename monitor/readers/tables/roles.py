@@ -18,13 +18,13 @@ _Verdict = tuple[Role, str]
 
 
 def roles_of(
-    grid: Grid, columns: list[int], clock: Clock | None, times: dict[int, str], options: ReadOptions
+    grid: Grid, columns: list[int], clocks: list[Clock], times: dict[int, str], options: ReadOptions
 ) -> dict[int, Column]:
-    """`clock` gives the samples' times, and `times` has every column that looks like a time, with the reason."""
+    """`clocks` give the samples' times, and `times` has every column that looks like a time, with the reason."""
     chosen = grid.column(columns, "id_column", options.id_column)
     spectrum = {columns[i] for i in spectral_columns([grid.names[i] for i in columns])}
     named = options.variable_keys()
-    timed = clock.columns if clock else []
+    timed = {i: clock.reason for clock in clocks for i in clock.columns}
     alone = len(columns) - len({*timed, *times}) < 2
     found: dict[int, _Verdict] = {}
     for i in columns:
@@ -33,8 +33,8 @@ def roles_of(
             found[i] = "variable", "it is named as one"
         elif i == chosen:
             found[i] = "id", "id_column names it"
-        elif clock and i in timed:
-            found[i] = "time", clock.reason
+        elif i in timed:
+            found[i] = "time", timed[i]
         elif i in times:
             found[i] = "label", f"{times[i]}, but does not give the samples' times"
         else:

@@ -140,6 +140,26 @@ def test_each_tag_may_have_its_quality(read):
     assert_array_equal(table.values, [[10, -10], [nan, -20], [30, -30]])
 
 
+def test_qualities_count_under_one_clock_too(read):
+    table = read(f"time,a,Status,b,Status\n{at(0)},1,192,2,192\n{at(1)},0,0,4,192\n")
+    assert_array_equal(table.values, [[1, 2], [nan, 4]])
+    assert read("a,pump status,b,quality\n1.5,1,2,7\n2.5,0,4,5\n").values.shape == (2, 4)
+
+
+@pytest.mark.parametrize("form", ["value first", "numbered lines"])
+def test_a_tag_keeps_its_own_clock_in_other_layouts(read, form):
+    series = own_times(0)
+    lines = [line.split(",") for line in side_by_side(series, "{0} Time,{0}").splitlines()]
+    lines = [
+        cells[::-1] if form == "value first" else [str(i or "#"), *cells] for i, cells in enumerate(lines)
+    ]
+    content = "\n".join(map(",".join, lines))
+    with pytest.raises(InputError, match="--read every="):
+        read(content)
+    table = read(content, every=30, max_age=100)
+    assert_array_equal(table.values, by_pandas(series, 30, 100)[table.names])
+
+
 def test_the_quick_path_agrees_with_the_general_one(read, monkeypatch):
     rng = np.random.default_rng(0)
     readings = [(t, tag, rng.normal()) for t in range(200) for tag in "abc"]

@@ -12,7 +12,7 @@ from monitor.readers.tables.clocks import Clock, find_clock, time_columns
 from monitor.readers.tables.contents import read_words
 from monitor.readers.tables.dates import Instants
 from monitor.readers.tables.grid import Grid
-from monitor.readers.tables.historian import on_one_clock, own_clocks
+from monitor.readers.tables.historian import bad_values, on_one_clock, own_clocks
 from monitor.readers.tables.long_tables import pivoted
 from monitor.readers.tables.roles import roles_of
 from monitor.readers.tables.summaries import drop_summaries
@@ -32,18 +32,20 @@ def to_table(grid: Grid, options: ReadOptions) -> Table:
         clocks = clocks or list(filter(None, [find_clock(grid, columns, times, options)]))
     else:
         times, clocks = {}, [Clock([], Instants(grid.times), "")]
-    clock = clocks[0] if clocks else None
-    roles = roles_of(grid, columns, clock, times, options)
-    text = {i: grid.as_text(i) for i, one in roles.items() if not one.measures and one.role != "time"}
+    roles = roles_of(grid, columns, clocks, times, options)
+    bad = bad_values(grid, roles, options) if grid.times is None else {}
+    text = {i: grid.as_text(i) for i, one in roles.items() if one.role in ("id", "batch", "label", "text")}
     roles = _named(grid, roles, text)
     measured = [i for i, one in roles.items() if one.measures]
     read_words(grid, measured)
+    for i, rows in bad.items():
+        grid.values[rows, i] = np.nan
     if grid.faults:
         more = f" (and {len(grid.faults) - 1} more)" if len(grid.faults) > 1 else ""
         grid.warnings.append(f"{grid.source}: {next(iter(grid.faults.values()))}, so it is not read{more}")
     grid.values[list(grid.faults)] = np.nan
     if options.every:
-        return _of_assembled(on_one_clock(grid, roles, clocks, options), options)
+        return _of_assembled(on_one_clock(grid, roles, clocks, bad, options), options)
     for code in options.missing:
         grid.values[grid.values == code] = np.nan
     counted = set(grid.counted)
@@ -53,7 +55,7 @@ def to_table(grid: Grid, options: ReadOptions) -> Table:
         _compact(grid.values, measured),
         {grid.names[i]: text[i] for i in roles if i in text},
         next((text[i] for i, one in roles.items() if one.role == "id"), None),
-        clock.instants.seconds if clock else None,
+        clocks[0].instants.seconds if clocks else None,
         grid.faults,
         grid.warnings,
         [grid.names[i] for i in measured if grid.names[i] in counted],
@@ -71,7 +73,7 @@ def _named(grid: Grid, roles: dict[int, Column], text: dict[int, list[str]]) -> 
     by_name: dict[str | float, list[int]] = {}
     for i, column in roles.items():
         grid.names[i] = column.name
-        if column.role != "time":
+        if column.role not in ("time", "quality"):
             by_name.setdefault(name_key(column.name), []).append(i)
     copies, renamed = set(), []
     for first, *others in (found for found in by_name.values() if len(found) > 1):
