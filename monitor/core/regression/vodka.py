@@ -29,7 +29,11 @@ class Vodka(Method):
     components: int | None = None
     """If set, the interferents are analyte-free samples, and this many of their components are used."""
     unlabelled: Array | None = None
-    """Spectra that join X in the metric."""
+    """Spectra U that join X, both in the metric and in the X'X of the loop.
+
+    The paper suggests them for the metric alone. The loadings then stay in the row space of X, and with fewer rows
+    than channels U (X'X + U'U)⁺ X' = 0: every spectrum like those of U would be predicted as the mean.
+    """
 
     @property
     def rotatable(self) -> bool:  # type: ignore[override]
@@ -63,10 +67,8 @@ class Vodka(Method):
         return net
 
     def projection(self, x: Array, y: Array, count: int) -> Array:
-        # In the coordinates S⁻¹V' the metric is the identity, and X'X becomes `product` (L without unlabelled).
+        # In the coordinates S⁻¹V' the metric is the identity, and X'X is S².
         _, s, v = canonical(x if self.unlabelled is None else np.vstack([x, self.unlabelled]))
-        rotated = x @ v
-        product = (rotated / s).T @ (rotated * s)
         rho = self._orientation(x, y) @ v / s
         count = min(count, len(s) if self.unlabelled is None else len(canonical(x)[1]))
-        return unit_columns((v / s) @ one_response(lambda rest: rest @ product.T, rho[None], count)[0].T)
+        return unit_columns((v / s) @ one_response(lambda rest: rest * s**2, rho[None], count)[0].T)

@@ -91,12 +91,12 @@ def test_cpr_runs_from_least_squares_to_pcr(responses):
     close(b(Continuum([20]), x, y, 5), b(Pcr(), x, y, 5), 1e-6)
 
 
-def vodka_by_the_paper(x, y, r, count, metric_rows):
+def vodka_by_the_paper(x, y, r, count, pooled):
     """The loop of section 2 with its metric, scores by equation A.6, and y regressed on them."""
-    metric, P = np.linalg.pinv(metric_rows.T @ metric_rows, 1e-12), np.zeros((x.shape[1], 0))
+    metric, P = np.linalg.pinv(pooled.T @ pooled, 1e-12), np.zeros((x.shape[1], 0))
     for _ in range(count):
         away = np.eye(len(r)) - P @ P.T @ metric
-        p = away @ x.T @ x @ away @ r
+        p = away @ pooled.T @ pooled @ away @ r
         P = np.column_stack([P, p / np.sqrt(p @ metric @ p)])
     weights = metric @ P @ np.linalg.inv(P.T @ metric @ P)
     return weights @ np.linalg.lstsq(x @ weights, y)[0]
@@ -112,6 +112,15 @@ def test_vodka_equals_the_loop_of_the_paper(problem):
     more = random.normal(size=(80, x.shape[1]))
     expected = vodka_by_the_paper(x, y, x.T @ y[:, 0], count, np.vstack([x, more]))
     close(b(Vodka("y", unlabelled=more), x, y, count), expected, 1e-6)
+
+
+def test_vodka_predicts_its_unlabelled_spectra_where_channels_outnumber_the_rows():
+    random = np.random.default_rng(2)
+    amounts = random.normal(size=(40, 3))
+    amounts -= amounts[:30].mean(axis=0)
+    x, y = amounts @ random.normal(size=(3, 200)) + 0.01 * random.normal(size=(40, 200)), amounts[:, :1]
+    x -= x[:30].mean(axis=0)
+    assert np.abs(x[30:] @ b(Vodka("y", unlabelled=x[30:]), x[:30], y[:30], 3) - y[30:]).max() < 0.01
 
 
 @pytest.mark.parametrize("step", FILTERS)
