@@ -21,6 +21,7 @@ from monitor.cli.schema import schema
 from monitor.cli.score import score
 from monitor.cli.serve import serve
 from monitor.cli.train import train
+from monitor.cli.transfer import transfer
 from monitor.core.errors import InputError
 
 COMMANDS_BY_PURPOSE: dict[str, list[Callable[..., None]]] = {
@@ -28,7 +29,7 @@ COMMANDS_BY_PURPOSE: dict[str, list[Callable[..., None]]] = {
     "Calibrate and test a model": [train, inspect, score, baseline],
     "Connect your data": [listen, bridge, replay, schema],
     "Run the service": [serve, export, backup],
-    "Keep a model right": [retrain, promote, rollback, history],
+    "Keep a model right": [retrain, transfer, promote, rollback, history],
 }
 
 app = typer.Typer(

@@ -14,6 +14,7 @@ from monitor.core.errors import listed
 
 if TYPE_CHECKING:
     from monitor.model import Model
+    from monitor.model.manifest import Transferred
 
 _CHECKS = {"t2": "T²", "q": "Q", "d2": "D²"}
 _MOST_FAULTS = 60
@@ -44,7 +45,9 @@ def inspect(
         print_json(facts(loaded))
         return
     print(describe(loaded))
-    for warning in loaded.manifest.validation.warnings + (loaded.manifest.baseline or {}).get("warnings", []):
+    manifest = loaded.manifest
+    warnings = manifest.validation.warnings + (manifest.baseline or {}).get("warnings", [])
+    for warning in warnings + (manifest.transferred.warnings if manifest.transferred else []):
         print(f"Warning     {warning}")
 
 
@@ -72,6 +75,7 @@ def _inspect_data(file: Path, read: list[str] | None, as_json: bool) -> None:
 
 
 def facts(model: "Model") -> dict[str, Any]:
+    from monitor.core.preprocessing.steps import as_toml
     from monitor.model.detectable import detectable
     from monitor.model.summary import plain
     from monitor.model.verdict import verdict_of
@@ -80,12 +84,16 @@ def facts(model: "Model") -> dict[str, Any]:
     limits = {check: limit.value for check, limit in model.manifest.limits.items() if check in _CHECKS}
     summary = manifest.pop("validation")
     judged = plain({"verdict": verdict_of(model.manifest), "detectable": detectable(model)})
+    if model.manifest.validation.search:
+        summary["preprocess"] = as_toml(model.manifest.steps)
     return {"version": model.version, **manifest, "limits": limits, **summary, **judged}
 
 
 def describe(model: "Model") -> str:
+    from monitor.core.preprocessing.steps import as_toml
+
     manifest, found = model.manifest, model.manifest.validation
-    names = model.variables
+    names = model.sent_as or model.variables
     takes = listed(names) if len(names) < 7 else f"{names[0]}, {names[1]} ... {names[-1]}"
     used = len(model.layout.names)
     power = f", power {found.power:g}" if found.power is not None else ""
@@ -95,7 +103,10 @@ def describe(model: "Model") -> str:
             "Method",
             f"{found.description}{power}; {model.components} component{'s' * (model.components > 1)}",
         ),
-        ("Takes", f"{len(names)} values: {takes}" + f" (uses {used})" * (used < len(names))),
+        (
+            "Takes",
+            f"{len(names)} values: {takes}" + f" (uses {used})" * (used < len(names) and not model.sent_as),
+        ),
         ("Made from", f"{manifest.rows} rows, validated in {found.splits} {found.scheme} splits"),
     ]
     if retrained := manifest.retrained:
@@ -111,7 +122,25 @@ def describe(model: "Model") -> str:
         errors = ", ".join(f"{error:.4g}" for error in candidate.rmsecv.values())
         text = f"RMSECV {errors} with {candidate.components} components: {candidate.description}"
         lines.append(("Chosen" if candidate.chosen else "Also tried", text))
-    return f"{_labelled(lines)}\n{describe_limits(model)}"
+    if found.search:
+        keep = f"{len(found.search)} chains and ranges. To keep the best without a search, write:"
+        lines.append(("Searched", f"{keep}\n{as_toml(manifest.steps)}"))
+    moved = [describe_transfer(manifest.transferred)] if manifest.transferred else []
+    return "\n".join([_labelled(lines), *moved, describe_limits(model)])
+
+
+def describe_transfer(record: "Transferred") -> str:
+    how = f"from version {record.source_version} with {record.standards} standards, by the {record.map} map"
+    lines = [("Moved", f"{how}; the limit of Q is {record.q_growth:.3g} times what it was")]
+    for name, after in record.after.items():
+        before = record.before.get(name, math.nan)
+        text = f"{name} differs from the old instrument's by {before:.4g} before, and {after:.4g} after"
+        if all(name in errors for errors in record.rmsep.values()):
+            text += "\nRMSEP {before:.4g} before, {after:.4g} after, and {source:.4g} on the old instrument".format_map(
+                {stage: errors[name] for stage, errors in record.rmsep.items()}
+            )
+        lines.append(("Left out", text))
+    return _labelled(lines)
 
 
 def describe_limits(model: "Model") -> str:

@@ -39,6 +39,25 @@ class D2(Strict):
     """The weight of the newest value in the exponential mean; 1 is no smoothing."""
 
 
+class Transferred(Strict):
+    """A move to another instrument. Its errors are root mean squares over the standards, by response."""
+
+    source_version: str
+    standards: int
+    map: str
+    before: dict[str, float]
+    """How far the new instrument's predictions were from the old one's."""
+    after: dict[str, float]
+    """The same through the map, each standard being left out of its own."""
+    rmsep: dict[str, dict[str, float]]
+    """Against the standards' reference values, if they have any: for source, before and after."""
+    q_growth: float
+    """What the limit of Q was multiplied by."""
+    sent_as: list[str] | None
+    """The new instrument's columns, if its axis is another. Values without names are taken to be these."""
+    warnings: list[str]
+
+
 class Manifest(Strict):
     format_version: int = FORMAT_VERSION
     name: ModelName
@@ -67,5 +86,6 @@ class Manifest(Strict):
     validation: Annotated[Summary, PlainSerializer(plain)]
     retrained: Json | None = None
     """The version that this one was retrained from, and how many lab values it was fitted to."""
+    transferred: Transferred | None = None
     carried: Json = Field(default_factory=dict)
     """With the arrays named carried.*, the data that retraining needs. Scoring uses none of it."""

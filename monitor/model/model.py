@@ -35,7 +35,9 @@ class Model:
         self.ranges = np.array([manifest.ranges[name] for name in self.responses]).reshape(-1, 2).T
         self._checksum = checksum
         self.scorer = Scorer(manifest, arrays)
-        self.layout = Layout(self.scorer.chain, manifest.left_out)
+        self.sent_as = manifest.transferred.sent_as if manifest.transferred else None
+        """The columns of the instrument that it was moved to, where these take the place of `variables`."""
+        self.layout = Layout(self.scorer.chain, manifest.left_out, self.sent_as)
         self.causes = Causes(manifest, self.layout, self.scorer)
         self.group: str | None = manifest.recipe["data"].get("group") if self.scorer.depth else None
         """The column at whose borders its lags stop."""

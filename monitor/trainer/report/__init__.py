@@ -14,6 +14,7 @@ from monitor.trainer.report import (
     pca,
     scores,
     screening,
+    search,
     tables,
 )
 from monitor.trainer.report.page import page
@@ -27,6 +28,7 @@ _SECTIONS = (
     screening.section,
     tables.figures,
     tables.candidates,
+    search.section,
     inputs.section,
     errors.components,
     errors.predictions,

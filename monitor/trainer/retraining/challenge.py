@@ -23,6 +23,7 @@ from monitor.trainer.retraining.stored_rows import Streams
 from monitor.trainer.retraining.summary import LabValues, Summary, WrongValue
 from monitor.trainer.retraining.wrong_lab_values import without_wrong_values
 from monitor.trainer.training import Training
+from monitor.trainer.transfer.former import data_as_present, heir
 from monitor.trainer.work import Progress, silent
 
 _LEAST_TESTED, _MOST_TESTED = 8, 30
@@ -84,6 +85,8 @@ def challenge(
     since = {id(case) for change in changes.values() for case in change.cases}
     recent = [case for case in fitted if case.stream not in changes or id(case) in since][-MOST_RECENT:]
     best = best_challenger(serving, recipe, data, fitted, recent, bool(changes), progress)
+    if best.training:
+        best = replace(best, model=heir(serving, best.model, widen=best.choice.chosen == "refit"))
     check_replaces(best.model, serving, str(recipe_file))
 
     verdict = judged(serving, best.model, tested)
@@ -130,7 +133,7 @@ def _calibration(serving: Model, recipe_file: Path | None) -> tuple[Recipe, Data
                 f"{recipe_file}: its data has other variables or responses than the model {serving.name!r}, "
                 "or has them in another order"
             )
-        return recipe, data
+        return recipe, data_as_present(serving, data)
     if not (carried := calibration_of(serving)):
         raise InputError(
             f"the model {serving.name!r} does not carry its calibration, which is larger than "

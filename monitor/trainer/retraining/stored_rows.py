@@ -12,6 +12,7 @@ from monitor.messages.results import Result
 from monitor.model import Model
 from monitor.model.layout import Layout, Mismatch
 from monitor.store.reader import StoredSample, StoreReader
+from monitor.trainer.transfer.former import whole_as_present
 
 LOOK_BACK = 10
 """A failed sensor is not named on every sample, so this many before one are looked at as well."""
@@ -24,7 +25,10 @@ class Reading:
 
     def __init__(self, model: Model) -> None:
         self._model, self._uncropped = model, Chain(model.variables, [])
-        self._layout = Layout(self._uncropped, {})
+        try:
+            self._layout = Layout(self._uncropped, {}, model.sent_as)
+        except Mismatch:  # The instrument that it was moved to covers no more than its crop.
+            self._layout = Layout(self._uncropped, {})
 
     def result(self, stored: StoredSample) -> Result | None:
         """None also while the plant stood still, which makes the sample a break."""
@@ -48,7 +52,7 @@ class Reading:
                 row[model.scorer.chain.take] = model.readings(sample.values[None], model.layout.plan(*form))[
                     0
                 ][0]
-        return row
+        return whole_as_present(model, row[None]).ravel()
 
     def faulty(self, stretch: Sequence[StoredSample]) -> Mask:
         """Which of these consecutive samples had a failed or frozen sensor, or closely followed two that had."""
