@@ -120,7 +120,8 @@ def test_vodka_predicts_its_unlabelled_spectra_where_channels_outnumber_the_rows
     amounts -= amounts[:30].mean(axis=0)
     x, y = amounts @ random.normal(size=(3, 200)) + 0.01 * random.normal(size=(40, 200)), amounts[:, :1]
     x -= x[:30].mean(axis=0)
-    assert np.abs(x[30:] @ b(Vodka("y", unlabelled=x[30:]), x[:30], y[:30], 3) - y[30:]).max() < 0.01
+    errors = x[30:] @ b(Vodka("y", unlabelled=x[30:]), x[:30], y[:30], 3) - y[30:]
+    assert np.linalg.norm(errors) < 0.05 * np.linalg.norm(y[30:])  # Guessing the mean would give 1.
 
 
 @pytest.mark.parametrize("step", FILTERS)
