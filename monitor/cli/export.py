@@ -4,7 +4,7 @@ import sys
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
 
@@ -22,6 +22,10 @@ def export(
     results: Annotated[
         bool, typer.Option("--results", help="Their results instead, as lines of JSON.")
     ] = False,
+    events: Annotated[
+        bool,
+        typer.Option("--events", help="Its events instead, with who acknowledged or shelved each alarm."),
+    ] = False,
 ) -> None:
     """Write a stream's samples and lab values as CSV for the trainer. The service may be running."""
     from monitor.cli.overwriting import check_outputs
@@ -29,9 +33,12 @@ def export(
     from monitor.configuration.settings import load_config
     from monitor.core.times import EARLIEST, LATEST
     from monitor.messages.encoding import encode
+    from monitor.store.event_csv import write_events
     from monitor.store.export import Export, merged
     from monitor.store.reader import StoreReader
 
+    if events and (results or with_lab):
+        raise InputError("--events goes with neither --results nor --with-lab")
     config = load_config(store) if store.suffix == ".toml" else None
     paths = stores(config) if config else [store]
     start, end = _time("--since", since, EARLIEST), _time("--until", until, LATEST)
@@ -39,6 +46,10 @@ def export(
     with ExitStack() as stack:
         readers = [stack.enter_context(StoreReader(path)) for path in paths]
         name = _chosen(store, stream, sorted({name for reader in readers for name in reader.streams()}))
+        if events:
+            found = [event for reader in readers for event in reader.events(name, None, start, end)]
+            write_events(_opened(stack, output), found)
+            return
         parts = [partial(one.samples, name, since=start, until=end, with_lab=with_lab) for one in readers]
         if not (parts := [part for part in parts if next(part(newest=1), None)]):
             raise InputError(
@@ -46,12 +57,16 @@ def export(
             )
         samples = merged(parts)
         history = None if results else Export(samples, variables_read(config, name) if config else None)
-        file = stack.enter_context(output.open("w", encoding="utf-8", newline="")) if output else sys.stdout
+        file = _opened(stack, output)
         if history:
             warn(history.warnings)
             history.write(file)
         else:
             file.writelines(f"{encode(result).decode()}\n" for one in samples() for result in one.results)
+
+
+def _opened(stack: ExitStack, output: Path | None) -> TextIO:
+    return stack.enter_context(output.open("w", encoding="utf-8", newline="")) if output else sys.stdout
 
 
 def _chosen(path: Path, stream: str | None, names: list[str]) -> str:

@@ -32,7 +32,17 @@ Listen = Annotated[str, AfterValidator(_host_and_port)]
 class HttpSettings(Strict):
     listen: Listen = "127.0.0.1:9741"
     token: SecretStr | None = Field(default=None, min_length=1)
-    """Guards everything but the health routes."""
+    """Guards everything but the health routes. It allows no change."""
+    operator_token: SecretStr | None = Field(default=None, min_length=1)
+    """Allows acknowledging, shelving and entering lab values. Without it nothing can be changed."""
+
+    @model_validator(mode="after")
+    def _two_tokens(self) -> Self:
+        if self.operator_token and self.operator_token == self.token:
+            raise ValueError("operator_token must differ from token, which is for those who only read")
+        if self.operator_token and not re.fullmatch(r"[!-~]+", self.operator_token.get_secret_value()):
+            raise ValueError("operator_token goes in a header, so it can have only ASCII signs and no space")
+        return self
 
     @property
     def address(self) -> tuple[str, int]:

@@ -40,7 +40,7 @@ def guarded_app(
 
     app = web.Application()
     if settings.token:
-        app.middlewares.append(_guard(settings.token))
+        app.middlewares.append(_guard([one for one in (settings.token, settings.operator_token) if one]))
     elif is_loopback(settings.address[0]):
         app.middlewares.append(loopback_only)
     app.add_routes([web.get("/-/healthy", healthy), web.get("/-/ready", ready), web.get("/metrics", scrape)])
@@ -80,17 +80,20 @@ def _not_about_a_bad_request(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
 
 
-def _guard(token: SecretStr) -> Middleware:
-    expected = token.get_secret_value().encode()
+def _guard(tokens: list[SecretStr]) -> Middleware:
+    """Whoever may change things may also read. Each route that changes something has a guard of its own."""
+    expected = [token.get_secret_value().encode() for token in tokens]
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-        if request.path in _OPEN or hmac.compare_digest(_offered(request), expected):
+        if request.path in _OPEN or any(hmac.compare_digest(_offered(request), one) for one in expected):
             return await handler(request)
+        # To a change, the browser's own dialog would give a password that cannot allow it.
+        challenge = "Bearer" if request.method == "POST" else 'Basic realm="plsmon", charset="UTF-8"'
         return web.Response(
             status=401,
             text="give the token as a bearer token, or as the password with any user name\n",
-            headers={"WWW-Authenticate": 'Basic realm="plsmon", charset="UTF-8"'},
+            headers={"WWW-Authenticate": challenge},
         )
 
     return guard

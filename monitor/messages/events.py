@@ -11,6 +11,8 @@ ALARM_KINDS: tuple[AlarmKind, ...] = get_args(AlarmKind)
 WARNINGS: tuple[AlarmKind, ...] = ("y_orthogonal", "missing")
 """The kinds that do not put the product or the prediction in doubt."""
 Signal = Literal["lab", "q", "y_orthogonal"]
+Action = Literal["alarm_acknowledged", "alarm_shelved", "alarm_unshelved"]
+ACTIONS: tuple[Action, ...] = get_args(Action)
 
 
 class Event(Struct, kw_only=True):
@@ -24,6 +26,7 @@ class Event(Struct, kw_only=True):
     event: Literal[
         "alarm_raised", "alarm_cleared", "silent", "resumed", "drift", "drift_ended", "model_changed",
         "lab_repeated", "lab_amended", "clock_reset", "idle", "running", "late_readings", "rows_skipped",
+        "alarm_acknowledged", "alarm_shelved", "alarm_unshelved",
     ]  # fmt: skip
     kind: AlarmKind | UnsetType = UNSET
     severity: Literal["alarm", "warning"] | UnsetType = UNSET
@@ -40,3 +43,8 @@ class Event(Struct, kw_only=True):
     message: str
     """In plain words."""
     response: str | UnsetType = UNSET
+    by: str | UnsetType = UNSET
+    """Who acknowledged or shelved the alarm."""
+    comment: str | UnsetType = UNSET
+    until: str | UnsetType = UNSET
+    """When the alarm returns from the shelf."""

@@ -83,7 +83,7 @@ class Service:
             stack.callback(pipeline.close)
             self.reloader = Reloader(self.plan, self._read_config, pipeline.adopt)
             metrics = Metrics(pipeline, self.status, self.reloader)
-            view = View(pipeline.engine.channels, self.status, metrics, store.path)
+            view = View(pipeline.engine.channels, self.status, metrics, store, pipeline.requests)
             app = make_app(view, config.http)
             self.http_url = await stack.enter_async_context(listening(app, config.http, spare_ports))
             log.info("serving HTTP at %s", self.http_url)

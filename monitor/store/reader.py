@@ -1,7 +1,7 @@
 """Reading a store, whether or not its service is running."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from monitor.core.errors import InputError
-from monitor.core.times import EARLIEST, LATEST
+from monitor.core.times import EARLIEST, LATEST, format_time
 from monitor.core.types import Json
 from monitor.messages.records import Sample
 from monitor.messages.results import Result
@@ -91,6 +91,12 @@ class StoreReader:
     def sample(self, stream: str, key: int) -> StoredSample | None:
         return next(stored_samples(self._rows(BY_KEY, stream, key)), None)
 
+    def by_keys(self, stream: str, keys: Collection[int]) -> Iterator[StoredSample]:
+        """In order of time."""
+        where = "key IN (SELECT value FROM json_each(?)) ORDER BY time, key"
+        query = _SAMPLES.format(index="NOT INDEXED", where=where)
+        return stored_samples(self._rows(query, stream, str(sorted(keys))))
+
     def ending_with(self, stream: str, last: StoredSample, count: int) -> list[StoredSample]:
         """Up to this many consecutive samples, oldest first. They stop where retention has left holes."""
         where = "(time, key) <= (?, ?) AND key <= ? ORDER BY time DESC, key DESC LIMIT ?"
@@ -107,10 +113,15 @@ class StoreReader:
         """Where each stream that is served gets its samples."""
         return dict(self._rows("SELECT name, topic FROM streams"))
 
-    def events(self, stream: str, newest: int | None = None) -> list[Json]:
-        """As they were published, oldest first."""
-        query = "SELECT body FROM events WHERE stream = ? ORDER BY key DESC LIMIT ?"
-        rows = self._rows(query, stream, -1 if newest is None else max(newest, 0))
+    def events(
+        self, stream: str, newest: int | None = None, since: float = EARLIEST, until: float = LATEST
+    ) -> list[Json]:
+        """As they were published, oldest first. The period goes by each one's own time, to the millisecond."""
+        time = "julianday(json_extract(CAST(body AS TEXT), '$.time'))"
+        within = f"coalesce({time} >= julianday(?) AND {time} < julianday(?), true)"
+        query = f"SELECT body FROM events WHERE stream = ? AND {within} ORDER BY key DESC LIMIT ?"
+        most = -1 if newest is None else max(newest, 0)
+        rows = self._rows(query, stream, format_time(since), format_time(until), most)
         return [msgspec.json.decode(row[0]) for row in reversed(rows)]
 
     def _rows(self, query: str, *parameters: object) -> list[Any]:

@@ -2,14 +2,31 @@
 
 import re
 import sqlite3
+from collections.abc import Callable
 from pathlib import Path
 
 from monitor.core.errors import InputError
 
-FORMAT = 1
-MIGRATIONS: dict[int, str] = {}
-"""For each earlier format, the SQL that makes it the next."""
+FORMAT = 2
 _APPLICATION = int.from_bytes(b"PLSM")
+
+_SINCE_FORMAT_2 = [
+    "CREATE INDEX samples_by_batch ON samples (stream, batch, time) WHERE batch IS NOT NULL",
+    """CREATE TABLE summaries (    -- see summaries.py
+        newest INTEGER PRIMARY KEY,
+        stream TEXT NOT NULL,
+        first INTEGER NOT NULL,
+        last INTEGER NOT NULL,
+        samples INTEGER NOT NULL,
+        checksum INTEGER NOT NULL,
+        body BLOB NOT NULL
+    )""",
+    "CREATE INDEX summaries_by_time ON summaries (stream, last)",
+]
+Step = str | Callable[[sqlite3.Connection], None]
+"""One SQL statement, or a function. Neither commits."""
+MIGRATIONS: dict[int, list[Step]] = {1: [*_SINCE_FORMAT_2]}
+"""For each earlier format, the steps that make it the next."""
 
 # Times that are searched are whole microseconds, which compare exactly. Bodies are JSON.
 _TABLES = f"""
@@ -46,6 +63,7 @@ CREATE INDEX labs_by_digest ON labs (stream, digest);
 CREATE TABLE streams (name TEXT PRIMARY KEY, topic TEXT NOT NULL, heard REAL NOT NULL, state BLOB NOT NULL);
 CREATE TABLE subscriptions (filter TEXT PRIMARY KEY);
 CREATE TABLE outbox (topics BLOB NOT NULL, payloads BLOB NOT NULL);  -- committed, perhaps not yet published
+{";".join(_SINCE_FORMAT_2)};
 PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {FORMAT};
 COMMIT;

@@ -15,10 +15,12 @@ from msgspec.structs import astuple
 from monitor.core.errors import InputError
 from monitor.store.backup import write_copy
 from monitor.store.files import OpenFiles, has_foreign_log, lock, remove_log
+from monitor.store.migration import migrate
 from monitor.store.outbox import HeldRows, Message, read_outbox, write_outbox
 from monitor.store.retention import note_step, prune, step_while_stopped, used_bytes
 from monitor.store.rows import Changes, Mark, SampleRow, StreamRow
-from monitor.store.schema import FORMAT, MIGRATIONS, connect, format_of
+from monitor.store.schema import connect
+from monitor.store.summaries import Summariser
 
 _log = logging.getLogger("plsmon")
 LOG_BYTES = 64 * 2**20
@@ -51,13 +53,14 @@ class Store:
                 remove_log(path)
             self.database = stack.enter_context(closing(connect(path, writing=True)))
             self.database.executescript(_SETTINGS)
-            _migrate(self.database, path)
+            migrate(self.database, path)
             self._flusher = stack.enter_context(closing(connect(path, writing=True)))
             self.last_key: int = self.database.execute(
                 "SELECT coalesce(max(seq), 0) FROM sqlite_sequence"
             ).fetchone()[0]
             self.bytes = used_bytes(self.database)
             self._page: int = self.database.execute("PRAGMA page_size").fetchone()[0]
+            self._summariser = Summariser(self.database)
             self._files = OpenFiles(path, self.database)
             self._opened = ExitStack()
             self._opened.callback(self._files.close)
@@ -147,6 +150,15 @@ class Store:
         with self._transaction() as database:
             self._behind = prune(database, now - self._age, self._size)
 
+    @property
+    def needs_summarising(self) -> bool:
+        return self._summariser.has_work(self.last_key)
+
+    def summarise(self) -> None:
+        """One short step, for when no sample waits."""
+        with self._transaction():
+            self._summariser.step(self.last_key)
+
     def flush(self) -> str | None:
         """Makes what is committed safe from a power cut. It may run beside the other methods.
 
@@ -209,16 +221,3 @@ def _statements(cells: list[Any], width: int) -> Iterator[list[Any]]:
 @cache
 def _places(columns: int, rows: int) -> str:
     return ",".join([f"({','.join('?' * columns)})"] * rows)
-
-
-def _migrate(database: sqlite3.Connection, path: Path) -> None:
-    """Keeps a copy first, which the earlier release can open. Each step is all or nothing."""
-    if (found := format_of(database)) == FORMAT:
-        return
-    write_copy(database, path, copy := path.with_name(f"{path.name}.format-{found}"))
-    _log.info("migrating the store to format %d; it is kept as it was in %s", FORMAT, copy)
-    try:
-        for step in range(found, FORMAT):
-            database.executescript(f"BEGIN; {MIGRATIONS[step]}; PRAGMA user_version = {step + 1}; COMMIT")
-    except sqlite3.Error as error:
-        raise InputError(f"{path}: cannot migrate the store to format {FORMAT}: {error}") from None

@@ -15,6 +15,8 @@ from monitor.messages.result_columns import Outcome
 from monitor.messages.scored import History, Scored
 from monitor.model import Model
 from monitor.model.layout import Mismatch, Plan
+from monitor.stream.alarms.alarm_list import AlarmList, ListedAlarm
+from monitor.stream.alarms.wording import Watched, carried_over
 from monitor.stream.gathering import Gathered, Gatherer, GatherState
 from monitor.stream.idling import Idling, Stop, ended
 from monitor.stream.lab.adaptation import Learnt
@@ -48,6 +50,8 @@ class StreamState(Struct, omit_defaults=True):
     last_id: LastId = field(default_factory=LastId)
     assembly: GatherState | None = None
     stop: Stop | None = None
+    alarm_list: AlarmList = field(default_factory=AlarmList)
+    """Only the service keeps it, as only there can an operator answer."""
     learnt: dict[str, Learnt] = field(default_factory=dict)
     """By model, with adaptation on."""
 
@@ -129,6 +133,24 @@ class Stream:
             event.stream, event.time = self.name, time
         return events
 
+    def stamped_at(self, now: float, events: list[Event]) -> list[Event]:
+        return self._stamped(events, format_time(now))
+
+    def list_active_alarms(self) -> None:
+        """For a state that a release without the list has saved."""
+        for name, monitor in self.monitors.items():
+            for one, latch in monitor.alarms.latches.items():
+                if latch.active and not self.state.alarm_list.find(name, one.kind, one.response or None):
+                    event = carried_over(one, latch)
+                    event.stream, event.model, event.time = self.name, name, latch.since
+                    self.state.alarm_list.follow([event])
+
+    def leading(self, alarm: ListedAlarm) -> list[str]:
+        """The variables behind it: now if it is active, else when it was raised."""
+        monitor = self.state.monitors.get(alarm.model)
+        latch = monitor and monitor.alarms.get(Watched(alarm.kind, alarm.response or "").key)
+        return (latch.variables if latch and latch.active else []) or alarm.variables
+
     def started(self, now: float) -> None:
         """Silence counts from here: while the service was not listening, it could not have heard."""
         self._listening_since = now
@@ -153,11 +175,15 @@ class Stream:
             state.stop.noticed = moved(state.stop.noticed)
         if state.assembly:
             state.assembly.move_arrivals(move)
+        for alarm in state.alarm_list.entries:
+            if alarm.shelved:
+                alarm.shelved.at = move(alarm.shelved.at)
         for value in state.held:
             value.received = moved(value.received)
 
     def tick(self, now: float) -> list[Event]:
-        state, events = self.state, []
+        state = self.state
+        events = state.alarm_list.tick(now) if state.alarm_list.entries else []
         heard = max(state.last_seen or 0, self._listening_since or 0)
         if heard and not state.silent and 0 < self.settings.timeout <= now - heard:
             state.silent, since = True, format_time(state.last_seen or heard)

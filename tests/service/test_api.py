@@ -23,7 +23,7 @@ LEVEL = "/api/streams/a/models/level"
 
 
 def client_of(bench, **settings):
-    view = View(bench.engine.channels, Status(), None, bench.store.path)
+    view = View(bench.engine.channels, Status(), None, bench.store, None)
     return TestClient(TestServer(make_app(view, HttpSettings(**settings))))
 
 

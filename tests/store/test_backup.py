@@ -10,7 +10,7 @@ import pytest
 from monitor.cli.backup import backup
 from monitor.configuration.shards import Shard
 from monitor.core.errors import InputError
-from monitor.store import schema, writer
+from monitor.store import migration, schema
 from monitor.store.checks import check_store
 from monitor.store.files import side_files
 from monitor.store.writer import Store
@@ -97,13 +97,15 @@ def test_a_damaged_store_does_not_replace_a_sound_backup(bench, folder):
 def test_a_migration_keeps_a_copy_first_and_is_all_or_nothing(bench, folder, monkeypatch):
     service, old = bench(), schema.FORMAT
     service.send(*samples(5))
-    for module in schema, writer:
+    for module in schema, migration:
         monkeypatch.setattr(module, "FORMAT", old + 1)
-    monkeypatch.setitem(schema.MIGRATIONS, old, "DELETE FROM samples; SELECT mistake")
+    monkeypatch.setitem(schema.MIGRATIONS, old, ["DELETE FROM samples", "SELECT mistake"])
     with pytest.raises(InputError, match="cannot migrate"):
         service.restart()
     assert (count(service.store.path), ask(service.store.path, "PRAGMA user_version")) == (5, old)
-    monkeypatch.setitem(schema.MIGRATIONS, old, "DELETE FROM samples WHERE key > 2")
+    monkeypatch.setitem(
+        schema.MIGRATIONS, old, [lambda database: database.execute("DELETE FROM samples WHERE key > 2")]
+    )
     service.restart()
     kept = folder / f"plsmon.db.format-{old}"
     assert (count(kept), ask(kept, "PRAGMA user_version")) == (5, old)

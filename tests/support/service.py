@@ -24,6 +24,17 @@ def get(url, headers=None):
         return error.code, error.read().decode()
 
 
+def post(url, body, token=None, headers=None):
+    """The status and the JSON. A body that is not bytes goes as JSON."""
+    data = body if isinstance(body, bytes) else json.dumps(body).encode()
+    given = {"Content-Type": "application/json"} | ({"Authorization": f"Bearer {token}"} if token else {})
+    try:
+        with _DIRECT.open(urllib.request.Request(url, data, given | (headers or {})), timeout=30) as reply:
+            return reply.status, json.load(reply)
+    except urllib.error.HTTPError as error:
+        return error.code, json.load(error) if "json" in error.headers["Content-Type"] else None
+
+
 def series(text, name, **labels):
     """The values of a metric's series that have these labels."""
     lines = "".join(line for line in text.splitlines(True) if re.match(rf"{name}[{{ ]", line))

@@ -44,6 +44,8 @@ class Batch:
         self.outgoing.append(Outgoing(topic(stream, kind), payload))
 
     def announce(self, channel: Channel, events: list[Event], now: float) -> None:
+        if events and channel.stream.state.alarm_list.follow(events):
+            self.save(channel)
         for event in events:
             payload = encode(event)
             self.publish(channel.name, "event", payload)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import msgspec
 
 from monitor.messages.encoding import encode
-from monitor.messages.events import Event
+from monitor.messages.events import ACTIONS, Event
 from monitor.messages.fields import shown
 from monitor.messages.records import Rejection
 from monitor.messages.results import Result
@@ -29,6 +29,7 @@ class Counts:
         self.rejected: Counter[str] = Counter()
         self.raised: Counter[tuple[str, str]] = Counter()
         self.drifts: Counter[str] = Counter()
+        self.actions: Counter[str] = Counter()
         self.late = self.duplicates = self.lab_values = 0
 
     def event(self, event: Event) -> None:
@@ -36,6 +37,8 @@ class Counts:
             self.raised[event.model, event.kind] += 1
         elif event.event == "drift" and event.model:
             self.drifts[event.model] += 1
+        elif event.event in ACTIONS:
+            self.actions[event.event] += 1
 
 
 class Channel:
@@ -55,6 +58,7 @@ class Channel:
         self._latest: dict[str, Result] = {}
         self._layouts: dict[int, Layout] = {}
         self.restore()
+        self.stream.list_active_alarms()
 
     def restore(self) -> None:
         """Goes back to the state that was last saved."""

@@ -51,6 +51,15 @@ def take_lab(channel: Channel, message: Incoming, limits: MessageLimits, store: 
             _match(channel, value, history, batch, message.received)
 
 
+def take_at_once(channel: Channel, value: LabValue, store: Store, batch: Batch, now: float) -> bool:
+    """For a value whose sample is known to be stored. False after a fault in plsmon."""
+    value = _trimmed(channel, value)
+    batch.changes.labs.append(LabRow(channel.name, now, 0, _body(value, now)))
+    return _match(
+        channel, value, StoredHistory(store.database, channel.name, batch.changes.matches), batch, now
+    )
+
+
 def release_labs(channel: Channel, store: Store, batch: Batch, now: float, keep: int = _MOST_HELD) -> None:
     """Matches the held values that need wait no longer. All samples so far must have been committed."""
     history = StoredHistory(store.database, channel.name, batch.changes.matches)
@@ -62,7 +71,7 @@ def release_labs(channel: Channel, store: Store, batch: Batch, now: float, keep:
         _match(channel, value, history, batch, now)
 
 
-def _match(channel: Channel, value: LabValue, history: StoredHistory, batch: Batch, now: float) -> None:
+def _match(channel: Channel, value: LabValue, history: StoredHistory, batch: Batch, now: float) -> bool:
     try:
         outcome, scored = channel.stream.lab(value, history)
         batch.save(channel)
@@ -71,13 +80,14 @@ def _match(channel: Channel, value: LabValue, history: StoredHistory, batch: Bat
     except Exception:
         batch.reject(channel, internal_error(channel, value.sample))
         channel.restore()
-        return
+        return False
     if scored:
         batch.changes.matches[scored.key] = encode(scored.lab)
         channel.counts.lab_values += 1
     for rejection in outcome.rejections:
         batch.reject(channel, rejection)
     batch.announce(channel, outcome.events, now)
+    return not outcome.rejections
 
 
 def _trimmed(channel: Channel, value: LabValue) -> LabValue:

@@ -17,6 +17,7 @@ from monitor.service.pipeline.clock import Clock
 from monitor.service.pipeline.engine import Engine
 from monitor.service.pipeline.inputs import Inputs
 from monitor.service.pipeline.outputs import Outputs
+from monitor.service.pipeline.requests import Requests
 from monitor.service.status import Status, log
 from monitor.store.outbox import HeldRows
 from monitor.store.writer import Store
@@ -39,6 +40,7 @@ class Pipeline:
         self._subscriptions = store.subscriptions()
         self.inputs = Inputs(dialer, status, plan.filters, self._subscriptions, self._wake.set)
         self.outputs = Outputs(dialer, status, plan.config.store.megabytes)
+        self.requests = Requests(self._wake.set)
         self.seconds = Histogram(
             "plsmon_processing_seconds",
             "From a message's arrival until the broker has accepted its results.",
@@ -75,7 +77,11 @@ class Pipeline:
             now = self._clock.now()
             await self._turn(self._fill(now))
             await self._prune(now)  # Not a later time: the store may not know of a later step.
-            if not self.inputs.waiting and not self._outbox_is_stale and not self.outputs.held.due():
+            if self.inputs.waiting or self._outbox_is_stale or self.outputs.held.due():
+                continue
+            if self.store.needs_summarising:
+                await self._write(self.store.summarise)
+            else:
                 await self._wake.wait()
         await self._turn(self.engine.batch())
 
@@ -130,6 +136,7 @@ class Pipeline:
             self._ticked = time.monotonic()
             # A stream whose samples are waiting their turn is not silent.
             self.engine.tick(batch, self._clock.at(waiting[0].arrived) if waiting else now)
+        self.requests.make(batch, now)
         self.engine.read(batch, waiting, self._take)
         return batch
 
@@ -149,6 +156,7 @@ class Pipeline:
             held = HeldRows(*self.outputs.held.take_changes())
             await self._write(lambda: self.store.commit(changes, held))
             self._outbox_filled = bool(batch.outgoing)
+        self.requests.stored()
         await self.outputs.publish(batch.outgoing)
         self._turned = time.monotonic()
         for message in batch.messages:

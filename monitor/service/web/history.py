@@ -1,18 +1,36 @@
 """The page's reads of the store. They block, so they are made in a thread."""
 
-from typing import Any
+import re
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
 
+from monitor.core.errors import InputError
 from monitor.core.names import name_key
+from monitor.core.times import format_time
 from monitor.core.types import Json
+from monitor.messages.results import SPECTRUM
 from monitor.model import Model
 from monitor.service.web.normal import arranged
-from monitor.store.reader import StoreReader
-from monitor.store.rows import decode_lab
+from monitor.store.reader import StoredSample, StoreReader
+from monitor.store.rows import decode_lab, decode_results
+from monitor.store.schema import microseconds
+from monitor.store.summaries import thinned
 
 _NEAR = 20_000
 """This many of the store's newest samples are searched directly. For older ones the stream's index is faster."""
+_MOST_LAB_VALUES = 2000
+
+
+class Period(NamedTuple):
+    """From `since` and before `until`, on the samples' clock."""
+
+    since: float
+    until: float
 
 
 class History(StoreReader):
@@ -24,10 +42,10 @@ class History(StoreReader):
         if len(rows) < count and after < near:
             rows += self._newest("INDEXED BY samples_by_time", stream, after, near, count - len(rows))
         results = [
-            {"key": key} | result
+            {"key": key} | msgspec.to_builtins(result)
             for key, body in reversed(rows)
-            for result in msgspec.json.decode(body)
-            if result["model"] == model.name
+            for result in decode_results(body)
+            if result.model == model.name
         ]
         # A lab value comes long after its sample, so `after` does not apply.
         matched = self._rows(
@@ -36,7 +54,7 @@ class History(StoreReader):
             stream,
             count,
         )
-        labs = [{"key": key, "values": _own(model, decode_lab(lab))} for key, lab in reversed(matched)]
+        labs = [{"key": key, "values": own_values(model, decode_lab(lab))} for key, lab in reversed(matched)]
         return {"cursor": cursor, "results": results, "labs": [lab for lab in labs if lab["values"]]}
 
     def _newest(self, index: str, stream: str, after: int, last: int, count: int) -> list[Any]:
@@ -46,6 +64,59 @@ class History(StoreReader):
         )
         query = f"SELECT key, results FROM samples WHERE key IN ({keys}) ORDER BY key DESC"
         return self._rows(query, stream, after, last, count)
+
+    def around(self, stream: str, time: float, count: int) -> Period:
+        """Half of these samples lie up to the time, and half after it, as far as there are any."""
+        at = microseconds(time)
+        side = "SELECT {}(time) FROM (SELECT time FROM samples WHERE stream = ? AND time {} LIMIT ?)"
+        [(first,)] = self._rows(side.format("min", "<= ? ORDER BY time DESC"), stream, at, count // 2)
+        [(last,)] = self._rows(side.format("max", "> ? ORDER BY time"), stream, at, count // 2)
+        return Period((at if first is None else first) / 1e6, (at if last is None else last) / 1e6 + 0.001)
+
+    def period(self, stream: str, model: Model, period: Period, variables: Sequence[str]) -> Json:
+        """In order of time. A long period is thinned, and every result is still one that was published."""
+        try:
+            found = thinned(self._database, stream, model.name, *map(microseconds, period))
+        except sqlite3.DatabaseError as error:
+            raise InputError(f"{self._path}: cannot read the store: {error}") from None
+        matched = list(self._with_lab(stream, model, period))
+        columns = {name: some for name in variables if (some := _columns(model, name))}
+        results = [
+            {"key": stored.key} | msgspec.to_builtins(result) | _readings(model, stored, columns)
+            for stored in self.by_keys(stream, found.keys | {stored.key for stored, _ in matched})
+            for result in stored.results
+            if result.model == model.name
+        ]
+        return {
+            "since": format_time(period.since),
+            "until": format_time(period.until),
+            "samples": found.samples,
+            "thinned": found.column_seconds is not None,
+            "column_seconds": found.column_seconds,
+            "results": results,
+            "labs": [{"key": stored.key, "values": values} for stored, values in matched],
+            "normal": {name: _normal(model, some) for name, some in columns.items()},
+        }
+
+    def _with_lab(
+        self, stream: str, model: Model, period: Period
+    ) -> Iterator[tuple[StoredSample, dict[str, float]]]:
+        since, until = period
+        for stored in self.samples(stream, since=since, until=until, with_lab=True, newest=_MOST_LAB_VALUES):
+            if values := own_values(model, stored.lab):
+                yield stored, values
+
+    def lab_pairs(self, stream: str, model: Model, period: Period) -> list[Json]:
+        """Each lab value beside what was published for its sample."""
+        return [
+            {"key": stored.key, "id": result.id, "time": result.time, "version": result.version}
+            | {"response": name, "lab": lab, "predicted": one.value, "trusted": result.trusted}
+            for stored, values in self._with_lab(stream, model, period)
+            for result in stored.results
+            if result.model == model.name
+            for name, lab in values.items()
+            if (one := result.predictions.get(name)) and one.value is not None
+        ]
 
     def explained(self, stream: str, model: Model, key: int) -> Json | None:
         stored = self.sample(stream, key)
@@ -59,13 +130,38 @@ class History(StoreReader):
                 for name, check in result.checks.items()
                 if check.flag
             },
-            "lab": _own(model, stored.lab),
+            "lab": own_values(model, stored.lab),
             "version": model.version,
             "values": arranged(model, stored.sample),
         }
 
 
-def _own(model: Model, lab: dict[str, float]) -> dict[str, float]:
+def _columns(model: Model, variable: str) -> list[int]:
+    """A sensor's own, or those of a band of the spectrum, as contributions name it."""
+    names, axis = model.layout.names, model.layout.axis
+    if variable in names:
+        return [names.index(variable)]
+    if band := re.fullmatch(r"(-?[\d.]+)-(-?[\d.]+)", variable):
+        with suppress(ValueError):
+            low, high = sorted(map(float, band.groups()))
+            return np.flatnonzero((axis >= low) & (axis <= high)).tolist()
+    return list(range(len(axis))) if variable == SPECTRUM else []
+
+
+def _readings(model: Model, stored: StoredSample, columns: dict[str, list[int]]) -> Json:
+    """A band reads as the mean of its channels."""
+    if not columns or (values := arranged(model, stored.sample)) is None:
+        return {}
+    return {"readings": {name: sum(values[i] for i in some) / len(some) for name, some in columns.items()}}
+
+
+def _normal(model: Model, columns: list[int]) -> Json:
+    """Neighbouring channels move together, so a band's spread is about that of each."""
+    gaps = model.scorer.gaps
+    return {"mean": float(gaps.centre[columns].mean()), "deviation": float(gaps.scale[columns].mean())}
+
+
+def own_values(model: Model, lab: dict[str, float]) -> dict[str, float]:
     """The values of this model's responses, as it spells them."""
     values = {name_key(name): value for name, value in lab.items()}
     return {name: values[name_key(name)] for name in model.responses if name_key(name) in values}

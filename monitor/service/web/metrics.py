@@ -11,7 +11,7 @@ from operator import attrgetter
 from prometheus_client import Metric, ProcessCollector, generate_latest
 
 from monitor.http.families import Family, Series
-from monitor.messages.events import AlarmKind
+from monitor.messages.events import ACTIONS, AlarmKind
 from monitor.messages.records import REASONS
 from monitor.messages.results import CHECKS, Check, CheckName, Prediction, Result
 from monitor.messages.topics import NO_STREAM
@@ -19,6 +19,7 @@ from monitor.service.configuration.reloading import Reloader
 from monitor.service.pipeline.channels import Channel
 from monitor.service.pipeline.loop import Pipeline
 from monitor.service.status import PARTS, Status
+from monitor.stream.alarms.alarm_list import ListedAlarm
 from monitor.stream.lab.accuracy import Accuracy
 from monitor.stream.monitor import Monitor
 
@@ -84,6 +85,31 @@ def _correction(m: _Served) -> Series:
     return (({"response": r}, m.monitor.upkeep.shift_at_present(r)) for r in m.monitor.model.responses)
 
 
+def _listed(read: Callable[[list[ListedAlarm]], float]) -> Callable[[Channel], Series]:
+    """For each kind that has an alarm on the list. A limit has one for each response."""
+
+    def series(channel: Channel) -> Series:
+        kinds: dict[tuple[str, str], list[ListedAlarm]] = {}
+        for alarm in channel.stream.state.alarm_list.entries:
+            kinds.setdefault((alarm.model, alarm.kind), []).append(alarm)
+        return [({"model": model, "kind": kind}, read(some)) for (model, kind), some in kinds.items()]
+
+    return series
+
+
+def _shelved(alarms: list[ListedAlarm]) -> bool:
+    """Shelving one response's limit must not silence another's."""
+    others = [one for one in alarms if not one.shelved_until(time.time())]
+    return len(others) < len(alarms) and not any(one.active for one in others)
+
+
+def _causes(channel: Channel) -> Series:
+    """At most one series for each kind, and its label is one of the model's own sensors or bands."""
+    for alarm in channel.stream.state.alarm_list.entries:
+        if leading := channel.stream.leading(alarm):
+            yield {"model": alarm.model, "kind": alarm.kind, "variable": leading[0]}, 1
+
+
 def _idle_seconds(channel: Channel) -> Series:
     stop = channel.stream.state.stop
     return [({}, max(time.time() - stop.noticed, 0))] if stop and stop.noticed else ()
@@ -111,6 +137,9 @@ STREAM_FAMILIES: dict[Family, Callable[[Channel], Series]] = {
     _gauge("prediction", "The newest prediction."): _prediction(lambda p: p.value),
     _gauge("prediction_low", "The lower end of its interval."): _prediction(lambda p: p.low),
     _gauge("prediction_high", "The upper end of its interval."): _prediction(lambda p: p.high),
+    _gauge("prediction_reconstructed", "The prediction without the failed sensor."): _prediction(
+        lambda p: p.reconstructed if isinstance(p.reconstructed, float) else None
+    ),
     _gauge("y_related_score", "The 2PLS score along the response, in standard deviations."): _prediction(
         lambda p: p.y_related
     ),
@@ -134,6 +163,11 @@ STREAM_FAMILIES: dict[Family, Callable[[Channel], Series]] = {
     _gauge("alarm", "1 while the alarm is active."): _per_model(
         lambda m: (({"kind": kind}, active) for kind, active in m.alarms.items())
     ),
+    _gauge("alarm_unacknowledged", "1 while a listed alarm waits to be acknowledged."): _listed(
+        lambda alarms: any(not one.acknowledged for one in alarms)
+    ),
+    _gauge("alarm_shelved", "1 while a listed alarm is shelved, and should not page."): _listed(_shelved),
+    _gauge("alarm_cause", "The variable that leads a listed alarm."): _causes,
     _gauge("drift", "1 while the signal is held to have drifted."): _per_model(
         lambda m: (({"signal": signal}, moved) for signal, moved in m.monitor.upkeep.drifting.items())
     ),
@@ -170,6 +204,9 @@ STREAM_FAMILIES: dict[Family, Callable[[Channel], Series]] = {
     ),
     _counter("alarms", "Alarms raised."): _per_model(
         lambda m: (({"kind": kind}, m.channel.counts.raised[m.name, kind]) for kind in m.alarms)
+    ),
+    _counter("alarm_actions", "Alarms acknowledged, shelved and unshelved."): lambda c: (
+        ({"action": action.removeprefix("alarm_")}, c.counts.actions[action]) for action in ACTIONS
     ),
     _counter("drift_events", "Drift events."): _per_model(lambda m: [({}, m.channel.counts.drifts[m.name])]),
     _counter("late", "Samples that came out of order."): lambda c: [({}, c.counts.late)],

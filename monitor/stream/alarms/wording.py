@@ -74,6 +74,10 @@ def cleared(alarm: Watched, latch: Latch) -> Event:
     return _event(alarm, latch, f"{text}, after an alarm since {latch.since}." if latch.since else f"{text}.")
 
 
+def carried_over(alarm: Watched, latch: Latch) -> Event:
+    return _event(alarm, latch, "The alarm was already active when the service was upgraded.")
+
+
 def withdrawn(key: str, latch: Latch, cause: str = "its model or limit no longer serves") -> Event:
     """The end of the alarm with this key in a saved state, which nothing watches any more."""
     kind, _, response = key.partition(" ")

@@ -1,6 +1,6 @@
 """Matches a lab value to its sample, and tells each model how it did."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from monitor.core.errors import listed
@@ -10,6 +10,7 @@ from monitor.messages.events import Event
 from monitor.messages.records import LabValue, Rejection
 from monitor.messages.result_columns import Outcome
 from monitor.messages.scored import History, Scored
+from monitor.model import Model
 from monitor.stream.lab.upkeep import Upkeep
 from monitor.stream.settings import LabSettings
 
@@ -27,26 +28,11 @@ def take_lab_value(
 
     The events have no stream or time yet. The sample is returned only if its lab values changed.
     """
-    outcome = Outcome()
-    responses = {name_key(name): name for upkeep in upkeeps.values() for name in upkeep.model.responses}
-    values = {
-        responses[key]: float(number)
-        for name, number in value.values.items()
-        if (key := name_key(name)) in responses
-    }
-    sample = _match(value, history, settings, newest)
-    if not values:
-        message = f"the lab value is for {listed(value.values)}, but the models predict {listed(responses.values())}"
-        outcome.rejections.append(Rejection(value.sample, "lab_unknown_response", message))
-    elif max(map(abs, values.values())) > _LARGEST:
-        outcome.rejections.append(
-            Rejection(value.sample, "bad_value", "the lab value is too large to be real")
-        )
-    elif sample is None:
-        outcome.rejections.append(Rejection(value.sample, "lab_unmatched", _unmatched(value, settings)))
-    if outcome.rejections or sample is None:
+    outcome, models = Outcome(), [upkeep.model for upkeep in upkeeps.values()]
+    if isinstance(found := placed(value, history, models, settings, newest), Rejection):
+        outcome.rejections.append(found)
         return outcome, None
-
+    (sample, values), responses = found, _responses(models)
     changed = {name: number for name, number in values.items() if sample.lab.get(name) != number}
     for name, number in values.items():
         which = f"The lab value of {name} for " + (
@@ -72,6 +58,30 @@ def take_lab_value(
             }
             outcome.events += upkeep.lab(own, result, sample, history) if own else ()
     return outcome, replace(sample, lab=sample.lab | changed) if changed else None
+
+
+def placed(
+    value: LabValue, history: History, models: Sequence[Model], settings: LabSettings, newest: float | None
+) -> tuple[Scored, dict[str, float]] | Rejection:
+    """The value's sample, and its numbers by the models' names for the responses. This changes nothing."""
+    responses = _responses(models)
+    values = {
+        responses[key]: float(number)
+        for name, number in value.values.items()
+        if (key := name_key(name)) in responses
+    }
+    if not values:
+        message = f"the lab value is for {listed(value.values)}, but the models predict {listed(responses.values())}"
+        return Rejection(value.sample, "lab_unknown_response", message)
+    if max(map(abs, values.values())) > _LARGEST:
+        return Rejection(value.sample, "bad_value", "the lab value is too large to be real")
+    if sample := _match(value, history, settings, newest):
+        return sample, values
+    return Rejection(value.sample, "lab_unmatched", _unmatched(value, settings))
+
+
+def _responses(models: Sequence[Model]) -> dict[str | float, str]:
+    return {name_key(name): name for model in models for name in model.responses}
 
 
 def is_ahead(value: LabValue, history: History, settings: LabSettings, newest: float | None) -> bool:
