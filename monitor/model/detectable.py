@@ -51,7 +51,10 @@ def _to_a_limit(model: Model, shapes: Array, guess: Array) -> Array:
     scorer, sizes, left = model.scorer, guess.copy(), np.arange(len(shapes))
     for _ in range(_MOST_ROUNDS):
         rows = scorer.gaps.centre + sizes[left, None] * shapes[left]
-        found = scorer.evaluate(rows[:, None].repeat(scorer.depth + 1, axis=1)).result
+        if model.batches:
+            found = model.batches.as_shifts(rows)
+        else:
+            found = scorer.evaluate(rows[:, None].repeat(scorer.depth + 1, axis=1)).result
         ratios = np.fmax(found.t2 / found.t2_limit, found.q / found.q_limit)
         if found.d2 is not None and found.d2_limit is not None:
             ratios = np.fmax(ratios, found.d2 / found.d2_limit)

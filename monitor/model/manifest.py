@@ -6,6 +6,7 @@ from pydantic import AfterValidator, Field, PlainSerializer
 
 from monitor.core.preprocessing.steps import MOST_LAGS, Step
 from monitor.core.types import Json, Strict
+from monitor.model.batches.plan import BatchPlan
 from monitor.model.summary import Summary, plain
 
 FORMAT_VERSION = 1
@@ -75,6 +76,7 @@ class Manifest(Strict):
     steps: list[Step]
     rows: int
     d2: D2 | None
+    batch: BatchPlan | None = None
     confidence: float
     limits: dict[str, Limit]
     """For t2, its parts related and orthogonal, q, and with D² d2 and its unsmoothed d2_single."""

@@ -14,6 +14,9 @@ from monitor.core.names import name_key
 from monitor.core.series import history_of, smoothed, windows_of
 from monitor.core.types import Array, Index, Mask
 from monitor.model import archive
+from monitor.model.batches.causes import BatchCauses
+from monitor.model.batches.columns import score_batches
+from monitor.model.batches.scorer import BatchScorer
 from monitor.model.causes import Causes
 from monitor.model.layout import Layout, Plan
 from monitor.model.manifest import Manifest
@@ -34,13 +37,17 @@ class Model:
         self.variables, self.responses = manifest.variables, manifest.responses
         self.ranges = np.array([manifest.ranges[name] for name in self.responses]).reshape(-1, 2).T
         self._checksum = checksum
-        self.scorer = Scorer(manifest, arrays)
+        self.batches = BatchScorer(manifest, arrays) if manifest.batch else None
+        self.scorer = self.batches or Scorer(manifest, arrays)
         self.sent_as = manifest.transferred.sent_as if manifest.transferred else None
         """The columns of the instrument that it was moved to, where these take the place of `variables`."""
         self.layout = Layout(self.scorer.chain, manifest.left_out, self.sent_as)
-        self.causes = Causes(manifest, self.layout, self.scorer)
-        self.group: str | None = manifest.recipe["data"].get("group") if self.scorer.depth else None
-        """The column at whose borders its lags stop."""
+        self.causes = (BatchCauses if self.batches else Causes)(manifest, self.layout, self.scorer)
+        grouped = self.scorer.depth or self.batches
+        self.group: str | None = manifest.recipe["data"].get("group") if grouped else None
+        """The column that names its batches, or at whose borders its lags stop."""
+        self.signals = manifest.batch.signals if manifest.batch else []
+        """The columns that it needs besides its variables."""
         self._codes: list[float] = manifest.recipe["data"].get("missing", [])
 
     @cached_property
@@ -77,13 +84,17 @@ class Model:
 
         Give an array or list in the order of `variables`, or a mapping or data frame keyed by name. NaN, None
         and codes such as -9999 are missing values. Rows that lack the predecessors that the model needs come out
-        as NaN; a column named batch, or as the recipe's group, tells where they start anew.
+        as NaN; a column named batch, or as the recipe's group, tells where they start anew. A batch model
+        takes each batch from its start, with the columns of its phase and maturity, or else its time, by name.
         """
         if type(samples) is not np.ndarray:
             samples = _plain(samples)
         (rows, saturated), scorer = self._rows(samples), self.scorer
         history = self._history(samples, len(rows)) if scorer.depth else None
-        result = scorer.evaluate(windows_of(rows, scorer.depth, history)).result
+        if self.batches:
+            result = score_batches(self.batches, rows, samples if type(samples) is dict else {})
+        else:
+            result = scorer.evaluate(windows_of(rows, scorer.depth, history)).result
         result.saturated = saturated
         if np.count_nonzero(result.missing) and result.missing.max() > MAX_MISSING * rows.shape[1]:
             row = int(result.missing.argmax())
@@ -91,6 +102,8 @@ class Model:
         if not math.isfinite(np.vdot(result.q, result.t2)):  # A quick look at all rows at once.
             for row in np.flatnonzero(~np.isfinite(np.maximum(result.q, result.t2))).tolist():
                 raise InputError(f"row {row + 1}: {NOT_COMPUTABLE}")
+        if result.progress:
+            result.erase([row for row, one in enumerate(result.progress) if one and one.unplaced])
         if history is not None:
             result.erase(history < scorer.chain.lags)
             if result.d2 is not None:

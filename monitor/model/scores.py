@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.core.types import Array, Index, Mask
+from monitor.model.batches.walking import Progress
 
 
 @dataclass(slots=True)
@@ -29,6 +30,8 @@ class Scores:
     """How many of the model's variables were filled in."""
     saturated: Mask | None = None
     """The spectrum had a code such as 65535 in place of a value, so do not rely on the prediction."""
+    progress: list[Progress | None] | None = None
+    """With a batch model, how far the batch has come at each row."""
 
     def erase(self, rows: Mask | list[int]) -> None:
         """For rows that lack the predecessors that the model needs."""

@@ -71,16 +71,20 @@ def time_of(table: Table, row: int) -> float | None:
     return None if table.times is None or np.isnan(table.times[row]) else float(table.times[row])
 
 
+def column_of(table: Table, wanted: str) -> list[str] | None:
+    """As text, also if it holds numbers."""
+    for name, cells in table.text.items():
+        if name_key(name) == name_key(wanted):
+            return cells
+    for j, name in enumerate(table.names):
+        if name_key(name) == name_key(wanted):
+            return [f"{value:.15g}" if value == value else "" for value in table.values[:, j].tolist()]
+    return None
+
+
 def batches_of(table: Table, group: str | None = None) -> list[str] | None:
     """From the column `group` if the table has it, else from one that is named as a batch."""
-    if group:
-        for name, cells in table.text.items():
-            if name_key(name) == name_key(group):
-                return cells
-        for j, name in enumerate(table.names):
-            if name_key(name) == name_key(group):
-                return [f"{value:.15g}" for value in table.values[:, j].tolist()]
-    return table.text.get(table.batch_column or "")
+    return (column_of(table, group) if group else None) or table.text.get(table.batch_column or "")
 
 
 def stretches_of(table: Table, group: str | None) -> Index:

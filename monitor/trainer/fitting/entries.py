@@ -66,10 +66,10 @@ def series_of(x: Array, usable: Mask, stretches: Index | None = None) -> Series:
     starts = np.diff(places, prepend=-2) != 1
     if stretches is not None:
         starts[1:] |= np.diff(stretches[places]) != 0
-    return Series(*fill_gaps(rows), places, history_of(np.cumsum(starts)), _gap_runs(np.isnan(rows)))
+    return Series(*fill_gaps(rows), places, history_of(np.cumsum(starts)), gap_runs(np.isnan(rows)))
 
 
-def _gap_runs(gaps: Mask) -> Array:
+def gap_runs(gaps: Mask) -> Array:
     """The third longest gap, as an outage or two are not normal; the longest, where gaps are the rule."""
     runs = np.zeros(gaps.shape[1])
     for j in np.flatnonzero(gaps.any(axis=0)):

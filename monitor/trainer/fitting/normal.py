@@ -79,7 +79,7 @@ def normal_of(
     arrays = packed("normal", region) | packed("gaps", gaps)
     arrays["cloud"] = np.stack([z @ axes for axes in np.moveaxis(latent.planes(), 2, 0).copy()], axis=-1)
     arrays["wandering"] = np.array(wandering, float)
-    arrays["runs"] = _longest_runs(series.rows)
+    arrays["runs"] = longest_runs(series.rows)
     arrays["gap_runs"] = series.gap_runs
     if d2 is None:
         return Normal(arrays, {}, {})
@@ -117,7 +117,7 @@ def _held_out_distances(rows: Array, allowed: Array) -> tuple[Gaussian, Array]:
     return whole.widened(allowed), np.concatenate(distances)
 
 
-def _longest_runs(rows: Array) -> Array:
+def longest_runs(rows: Array) -> Array:
     """For each variable, the most equal readings in a row. A slow analyser repeats itself and is not frozen."""
     longest, current = np.ones(rows.shape[1]), np.ones(rows.shape[1])
     for block in blocks(len(rows) - 1, rows.shape[1]):

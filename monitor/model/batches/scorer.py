@@ -1,0 +1,169 @@
+"""The scorer of a batch model: T² and Q of a row's deviations from the path, and the forecast.
+
+z = (x - path) / spread          both at the row's position; a gap gives 0
+t = z P,  T² = Σ t² / λ,  Q = Σ (z - t P')²
+ŷ = b + Σ f B                    over the finished stages, where f is a stage's mean of z
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import groupby
+
+import numpy as np
+from msgspec import Struct, field
+
+from monitor.core.batches.forecast import CLIP, Forecast
+from monitor.core.batches.path import Knots, Path
+from monitor.core.blocks import times
+from monitor.core.codes import are_codes
+from monitor.core.limits.gaussian import patterns
+from monitor.core.types import Array, Index
+from monitor.model.archive import unpacked
+from monitor.model.batches.walking import Progress, Walker
+from monitor.model.manifest import Manifest
+from monitor.model.scorer import Evaluation, Scorer
+from monitor.model.scores import Scores
+
+_FITS = 2
+"""Standard deviations above the mean, within which both statistics show that a row fits a position."""
+
+
+class Outlook(Struct, omit_defaults=True):
+    """All that the forecast needs of a batch's past. Its size does not grow with the batch."""
+
+    stage: int = 0
+    count: int = 0
+    sums: list[float] = field(default_factory=list)
+    """With `count`, of the deviations in the present stage."""
+    forecasts: list[list[float]] = field(default_factory=list)
+    """For every stage, as far as the finished ones make them."""
+
+
+class BatchScorer(Scorer):
+    def __init__(self, manifest: Manifest, arrays: dict[str, Array]) -> None:
+        super().__init__(manifest, arrays)
+        assert manifest.batch
+        self.plan, self.knots = manifest.batch, unpacked("knots", Knots, arrays)
+        self.path, self.forecast = unpacked("path", Path, arrays), unpacked("forecast", Forecast, arrays)
+        self.walker, self.stages = Walker(self.plan, self.knots), len(self.forecast.coefficients)
+        self._usual_maturities = float(self.knots.maturities.min()), float(self.knots.maturities.max())
+        self._codes: list[float] = manifest.recipe["data"].get("missing", [])
+        self._checks = manifest.limits["t2"], manifest.limits["q"]
+        self._loadings, self._back = self.latent.loadings, self.latent.loadings.T.copy()
+        self._precisions = (self.normal.whitening**2).sum(axis=0)
+        self._half_widths: list[list[float]] = self.forecast.half_widths.tolist()
+        self._own = np.argsort(self.chain.take)[np.searchsorted(np.sort(self.chain.take), self.chain.columns)]
+        """Each preprocessed column's place in a raw row."""
+        self._gap_of = lru_cache(maxsize=32)(lambda missing: self.gaps.gap(np.frombuffer(missing, np.intp)))
+
+    def evaluate(self, windows: Array) -> Evaluation:
+        """A row says nothing without its position, so all is NaN."""
+        found = self.placed(windows, [None] * len(windows))
+        found.result.erase(list(range(len(windows))))
+        return found
+
+    @np.errstate(all="ignore")
+    def placed(self, windows: Array, progress: list[Progress | None]) -> Evaluation:
+        """With no forecasts yet. A row without a position counts as on its path, and is for the caller to erase."""
+        positions = [one and one.position for one in progress]
+        z, missing = self.deviations(windows[:, 0], np.array([at or 0.0 for at in positions]))
+        if None in positions:
+            z[[at is None for at in positions]] = 0
+        return self._measured(windows, z, missing, progress)
+
+    def as_shifts(self, rows: Array) -> Scores:
+        """As if each row's distance from the mean of all rows lay off the path, where its spread is the usual one."""
+        z = (self.chain(rows) - self.chain(self.gaps.centre[None])) / np.median(self.path.spread, axis=0)
+        return self._measured(rows[:, None], z, np.zeros(len(z), np.intp), None).result
+
+    def _measured(
+        self, windows: Array, z: Array, missing: Index, progress: list[Progress | None] | None
+    ) -> Evaluation:
+        t, t2, e, q = self._statistics(z)
+        y, low, high, related, orthogonal = np.full((5, len(z), self.forecast.errors.shape[1]), np.nan)
+        limits = self._limits.repeat(len(z), 0)
+        result = Scores(
+            predictions=y, low=low, high=high, y_related=related, y_orthogonal=orthogonal, scores=t, t2=t2,
+            t2_limit=limits[:, 0], q=q, q_limit=limits[:, 1], d2=None, d2_limit=None, missing=missing,
+            progress=progress,
+        )  # fmt: skip
+        return Evaluation(result, t2, t2, windows, z, e, None, None, None)
+
+    def _statistics(self, z: Array) -> tuple[Array, Array, Array, Array]:
+        t = times(z, self._loadings)
+        e = z - times(t, self._back)
+        return t, np.vecdot(t * t, self._precisions), e, np.vecdot(e, e)
+
+    def preprocessed(self, rows: Array) -> Array:
+        """A gap stays one, and does not spread to its neighbours."""
+        if not (self.chain.mixes and (gaps := np.isnan(rows)).any()):
+            return self.chain(rows)
+        rows = rows.copy()
+        for which, missing in patterns(gaps):
+            rows[which] = self._gap_of(missing.tobytes()).filled(rows[which])
+        return np.where(gaps[:, self._own], np.nan, self.chain(rows))
+
+    def deviations(self, rows: Array, positions: Array) -> tuple[Array, Index]:
+        """Also how many values each row lacks."""
+        z, gaps = self.path.standard(self.preprocessed(rows), positions), np.isnan(rows)
+        if not np.count_nonzero(gaps):
+            return z, np.zeros(len(z), np.intp)
+        z[gaps[:, self._own]] = 0
+        return z, gaps.sum(axis=1)
+
+    @np.errstate(all="ignore")
+    def looks_later(self, row: Array, position: float) -> bool:
+        """Whether a row is flagged all through the stage that begins here, and is quite normal at a later point."""
+        positions = np.linspace(0, 1, len(self.knots.maturities))
+        z = np.nan_to_num(self.path.standard(self.preprocessed(row[None]), positions))
+        (_, t2, _, q), (t2_limit, q_limit) = self._statistics(z), self._checks
+        later = positions > position + 1 / self.stages
+        flagged = (t2 > t2_limit.value) | (q > q_limit.value)
+        fits = (t2 <= t2_limit.mean + _FITS * t2_limit.deviation) & (
+            q <= q_limit.mean + _FITS * q_limit.deviation
+        )
+        return bool(flagged[(positions >= position) & ~later].all() and (fits & ~flagged)[later].any())
+
+    def look_ahead(self, outlook: Outlook, found: Evaluation, rows: Sequence[int]) -> None:
+        """Takes these rows of one batch in, and gives them their forecasts."""
+        scores, progress, stages = found.result, found.result.progress, self.stages
+        if not scores.predictions.size or not progress:
+            return
+        reached = [
+            (int(one.position * stages), row)
+            for row in rows
+            if (one := progress[row]) and one.position is not None and not one.joined
+        ]
+        for stage, pairs in groupby(reached, lambda pair: pair[0]):
+            if stage > outlook.stage or not outlook.forecasts:
+                self._begin(outlook, stage)
+            own = [row for _, row in pairs]
+            # Row by row, so that the digits do not depend on how many come together.
+            z = np.minimum(np.maximum(found.scaled.take(own, 0), -CLIP), CLIP)
+            z[0] += outlook.sums
+            outlook.sums, outlook.count = np.add.accumulate(z)[-1].tolist(), outlook.count + len(own)
+            where = own[0] if len(own) == 1 else own
+            values, halves = outlook.forecasts[outlook.stage], self._half_widths[outlook.stage]
+            for j, (value, half) in enumerate(zip(values, halves, strict=True)):
+                scores.predictions[where, j] = value
+                scores.low[where, j], scores.high[where, j] = value - half, value + half
+
+    def _begin(self, outlook: Outlook, stage: int) -> None:
+        forecasts = np.array(outlook.forecasts) if outlook.forecasts else self.forecast.intercepts
+        if outlook.count:
+            forecasts = forecasts + self.forecast.added_by(
+                outlook.stage, np.array(outlook.sums) / outlook.count
+            )
+        outlook.stage, outlook.count, outlook.forecasts = stage, 0, forecasts.tolist()
+        outlook.sums = [0.0] * len(self.chain.columns)
+
+    def maturity(self, value: float) -> float | None:
+        """None for a gap or a code: as the highest so far, 65535 would hold the batch at the end of its phase."""
+        low, high = self._usual_maturities
+        if value in self._codes or not math.isfinite(value):
+            return None
+        if low <= value <= high:
+            return value
+        middle, spread = np.array([[low + high], [(high - low) / 10]]) / 2
+        return None if are_codes(np.array([value]), middle, spread)[0] else value
