@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -20,7 +20,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from monitor.broker.embedded import EmbeddedBroker
-from monitor.broker.settings import BrokerSettings
+from monitor.broker.retrying import STEADY
+from monitor.broker.settings import Address, BrokerSettings
 from monitor.broker.terms import FOR_EVER, WINDOW, Code, Terms
 from monitor.broker.wire import HungUp, Wire
 
@@ -92,6 +93,7 @@ class Connection:
     def __init__(
         self,
         settings: BrokerSettings,
+        address: Address,
         identifier: str,
         modern: bool,
         credentials: tuple[str | None, SSLContext | None],
@@ -99,9 +101,9 @@ class Connection:
         will: Will | None,
         lasting: bool,
     ) -> None:
-        self.modern, self.session_present, self.terms = modern, False, Terms()
+        self.address, self.modern, self.session_present, self.terms = address, modern, False, Terms()
         self._settings, self._receive, self._lasting = settings, receive, lasting
-        websockets = settings.address.scheme.startswith("ws")
+        websockets = address.scheme.startswith("ws")
         self._client = client = Client(
             CallbackAPIVersion.VERSION2,
             identifier,
@@ -115,8 +117,8 @@ class Connection:
         client.username_pw_set(settings.username, credentials[0])
         if credentials[1]:
             client.tls_set_context(credentials[1])
-        if websockets and settings.address.path:
-            client.ws_set_options(settings.address.path)
+        if websockets and address.path:
+            client.ws_set_options(address.path)
         if will:
             client.will_set(*will)
         client.on_connect, client.on_message = self._on_connect, self._on_message
@@ -132,7 +134,7 @@ class Connection:
 
     async def open(self, patience: float) -> None:
         """A broker that knows no MQTT 5 may say so, hang up or stay silent. All three raise the same code."""
-        address = self._settings.address
+        address = self.address
         connect = partial(self._client.connect, address.host, address.port, self._settings.keepalive)
         if self.modern:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
@@ -289,11 +291,16 @@ class Connection:
 
 
 class Dialer:
-    """Connects by MQTT 5, or by 3.1.1 to a broker that has never accepted 5."""
+    """Connects by MQTT 5, or by 3.1.1 to a broker that has never accepted 5.
+
+    Of several brokers it takes the first that lets it in. One that then fails soon is tried last the next time.
+    """
 
     def __init__(self, settings: BrokerSettings, embedded: EmbeddedBroker | None = None) -> None:
         self.settings, self.embedded = settings, embedded
-        self._spoke_5 = self._spoke_311 = False
+        self._spoke_5: set[Address] = set()
+        self._spoke_311: set[Address] = set()
+        self._failed_at: dict[Address, float] = {}
         self._warned: set[str] = set()
 
     @asynccontextmanager
@@ -306,33 +313,62 @@ class Dialer:
     ) -> AsyncIterator[Connection]:
         """With `receive`, the broker queues messages between connections, unless `lasting` is false."""
         lasting = lasting and receive is not None
-        connection = await self._opened(identifier, receive, will, lasting)
-        self._spoke_5 |= connection.modern
-        self._spoke_311 |= not connection.modern
+        connection = await self._first(partial(self._opened, identifier, receive, will, lasting))
+        address, began = connection.address, time.monotonic()
+        (self._spoke_5 if connection.modern else self._spoke_311).add(address)
         for warning in connection.terms.shortfalls(session=lasting, retain=bool(will)):
             if warning not in self._warned:
                 self._warned.add(warning)
-                log.warning("%s: %s", self.settings.address, warning)
+                log.warning("%s: %s", address, warning)
         try:
             yield connection
+        except MqttError as error:
+            # A node that is cut off from its cluster may still let clients in.
+            if time.monotonic() - began < STEADY or not isinstance(error, HungUp):
+                self._failed_at[address] = time.monotonic()
+            else:
+                self._failed_at.clear()
+            raise
         finally:
             await connection.close()
 
+    async def _first(self, opened: Callable[[Address], Awaitable[Connection]]) -> Connection:
+        addresses, errors = self.settings.addresses, {}
+        for address in sorted(addresses, key=lambda one: self._failed_at.get(one, 0)):
+            try:
+                connection = await opened(address)
+            except MqttError as error:
+                errors[address] = error
+                continue
+            for passed, cause in errors.items():
+                log.warning("%s: %s; using %s instead", passed, cause, address)
+            return connection
+        if len(set(map(str, errors.values()))) == 1:
+            raise errors[addresses[0]]
+        raise MqttError("; ".join(f"{one.host}:{one.port}: {errors[one]}" for one in addresses))
+
     async def _opened(
-        self, identifier: str, receive: Callable[[Incoming], None] | None, will: Will | None, lasting: bool
+        self,
+        identifier: str,
+        receive: Callable[[Incoming], None] | None,
+        will: Will | None,
+        lasting: bool,
+        address: Address,
     ) -> Connection:
         """After a refusal it asks for less. A broker tells its terms only to those that it lets in."""
         credentials = await asyncio.to_thread(self.settings.credentials)
-        modern = True
+        modern, spoke_5 = True, address in self._spoke_5
         while True:
-            doubtful = modern and self._spoke_311 and not self._spoke_5
+            doubtful = modern and address in self._spoke_311 and not spoke_5
             patience = _PATIENCE_WITH_OLD_BROKER if doubtful else _PATIENCE
-            connection = Connection(self.settings, identifier, modern, credentials, receive, will, lasting)
+            connection = Connection(
+                self.settings, address, identifier, modern, credentials, receive, will, lasting
+            )
             try:
                 await connection.open(min(patience, 2 * self.settings.keepalive + 1))
                 return connection
             except Refused as refusal:
-                if refusal.code == Code.UNSUPPORTED_VERSION and modern and not self._spoke_5:
+                if refusal.code == Code.UNSUPPORTED_VERSION and modern and not spoke_5:
                     modern = False
                 elif refusal.code == Code.NO_RETAIN and will and will.retain:
                     will = will._replace(retain=False)

@@ -42,4 +42,4 @@ async def listen(
             ready()
             await connection.unless_lost(asyncio.ensure_future(enough.wait()), seconds)
     except MqttError as error:
-        raise InputError(f"{broker.address}: {error}") from None
+        raise InputError(f"{broker.where}: {error}") from None

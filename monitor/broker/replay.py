@@ -67,7 +67,7 @@ async def replay(
                 progress(sent := rows.stop)
     except MqttError as error:
         mend = "; start the broker or plsmon serve first, or give another --url" * ("Errno" in str(error))
-        raise InputError(f"{broker.address}: {error}{mend}") from None
+        raise InputError(f"{broker.where}: {error}{mend}") from None
 
 
 def _sample(table: Table, row: int, id_: str) -> Json:

@@ -41,11 +41,23 @@ def parse_url(url: str) -> Address:
     try:
         parts = urlsplit(url)
         path = parts.path + (f"?{parts.query}" if parts.query else "")
-        if parts.hostname and parts.hostname.encode("idna") and parts.port != 0:
+        if parts.hostname and "," not in parts.hostname and parts.hostname.encode("idna") and parts.port != 0:
             return Address(parts.scheme, parts.hostname, parts.port or _PORTS[parts.scheme], path)
     except (KeyError, ValueError):
         pass
     raise ValueError('write it like "mqtt://host:1883", with mqtt, mqtts, ws or wss; or write "embedded"')
+
+
+def parse_urls(urls: str | list[str]) -> list[Address]:
+    texts = [urls] if isinstance(urls, str) else urls
+    found = [parse_url(url) for text in texts for url in re.split(r"[,;\s]+(?=\w+://|embedded)", text)]
+    if not found:
+        raise ValueError("name at least one broker")
+    if len(found) > 1 and any(address.scheme == "embedded" for address in found):
+        raise ValueError("the embedded broker cannot be one of several")
+    if len({address.secure for address in found}) > 1:
+        raise ValueError("use TLS for all brokers or for none, or a failure could turn it off")
+    return found
 
 
 def read_password(password: SecretStr | None, file: Path | None) -> str | None:
@@ -60,8 +72,11 @@ def read_password(password: SecretStr | None, file: Path | None) -> str | None:
 
 
 class BrokerSettings(Strict):
-    url: str = "mqtt://127.0.0.1:1883"
-    """mqtt, mqtts, ws or wss; or "embedded", with ":PORT" for another port than 1883."""
+    url: str | list[str] = "mqtt://127.0.0.1:1883"
+    """mqtt, mqtts, ws or wss; or "embedded", with ":PORT" for another port than 1883.
+
+    The nodes of one cluster, as a list or with commas between them, are tried in turn.
+    """
     client_id: Name = "plsmon"
     """The broker keeps samples for this id while the service is away."""
     username: str | None = None
@@ -78,8 +93,8 @@ class BrokerSettings(Strict):
 
     @field_validator("url")
     @classmethod
-    def _readable(cls, url: str) -> str:
-        parse_url(url)
+    def _readable(cls, url: str | list[str]) -> str | list[str]:
+        parse_urls(url)
         return url
 
     @model_validator(mode="after")
@@ -97,8 +112,18 @@ class BrokerSettings(Strict):
         return self
 
     @property
+    def addresses(self) -> list[Address]:
+        return parse_urls(self.url)
+
+    @property
     def address(self) -> Address:
-        return parse_url(self.url)
+        """The first."""
+        return self.addresses[0]
+
+    @property
+    def where(self) -> str:
+        """All addresses, for a message."""
+        return ", ".join(map(str, self.addresses))
 
     def relative_to(self, folder: Path) -> Self:
         return self.model_copy(

@@ -71,7 +71,7 @@ class Inputs:
 
     def _failed(self, error: Exception) -> None:
         settings = self._dialer.settings
-        self._status.fail("inputs", f"{settings.address}: {error}")
+        self._status.fail("inputs", f"{settings.where}: {error}")
         if isinstance(error, TakenOver):
             self._status.fail(
                 "client_id",
@@ -84,7 +84,7 @@ class Inputs:
         settings = self._dialer.settings
         async with self._dialer.connect(settings.client_id, self._receive) as connection:
             version = "5" if connection.modern else "3.1.1"
-            log.info("connected to %s as %s, by MQTT %s", settings.address, settings.client_id, version)
+            log.info("connected to %s as %s, by MQTT %s", connection.address, settings.client_id, version)
             if self.was_subscribed and not connection.session_present:
                 self.sessions_lost += 1
                 log.warning("the broker has forgotten the session: samples sent while it had none are lost")

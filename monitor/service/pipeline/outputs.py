@@ -34,8 +34,8 @@ class Outputs:
         return self._publisher.abandoned.total()
 
     async def run(self) -> NoReturn:
-        address = self._dialer.settings.address
-        await keep_up(self._session, lambda error: self._status.fail("outputs", f"{address}: {error}"))
+        where = self._dialer.settings.where
+        await keep_up(self._session, lambda error: self._status.fail("outputs", f"{where}: {error}"))
 
     async def _session(self) -> None:
         """Results matter more than the status. If the broker hangs up on that, they go without it."""
