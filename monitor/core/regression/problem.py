@@ -1,6 +1,6 @@
 """Calibration rows, from which any fold is made ready for a method. Whatever is fitted is fitted per fold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -11,6 +11,7 @@ from monitor.core.errors import InputError
 from monitor.core.preprocessing.chain import Chain
 from monitor.core.regression.gaps import filled
 from monitor.core.regression.method import Method
+from monitor.core.responses import AS_GIVEN, Units
 from monitor.core.types import Array, Index
 
 Scale = Literal["center", "auto", "pareto"]
@@ -34,6 +35,7 @@ class Fold:
         return method.within(lambda raw: self.chain(raw) * self.weight, self.centre * self.weight)
 
 
+@dataclass(eq=False, repr=False)
 class Problem:
     """`windows` holds each raw row and its predecessors, without gaps; `y` has the method's targets.
 
@@ -41,10 +43,18 @@ class Problem:
     With `weights`, a row of weight 2 counts in a fit as two rows of weight 1 would. Only their ratios matter.
     """
 
-    def __init__(
-        self, windows: Array, y: Array, chain: Chain, scale: Scale, weights: Array | None = None
-    ) -> None:
-        self.windows, self.y, self.chain, self.scale, self.weights = windows, y, chain, scale, weights
+    windows: Array
+    y: Array
+    chain: Chain
+    scale: Scale
+    weights: Array | None = None
+    scale_y: Scale | None = None
+    """If it is not that of X."""
+    units: Units = AS_GIVEN
+    """`y` is on their linear scale."""
+
+    def __post_init__(self) -> None:
+        y, chain, weights = self.y, self.chain, self.weights
         self.width = len(chain.columns) * (chain.lags + 1)
         self.gaps = bool(np.isnan(y).any())
         self.tall = (
@@ -53,7 +63,7 @@ class Problem:
 
     def subset(self, rows: Index) -> "Problem":
         weights = None if self.weights is None else self.weights[rows]
-        return Problem(self.windows[rows], self.y[rows], self.chain, self.scale, weights)
+        return replace(self, windows=self.windows[rows], y=self.y[rows], weights=weights)
 
     @cached_property
     def x(self) -> Array:
@@ -103,7 +113,9 @@ class Problem:
     def _scaled(self, both: Array, rows: int, chain: Chain, centre: Array, spread: Array) -> Fold:
         varies, k = spread > 0, self.width
         power = _POWERS[self.scale]
-        weight = np.where(varies, spread, 1.0) ** -power
+        weight = np.where(varies, spread, 1.0)
+        weight[:k] **= -power
+        weight[k:] **= -_POWERS[self.scale_y or self.scale]
         both *= weight * varies
         if power:
             weight[:k] *= varies[:k]

@@ -1,43 +1,45 @@
 """Cross-validation by the quickest of three routes, which give the same errors; and the choice that follows."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from monitor.core.preprocessing.chain import Chain
 from monitor.core.regression.method import NEGLIGIBLE, Method
 from monitor.core.regression.problem import Problem
+from monitor.core.responses import AS_GIVEN, PLAIN, Response, Units
 from monitor.core.types import Array, Index, Mask
 
 _MOST_CELLS = 2**23
 
 
-def press(problem: Problem, method: Method, splits: Sequence[Index], count: int) -> Array:
-    """Sums of squared held-out errors: splits by variants by components by targets."""
+def press(
+    problem: Problem, method: Method, splits: Sequence[Index], count: int, units: Units = AS_GIVEN
+) -> Array:
+    """Sums of squared held-out errors, in these `units`: splits by variants by components by targets."""
     plain = problem.scale == "center" and not problem.chain.learns and problem.weights is None
     rows = len(problem.y)
     if plain and method.is_pls and problem.y.shape[1] == 1 and not (problem.tall and problem.width < 200):
         x = problem.x - problem.x.mean(axis=0)
         wide = rows <= problem.width
-        return all_folds_at_once(x @ x.T if wide else x, problem.y[:, 0], splits, count, wide)[
-            :, None, :, None
-        ]
-    if problem.tall:
+        sums = all_folds_at_once(x @ x.T if wide else x, problem.y[:, 0], splits, count, wide, units[0])
+        return sums[:, None, :, None]
+    if problem.tall and units.plain:
         return _by_cross_products(problem, method, splits, count)
     if plain and method.rotatable and problem.width > rows:
         # Wide rows lie in a space of no more dimensions than there are rows.
         x = np.transpose(np.linalg.qr((problem.x - problem.x.mean(axis=0)).T, mode="r"))
-        problem = Problem(x[:, None], problem.y, Chain([f"c{i}" for i in range(rows)], []), "center")
-    return np.array([_one_fold(problem, method, held, count) for held in splits])
+        problem = replace(problem, windows=x[:, None], chain=Chain([f"c{i}" for i in range(rows)], []))
+    return np.array([_one_fold(problem, method, held, count, units) for held in splits])
 
 
-def _one_fold(problem: Problem, method: Method, held: Index, count: int) -> Array:
+def _one_fold(problem: Problem, method: Method, held: Index, count: int, units: Units) -> Array:
     fold = problem.fold(held)
     x = (problem.preprocessed(fold.chain, held) - fold.centre) * fold.weight
     paths = fold.bind(method).paths(fold.x, fold.y, count)
-    fitted = np.tensordot(paths, x, (2, 1)) / fold.y_weight[:, None]
-    known = ~np.isnan(problem.y[held].T)
-    return np.asarray(((fitted - (problem.y[held] - fold.y_centre).T) ** 2).sum(axis=-1, where=known))
+    fitted, y = np.tensordot(paths, x, (2, 1)).mT / fold.y_weight + fold.y_centre, problem.y[held]
+    return np.asarray(((units.original(fitted) - units.unbounded(y)) ** 2).sum(axis=-2, where=~np.isnan(y)))
 
 
 def _by_cross_products(problem: Problem, method: Method, splits: Sequence[Index], count: int) -> Array:
@@ -54,13 +56,15 @@ def _by_cross_products(problem: Problem, method: Method, splits: Sequence[Index]
     return np.array(sums)
 
 
-def all_folds_at_once(x: Array, y: Array, splits: Sequence[Index], count: int, is_kernel: bool) -> Array:
+def all_folds_at_once(
+    x: Array, y: Array, splits: Sequence[Index], count: int, is_kernel: bool, unit: Response = PLAIN
+) -> Array:
     """One-response PLS, each fold a row of a masked matrix, so that a component costs one product with XX'.
 
     Scores are kept for all rows, but centred and made orthonormal over the fold's training rows. The held-out
     entries of the residual y are then the prediction errors. `x` is roughly centred, and is XX' if `is_kernel`.
     """
-    n = len(y)
+    n, plain = len(y), unit == PLAIN
     floor = (NEGLIGIBLE * np.linalg.norm(y - y.mean())) ** 2 * (x.trace() if is_kernel else np.vdot(x, x))
     sums = np.empty((len(splits), count))
     size = max(min(_MOST_CELLS // (n * count), 32), 1)
@@ -84,7 +88,8 @@ def all_folds_at_once(x: Array, y: Array, splits: Sequence[Index], count: int, i
             alive &= after > 1e-20 * before
             T[:, a] = t = t * (alive / np.sqrt(np.where(alive, after, 1)))[:, None]
             rest -= t * np.vecdot(t, u)[:, None]
-            sums[start : start + size, a - 1] = np.vecdot(rest * (1 - train), rest)
+            errors = rest if plain else unit.original(y - rest) - unit.unbounded(y)
+            sums[start : start + size, a - 1] = np.vecdot(errors * (1 - train), errors)
     return sums
 
 

@@ -42,13 +42,16 @@ class Fit:
             t2 = ((z @ self.region.whitening) ** 2).sum(axis=1) if normal else part["t2"]
             part["leverage"] = 1 / self.fold.rows + t2 / (self.fold.rows - 1)
         joined = {name: np.concatenate([part[name] for part in statistics]) for name in statistics[0]}
-        return Measured(rows, np.vstack(predictions), joined)
+        linear = np.vstack(predictions)
+        return Measured(rows, problem.units.original(linear), linear, joined)
 
 
 @dataclass(frozen=True)
 class Measured:
     rows: Index
     predictions: Array
+    linear: Array
+    """The predictions on the scale of the problem's y, and without bounds."""
     statistics: dict[str, Array]
     """t2, its parts related and orthogonal, q, and leverage; for held-out rows also their fit's fitted_q."""
 
@@ -111,5 +114,6 @@ def held_out(
     return Measured(
         np.concatenate(splits),
         np.vstack([part.predictions for part in parts]),
+        np.vstack([part.linear for part in parts]),
         {name: np.concatenate([part.statistics[name] for part in parts]) for name in parts[0].statistics},
     )
