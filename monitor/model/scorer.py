@@ -10,6 +10,8 @@ e = z - t P' - e(m)              residuals, less those of the normal centre
 Q = Σ e²                         or the Q of the whole raw spectrum, if a crop watches and that is larger
 h = 1/n + Σ v² / (n - 1)         leverage among the n calibration rows
 ŷ ± √(s² (1 + h) + 1.96² g)      s is the interval at the centre, and g the variance that filled gaps add
+
+Last, ŷ and the ends of its interval are taken back from a log or square root, and held within their bounds.
 """
 
 from dataclasses import dataclass
@@ -23,6 +25,7 @@ from monitor.core.limits.whole_spectrum import WholeSpectrum
 from monitor.core.preprocessing.chain import Chain
 from monitor.core.preprocessing.standardisation import Standardisation
 from monitor.core.regression.latent import Latent, Region
+from monitor.core.responses import Units
 from monitor.core.types import Array, Index, Mask
 from monitor.model.archive import unpacked
 from monitor.model.manifest import Manifest
@@ -61,6 +64,7 @@ class Scorer:
         )
         self.whole = unpacked("whole", WholeSpectrum, arrays) if self.chain.watches else None
         self.raw = self.chain.raw() if self.chain.steps else self.chain
+        self.units = Units(manifest.responses, manifest.recipe.get("responses"))
         self.latent = latent = unpacked("latent", Latent, arrays)
         self.normal = normal = unpacked("normal", Region, arrays)
         self.gaps = unpacked("gaps", Gaussian, arrays)
@@ -124,6 +128,9 @@ class Scorer:
             t2=t2, t2_limit=limits[:, 0], q=q, q_limit=limits[:, 1], d2=d2, d2_limit=d2_limit,
             missing=missing,
         )  # fmt: skip
+        if not self.units.plain:
+            result.predictions, result.low, result.high = map(self.units.original, (y, y - half, y + half))
+            result.on_linear_scale = y, half
         return Evaluation(result, t2_related, t2_calibration, windows, z, e, d2_rows, whole_e, by_whole)
 
     def _filled(self, windows: Array) -> tuple[Array, Index, Array, Array]:

@@ -32,12 +32,24 @@ class Scores:
     """The spectrum had a code such as 65535 in place of a value, so do not rely on the prediction."""
     progress: list[Progress | None] | None = None
     """With a batch model, how far the batch has come at each row."""
+    on_linear_scale: tuple[Array, Array] | None = None
+    """`linear` and `half`, where a transform or a bound makes them differ from the predictions."""
+
+    @property
+    def linear(self) -> Array:
+        """The predictions on the scale that the model was fitted on, and without bounds."""
+        return self.on_linear_scale[0] if self.on_linear_scale else self.predictions
+
+    @property
+    def half(self) -> Array:
+        """Half the interval, on that scale."""
+        return self.on_linear_scale[1] if self.on_linear_scale else self.high - self.predictions
 
     def erase(self, rows: Mask | list[int]) -> None:
         """For rows that lack the predecessors that the model needs."""
         for column in self.predictions, self.low, self.high, self.y_related, self.y_orthogonal, self.scores:
             column[rows] = np.nan
-        self.t2[rows] = self.q[rows] = np.nan
+        self.t2[rows] = self.q[rows] = self.linear[rows] = np.nan
 
     @property
     def t2_flag(self) -> Mask:

@@ -42,11 +42,12 @@ def judge(model: Model, found: Evaluation, windows: Array, heads: Heads) -> Judg
         d2_flag = scores.d2 > scores.d2_limit
         residual = np.where(np.isnan(scores.d2), q_flag, d2_flag & (q_flag | ~t2_flag))
     outside = found.t2_calibration > calibrated["t2"].value if model.manifest.baseline else t2_flag
-    low, high = model.ranges
-    excess = np.maximum(low - scores.predictions, scores.predictions - high)
+    # On the linear scale, as a bound would hide how far out a prediction lies.
+    low, high = model.scorer.units.linear(model.ranges)
+    excess = np.maximum(low - scores.linear, scores.linear - high)
     if model.manifest.baseline:
         # Normal running may lie near the end of the reach, where noise alone would carry every few samples over.
-        excess = np.where(t2_flag[:, None], excess, np.maximum(low - scores.high, scores.low - high))
+        excess = np.where(t2_flag[:, None], excess, excess - scores.half)
     beyond = outside & (excess > _REACH * (high - low)).any(axis=1)
     trusted = ~(q_flag | residual | beyond) & (scores.t2 <= _FAR_OUT * scores.t2_limit)
     if points := len(model.layout.axis):
