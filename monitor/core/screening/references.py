@@ -3,8 +3,9 @@
 import numpy as np
 
 from monitor.core.blocks import blocks
+from monitor.core.screening.cells import run_lengths
 from monitor.core.screening.spread import BULK, some_of
-from monitor.core.types import Array, Index
+from monitor.core.types import Array, Index, Mask
 
 _RIDGES = np.logspace(-8, 1, 19)[:, None]
 _FEW = 20
@@ -30,6 +31,17 @@ def expected(x: Array, y: Array) -> tuple[Array, Array]:
         errors = np.abs((y if last else own_y) - predicted) / doubt
     doubt *= 1 + _FEW / len(some)
     return predicted, doubt * max(1.4826 * float(np.median(errors[some])), floor, 1e-300)
+
+
+def excursions(y: Array, predicted: Array, far: Mask) -> Mask:
+    """The runs of `far` values that y reaches and leaves step by step. A wrong value or unit comes with a leap."""
+    found = np.zeros(len(y), bool)
+    for start, length in zip(*run_lengths(far), strict=True):
+        run = slice(start, start + length)
+        if far[start] and 3 <= length < len(y):
+            steps = np.abs(np.diff(y[max(start - 1, 0) : run.stop + 1]))
+            found[run] = steps.max() < np.abs(y[run] - predicted[run]).min() / 3
+    return found
 
 
 def _ridge(x: Array, y: Array, fitted: Index) -> tuple[Array, Array]:

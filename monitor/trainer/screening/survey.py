@@ -11,7 +11,7 @@ from monitor.core.names import spectral_columns
 from monitor.core.screening.bulk import Frame, bulk_of, frame_of
 from monitor.core.screening.cells import run_lengths
 from monitor.core.screening.clusters import APART, smaller_cluster
-from monitor.core.screening.references import expected
+from monitor.core.screening.references import excursions, expected
 from monitor.core.screening.spread import Spread, independent_rows, some_of, spread_of
 from monitor.core.screening.tails import beyond_gap, beyond_gap_in_a_column, with_flanks
 from monitor.core.types import Array, Index, Mask
@@ -123,6 +123,7 @@ class Survey:
         y = y[known].clip(-1e100, 1e100)
         predicted, deviation = expected(self._z if len(known) == len(self._z) else self._z[known], y)
         errors = np.abs(y - predicted) / deviation
+        errors[excursions(y, predicted, errors > 10)] = 0
         wrong = (errors > _WRONG_REFERENCE) | beyond_gap((errors / 3) ** 2, 8)
         large = np.flatnonzero(errors > 10)
         mended = np.abs(y[large] / 10.0 ** _POWERS[:, None] - predicted[large]) / deviation[large]
