@@ -14,6 +14,7 @@ from monitor.core.errors import InputError, listed
 if TYPE_CHECKING:
     from monitor.trainer.starter import Starter
 
+_ADAPT = "lab = { adapt = true }   # Learn the model's error from the lab values.\n"
 _ON_PREDICTIONS = (
     "\n# Alarms on the prediction itself. These are the ends of the calibration; put in your own.\n"
 )
@@ -103,5 +104,4 @@ listen = "127.0.0.1:9741"   # The live page and /metrics.
 name = {toml(stream)}   # Reads plsmon/{stream}/sample and plsmon/{stream}/lab.
 models = [{toml(f"{found.name}.plsm")}]
 timeout = 600   # Seconds without a sample until the stream counts as silent.
-# lab = {{ correct = true }}   # Shift the predictions by the lab values.
-{_ON_PREDICTIONS * bool(limits)}{"".join(limits)}"""
+{_ADAPT * bool(limits)}{_ON_PREDICTIONS * bool(limits)}{"".join(limits)}"""

@@ -118,6 +118,11 @@ def describe(model: "Model") -> str:
             if (values := getattr(found, key)) and math.isfinite(values[name])
         ]
         lines.append(("Predicts", f"{name}, calibrated from {low:.4g} to {high:.4g}: {', '.join(figures)}"))
+    if lags := found.lags_tried:
+        errors = "; ".join(
+            f"{one.count}: {', '.join(f'{x:.3g}' for x in one.rmsecv.values())}" for one in lags
+        )
+        lines.append(("Lags", f"{model.scorer.chain.lags or 'none'} taken, by the RMSECV of {errors}"))
     for candidate in found.candidates or []:
         errors = ", ".join(f"{error:.4g}" for error in candidate.rmsecv.values())
         text = f"RMSECV {errors} with {candidate.components} components: {candidate.description}"

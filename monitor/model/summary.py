@@ -66,6 +66,13 @@ class Tried:
 
 
 @dataclass(frozen=True)
+class LagsTried:
+    count: int
+    components: int
+    rmsecv: ByResponse
+
+
+@dataclass(frozen=True)
 class Outlier:
     row: int
     """Its place in the file, from 1."""
@@ -115,6 +122,11 @@ class Summary:
     """The least error first."""
     search: list[Tried] | None = None
     """The least error first, which is the one chosen."""
+    lags_tried: list[LagsTried] | None = None
+    delays: dict[str, dict[str, int]] | None = None
+    """With lags, by response and sensor, the lag at which it counts most."""
+    still: list[str] | None = None
+    """Variables that stand still by nature, and so never count as frozen."""
 
     scheme: str
     splits: int

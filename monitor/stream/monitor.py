@@ -42,7 +42,7 @@ class Monitor:
         same = saved if saved.version == model.version else MonitorState()
         self.alarms = Alarms(model, settings, {} if shadow else saved.alarms)
         self.upkeep = Upkeep(model, settings, same.upkeep)
-        self._sensors = Sensors(model, settings.frozen, saved.sensors)
+        self._sensors = Sensors(model, settings.frozen, map(settings.variable, settings.still), saved.sensors)
         latches = {one.key: latch for one, latch in self.alarms.latches.items() if not shadow}
         self.state = MonitorState(
             model.version, shadow, latches, self.upkeep.state, self._sensors.state, same.past, same.d2

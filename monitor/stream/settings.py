@@ -79,6 +79,8 @@ class StreamSettings(Strict):
     """The share of a model's variables that a sample may lack."""
     frozen: int = Field(default=10, ge=0)
     """The fewest equal readings in a row that make a sensor frozen; 0 turns the check off."""
+    still: list[str] = Field(default_factory=list)
+    """Variables that stand still by nature, such as set points, and so are never frozen. The trainer finds most."""
     drift: bool = True
     """Watch for slow changes in the lab residuals, Q and the y-orthogonal score."""
     lab: LabSettings = LabSettings()
@@ -115,5 +117,9 @@ class StreamSettings(Strict):
             raise InputError(
                 f"limits names {unknown[0]!r}, but the models predict {listed(responses.values())}"
             )
+        sensors = {name_key(name) for model in models for name in model.variables}
+        sensors.update(name_key(name) for model in models for name in model.manifest.left_out)
+        if unknown := [name for name in self.still if name_key(self.variable(name)) not in sensors]:
+            raise InputError(f"still names {unknown[0]!r}, which is no variable of the stream's models")
         if self.frozen == 1:
             raise InputError("frozen must be 0, to turn the check off, or at least 2")

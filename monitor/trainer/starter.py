@@ -16,6 +16,7 @@ from monitor.trainer.recipe import SPECTRUM, Recipe
 _LEAST_SPECTRUM = 10
 _MOST_LISTED = 200
 _LEAST_GROUPS = 4
+_LAGS = 'preprocess = [{ step = "lags", count = "auto" }]   # Finds the delay of the process, if it has one.'
 _FOR_SPECTRA = [
     'scale = "center"',
     'preprocess = "auto"   # Searches derivatives, scatter corrections and ranges, and prints its choice.',
@@ -56,6 +57,8 @@ def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path
         keys["references"] = _seen_from(folder, Path(options.references))
     axis = [data.variables[j] for j in spectral_columns(data.variables)]
     is_spectrum, group = len(axis) >= _LEAST_SPECTRUM, _group(table)
+    scheme = _scheme(table, data, bool(group))
+    is_series = not is_spectrum and scheme.startswith('scheme = "contiguous"')
     lines = [
         f"# {len(table)} rows of {len(data.variables)} variables. `plsmon schema recipe` lists every key.",
         f"name = {toml(name)}",
@@ -76,14 +79,15 @@ def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path
         "",
         "[model]",
         *(_regression(is_spectrum) if responses else _PCA),
+        *[_LAGS] * (is_series and bool(responses)),
         "",
         "[validation]",
-        _scheme(table, data, bool(group)),
+        scheme,
         "",
         "[limits]",
         "confidence = 0.99",
     ]
-    if not is_spectrum and not responses and any('scheme = "contiguous"' in line for line in lines):
+    if is_series and not responses:
         lines.append(
             "d2 = { lags = 1, smoothing = 0.3 }   # Finds subtler faults than Q; false turns it off."
         )

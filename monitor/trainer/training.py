@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from monitor.core.blocks import blocks
-from monitor.core.errors import InputError
+from monitor.core.errors import InputError, listed
+from monitor.core.preprocessing.chain import Chain
 from monitor.core.preprocessing.steps import Filter
 from monitor.core.regression.problem import Problem
+from monitor.core.screening.cells import stands_still
 from monitor.core.types import Index
 from monitor.core.validation.splits import Scheme
 from monitor.model import Model
@@ -24,6 +26,7 @@ from monitor.trainer.data.testset import TestSet, test_set
 from monitor.trainer.fitting.calibration import Calibration
 from monitor.trainer.fitting.entries import Entry, Series, entries_of
 from monitor.trainer.fitting.fit import Fit, fit
+from monitor.trainer.fitting.lags import with_lags
 from monitor.trainer.fitting.limits import Judged, intervals_of, judged, limits_of
 from monitor.trainer.fitting.normal import normal_of
 from monitor.trainer.fitting.pca import principal_components, with_defaults, with_wandering
@@ -61,6 +64,7 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
     given, recipe = recipe, recipe if data.responses else with_defaults(recipe, data)
     warnings, m, validation = list(data.warnings), len(data.responses), recipe.validation
     sound, findings = screened(recipe, data)
+    recipe, lags_tried = with_lags(recipe, sound, progress)
     entries, series, which = entries_of(recipe.choices(), sound, warnings)
     places = series[0].places[which]
     groups = groups_of(data, places, warnings)
@@ -130,6 +134,8 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
         summary,
         set_aside=by_row(findings.set_aside, data.label, MOST_LISTED),
         doubtful=by_row(findings.doubtful, data.label, MOST_LISTED),
+        lags_tried=lags_tried[found.choice.entry] or None,
+        still=_still(data, chain, warnings) or None,
     )
     warnings += findings.warnings()
     limits |= normal.limits
@@ -151,7 +157,7 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
         confidence=confidence,
         limits=limits,
         calibration_limits=limits,
-        recipe=given.model_dump(mode="json", exclude_unset=True),
+        recipe=(recipe if m else given).model_dump(mode="json", exclude_unset=True),
         data_hash=data.digest(),
         validation=replace(summary, expected_false_alarms=expected | normal.false_alarms),
     )
@@ -163,6 +169,18 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
     summary = replace(summary, warnings=warnings, doubts=[one for one in warnings if isinstance(one, Doubt)])
     model = Model(manifest.model_copy(update={"validation": summary}), arrays)
     return Training(**vars(done), model=model, test=test)
+
+
+def _still(data: Dataset, chain: Chain, warnings: list[str]) -> list[str]:
+    """A stopped plant stands still too, so rows that the recipe leaves out do not count."""
+    rows = np.setdiff1d(np.arange(len(data.x) - data.lab_rows), data.excluded)
+    sensors = chain.take[len(chain.wavelengths) :].tolist()
+    names = [data.variables[j] for j in sensors if stands_still(data.x[rows, j])]
+    if names:
+        warnings.append(
+            f"never held to be frozen, for standing still by nature as a set point does: {listed(names)}"
+        )
+    return names
 
 
 def _check_rank(entry: Entry, whole: Fit) -> None:

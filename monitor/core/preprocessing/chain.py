@@ -41,7 +41,7 @@ class Chain:
     ) -> None:
         self.standardisation = standardisation
         self.names, self.steps, self.references = list(names), list(steps), list(references)
-        self.lags = sum(step.count for step in steps if isinstance(step, Lags))
+        self.lags = sum(step.count for step in steps if isinstance(step, Lags) and step.count != "auto")
         self._prefixed, waves = prefixed, wavelengths(names, prefixed)
         block = np.array(sorted(waves, key=waves.__getitem__) or range(len(names)), np.intp)
         others = np.array([i for i in range(len(names)) if i not in waves] if waves else [], np.intp)

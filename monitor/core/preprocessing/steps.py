@@ -218,7 +218,8 @@ class Lags(Strict):
     """Joins each row with the rows before it."""
 
     step: Literal["lags"]
-    count: int = Field(default=1, ge=1, le=MOST_LAGS)
+    count: Annotated[int, Field(ge=1, le=MOST_LAGS)] | Literal["auto"] = 1
+    """With "auto" the trainer finds the process's delay, and takes no lags if they do not pay."""
 
 
 class Filter(Strict):

@@ -36,6 +36,26 @@ def run_lengths(column: Array | Mask) -> tuple[Index, Index]:
     return starts, np.diff(starts, append=len(column))
 
 
+def stands_still(column: Array) -> bool:
+    """Whether ten equal readings in a row are this variable's nature, and no sign of a sensor that has stuck.
+
+    They are if it spends half of its time so, in more than one spell or at an end of its range, as a valve that
+    is shut; or a tenth of its time, in many spells.
+    """
+    column = column[~np.isnan(column)]
+    starts, lengths = run_lengths(column)
+    spells = lengths >= _LEAST_STUCK
+    if not spells.any():
+        return False
+    share, at_an_end = (
+        lengths[spells].sum() / len(column),
+        column[starts[spells][0]] in (column.min(), column.max()),
+    )
+    return bool(
+        share >= 0.1 if spells.sum() > _MOST_SPELLS else share >= 0.5 and (spells.sum() > 1 or at_an_end)
+    )
+
+
 def stuck_spells(rows: Array, columns: Sequence[int]) -> Iterator[tuple[int, Index]]:
     """Each column that stood still far longer than it otherwise does, with the rows that repeat the value.
 

@@ -2,13 +2,14 @@
 
 import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from operator import eq
 from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct, field
 
+from monitor.core.names import name_key
 from monitor.core.types import Array, Mask
 from monitor.messages.events import AlarmKind
 from monitor.messages.result_columns import nullable
@@ -47,15 +48,18 @@ class Sensors:
     """A sensor is frozen after `least` equal readings, and missing after ten samples without a value.
 
     As a slow analyser does one or the other by nature, it also takes three times as many as the calibration had.
+    What stands `still` by nature, as the stream or the trainer says, is never frozen.
     """
 
-    def __init__(self, model: Model, least: int, state: SensorState) -> None:
+    def __init__(self, model: Model, least: int, still: Iterable[str], state: SensorState) -> None:
         self._points = points = len(model.layout.axis)
         self._names = model.layout.names[points:] + [SPECTRUM] * bool(points)
         self._least = least
         self._equal_needed = np.maximum(least, 3 * model.arrays["runs"][points:])
         if points:
             self._equal_needed = np.append(self._equal_needed, min(least, _EQUAL_SPECTRA))
+        exempt = set(map(name_key, [*still, *(model.manifest.validation.still or ())]))
+        self._equal_needed[[name_key(name) in exempt for name in self._names]] = np.inf
         self._variables = model.layout.names
         self._gap_needed = np.maximum(_LEAST_GAP, 3 * model.arrays.get("gap_runs", np.zeros(1)))
         of = zlib.crc32(repr(model.layout.names).encode())

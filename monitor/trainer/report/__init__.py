@@ -6,6 +6,7 @@ from pathlib import Path
 
 from monitor.model.atomic import write_atomically
 from monitor.trainer.report import (
+    delays,
     errors,
     importance,
     inputs,
@@ -37,6 +38,7 @@ _SECTIONS = (
     scores.inner_relation,
     scores.planes,
     orthogonal.section,
+    delays.section,
     importance.section,
     tables.origin,
 )

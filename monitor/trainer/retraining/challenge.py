@@ -11,6 +11,7 @@ from monitor.model import Model
 from monitor.model.versions import check_replaces
 from monitor.trainer.carried import MOST_BYTES, calibration_of
 from monitor.trainer.data.dataset import Dataset, read_dataset
+from monitor.trainer.fitting.lags import with_lags
 from monitor.trainer.recipe import Recipe, load_recipe
 from monitor.trainer.retraining.accuracy_gate import judged
 from monitor.trainer.retraining.alarm_gate import alarms_tested
@@ -22,6 +23,7 @@ from monitor.trainer.retraining.renewed_limits import renewed
 from monitor.trainer.retraining.stored_rows import Streams
 from monitor.trainer.retraining.summary import LabValues, Summary, WrongValue
 from monitor.trainer.retraining.wrong_lab_values import without_wrong_values
+from monitor.trainer.screening.calibration import screened
 from monitor.trainer.training import Training
 from monitor.trainer.transfer.former import data_as_present, heir
 from monitor.trainer.work import Progress, silent
@@ -52,6 +54,8 @@ def challenge(
             "renew its limits with plsmon baseline"
         )
     recipe, data = _calibration(serving, recipe_file)
+    if recipe_file and recipe.in_time:  # The lab cases must know how many rows of history to bring.
+        recipe, _ = with_lags(recipe, screened(recipe, data)[0], progress)
     chains = [Chain(data.variables, candidate.preprocess) for candidate in recipe.choices()]
     lags = max(chain.lags for chain in (*chains, serving.scorer.chain))
     left_out: Counter[str] = Counter()

@@ -52,6 +52,7 @@ def summary_of(done: Calibration) -> Summary:
             for one in done.trials
         ]
         or None,
+        delays=_delays(done),
         scheme=done.scheme,
         splits=len(done.splits),
         expected_false_alarms={},
@@ -59,6 +60,22 @@ def summary_of(done: Calibration) -> Summary:
         outliers=[],
         warnings=[],
     )
+
+
+def by_lag(done: Calibration) -> Array:
+    """Coefficients per standard deviation of each sensor: responses by lags by sensors."""
+    fold = done.fit.fold
+    weights = done.fit.latent.coefficients.T * np.linalg.norm(fold.x, axis=0) / np.sqrt(fold.rows - 1)
+    return np.asarray(weights.reshape(len(weights), fold.chain.lags + 1, -1)[:, :, len(fold.chain.axis) :])
+
+
+def _delays(done: Calibration) -> dict[str, dict[str, int]] | None:
+    chain, responses = done.fit.fold.chain, done.data.responses
+    sensors = chain.labels()[len(chain.axis) : len(chain.columns)]
+    if not (chain.lags and sensors and responses):
+        return None
+    found = np.abs(by_lag(done)).argmax(axis=1)
+    return {name: keyed(sensors, lags) for name, lags in zip(responses, found, strict=True)}
 
 
 def with_test(summary: Summary, done: Calibration, test: TestSet) -> Summary:
