@@ -13,6 +13,8 @@ class Receiver(BaseHTTPRequestHandler):
                 labels.get("severity"),
                 labels["alertname"],
                 notes.get("summary"),
+                notes.get("description"),
+                notes.get("page_url"),
                 notes.get("runbook_url"),
             )
             print(alert["status"], *filter(None, words), flush=True)

@@ -4,6 +4,8 @@ global:
   external_labels:
     # Every alert links to an entry on this page. Give the address at which its readers find docs/how-to/runbook.md.
     runbook: http://localhost:9090/user/runbook.html
+    # A process alarm links to its moment on the live page. With shards, delete this: each one's own address is used.
+    page: http://localhost:9741
 
 rule_files:
   - rules.yml

@@ -11,17 +11,19 @@
 groups:
   - name: plsmon-process
     rules:
-      # Active now, or raised between two scrapes, or active when the service was last seen.
+      # Active now, or raised between two scrapes, or active when the service was last seen; and not shelved.
       # The service has debounced these, so the alerts on them do not wait.
       - record: stream_model_kind:plsmon_alarm:held
         expr: >
-          plsmon_alarm == 1
-          or sgn(
-            increase(plsmon_alarms_total[2m]) > 0
-            or plsmon_alarms_total > 0 and on (job, instance) plsmon_uptime_seconds < 120
-            or plsmon_alarms_total > 0 unless plsmon_alarms_total offset 2m
-              unless on (job, instance) (plsmon_uptime_seconds unless on (job, instance) up offset 2m == 1)
-          )
+          (
+            plsmon_alarm == 1
+            or sgn(
+              increase(plsmon_alarms_total[2m]) > 0
+              or plsmon_alarms_total > 0 and on (job, instance) plsmon_uptime_seconds < 120
+              or plsmon_alarms_total > 0 unless plsmon_alarms_total offset 2m
+                unless on (job, instance) (plsmon_uptime_seconds unless on (job, instance) up offset 2m == 1)
+            )
+          ) unless plsmon_alarm_shelved == 1
           or (stream_model_kind:plsmon_alarm:held and on (job, instance) up == 0)
 
       - alert: PlsmonPredictionLimit
@@ -31,6 +33,14 @@ groups:
         annotations:
           summary: "{{ $labels.stream }}: a prediction of model {{ $labels.model }} is past its {{ $labels.kind }} limit."
           runbook_url: "{{ $externalLabels.runbook }}#plsmonpredictionlimit"
+          # Not a label: the alert would end and begin anew whenever another sensor took the lead.
+          description: &cause >-
+            {{ range $i, $one := printf "plsmon_alarm_cause{instance=%q,stream=%q,model=%q,kind=%q}"
+            $labels.instance $labels.stream $labels.model $labels.kind | query }}{{ if $i }} {{ end
+            }}Led by {{ $one.Labels.variable }}.{{ end }}
+          page_url: &page >-
+            {{ or $externalLabels.page (printf "http://%s" $labels.instance) }}/#stream={{ urlquery $labels.stream
+            }}&model={{ urlquery $labels.model }}&alarm={{ $labels.kind }}
 
       - alert: PlsmonYRelated
         expr: stream_model_kind:plsmon_alarm:held{kind="y_related"}
@@ -39,6 +49,8 @@ groups:
         annotations:
           summary: "{{ $labels.stream }}: the product is outside the normal range of model {{ $labels.model }}."
           runbook_url: "{{ $externalLabels.runbook }}#plsmonyrelated"
+          description: *cause
+          page_url: *page
 
       - alert: PlsmonUnusual
         expr: stream_model_kind:plsmon_alarm:held{kind="unusual"}
@@ -47,6 +59,8 @@ groups:
         annotations:
           summary: "{{ $labels.stream }}: the process is outside the normal range of model {{ $labels.model }}."
           runbook_url: "{{ $externalLabels.runbook }}#plsmonunusual"
+          description: *cause
+          page_url: *page
 
       - alert: PlsmonResidual
         expr: stream_model_kind:plsmon_alarm:held{kind="residual"}
@@ -55,6 +69,8 @@ groups:
         annotations:
           summary: "{{ $labels.stream }}: the samples do not fit model {{ $labels.model }}. Do not rely on its prediction."
           runbook_url: "{{ $externalLabels.runbook }}#plsmonresidual"
+          description: *cause
+          page_url: *page
 
       - alert: PlsmonFrozen
         expr: stream_model_kind:plsmon_alarm:held{kind="frozen"}
@@ -63,6 +79,8 @@ groups:
         annotations:
           summary: "{{ $labels.stream }}: a reading has stopped changing. Do not rely on model {{ $labels.model }}."
           runbook_url: "{{ $externalLabels.runbook }}#plsmonfrozen"
+          description: *cause
+          page_url: *page
 
       - alert: PlsmonYOrthogonal
         expr: stream_model_kind:plsmon_alarm:held{kind="y_orthogonal"}
@@ -71,6 +89,8 @@ groups:
         annotations:
           summary: "{{ $labels.stream }}: the process is in a pattern that is unusual for model {{ $labels.model }}."
           runbook_url: "{{ $externalLabels.runbook }}#plsmonyorthogonal"
+          description: *cause
+          page_url: *page
 
       - alert: PlsmonMissing
         expr: stream_model_kind:plsmon_alarm:held{kind="missing"}
@@ -79,6 +99,8 @@ groups:
         annotations:
           summary: "{{ $labels.stream }}: a variable of model {{ $labels.model }} stays without a value."
           runbook_url: "{{ $externalLabels.runbook }}#plsmonmissing"
+          description: *cause
+          page_url: *page
 
   - name: plsmon-streams
     rules:

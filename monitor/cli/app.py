@@ -14,6 +14,7 @@ from monitor.cli.demo import demo
 from monitor.cli.export import export
 from monitor.cli.init import init
 from monitor.cli.inspect import inspect
+from monitor.cli.lab import lab
 from monitor.cli.lifecycle import history, promote, retrain, rollback
 from monitor.cli.listen import listen
 from monitor.cli.replay import replay
@@ -29,7 +30,7 @@ COMMANDS_BY_PURPOSE: dict[str, list[Callable[..., None]]] = {
     "Calibrate and test a model": [train, inspect, score, baseline],
     "Connect your data": [listen, bridge, replay, schema],
     "Run the service": [serve, export, backup],
-    "Keep a model right": [retrain, transfer, promote, rollback, history],
+    "Keep a model right": [lab, retrain, transfer, promote, rollback, history],
 }
 
 app = typer.Typer(

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import secrets
 import signal
 import time
 from collections.abc import AsyncIterator, Callable
@@ -16,6 +17,7 @@ from monitor.broker.settings import BrokerSettings
 from monitor.cli.examples import Example
 from monitor.cli.inspect import describe_limits
 from monitor.cli.output import say, warn
+from monitor.configuration.settings import environment
 from monitor.core.types import Json
 from monitor.messages.records import LabValue
 from monitor.readers import Table, read_table
@@ -101,7 +103,8 @@ async def replaying(run: Run, broker: BrokerSettings, stream: str, rate: float) 
 
 async def show(run: Run, rate: float, once: bool, feed: Feed) -> bool:
     """Whether every sample got its result."""
-    service = Service(run.config, overrides={"mqtt": {"url": "embedded"}})
+    http = {"operator_token": secrets.token_urlsafe(12)} | environment().get("http", {})
+    service = Service(run.config, overrides={"mqtt": {"url": "embedded"}, "http": http})
     stream = str(service.plan.config.streams[0].name)
     scored: set[str] = set()
     task = asyncio.current_task()
@@ -139,7 +142,11 @@ def _say_where(service: Service, stream: str) -> None:
     say(f"Broker     {addresses['broker']}{busy['broker']}")
     say(f"Topics     plsmon/{stream}/sample in; plsmon/{stream}/result/+ and plsmon/{stream}/event out")
     say(f"Metrics    {service.http_url}/metrics")
-    say(f"Live page  {service.http_url}{busy['page']}\n")
+    say(f"Live page  {service.http_url}{busy['page']}")
+    token = service.plan.config.http.operator_token
+    if token and "operator_token" not in environment().get("http", {}):
+        say(f"Operator   {service.http_url}/#token={token.get_secret_value()}   (this link allows changes)")
+    say("")
 
 
 async def _listen(client: aiomqtt.Client, samples: int, rate: float, scored: set[str]) -> None:

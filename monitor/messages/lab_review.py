@@ -4,6 +4,9 @@ from msgspec import Struct, field
 
 from monitor.messages.records import SampleId
 
+MOST_LAB_VALUES = 200
+"""In one request."""
+
 
 class Matched(Struct):
     key: int

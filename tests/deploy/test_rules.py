@@ -185,6 +185,42 @@ def test_an_alarm_lasts_through_an_outage_until_the_service_clears_it(promtool):
     )
 
 
+def test_a_shelved_alarm_does_not_page_until_it_returns(promtool):
+    alarm, shelved = ALARM % "residual", 'plsmon_alarm_shelved{stream="a",model="m",kind="residual"}'
+    down = {alarm: "1x10 stale", shelved: "0x5 1x4 stale", "up{}": "1x10 0x9"}
+    promtool(
+        case({alarm: "1x20", shelved: "0x15 1x4", RAISED % "residual": "0+1x20"}),
+        case({alarm: "1x20", shelved: "1x19 0"}, KINDS["residual"]),
+        case({alarm: "1x20", shelved: "1x20", ALARM % "frozen": "1x20"}, KINDS["frozen"]),
+        case(down, ("PlsmonServiceDown", "critical")),
+    )
+
+
+@pytest.mark.parametrize("page", [None, "https://plant.example/plsmon"])
+def test_an_alert_names_the_leading_sensor_and_links_to_its_moment(promtool, page):
+    labels = {"stream": 'a "&b', "model": "m", "kind": "residual"}
+    own = 'stream="a \\"&b",model="m",kind="residual"'
+    series = {
+        f"plsmon_alarm{{{own}}}": "1x20",
+        f'plsmon_alarm_cause{{{own},variable="T1"}}': "1x10 stale",
+        f'plsmon_alarm_cause{{{own},variable="<T5>"}}': "_x11 1x9",
+    }
+    notes = {
+        "summary": 'a "&b: the samples do not fit model m. Do not rely on its prediction.',
+        "description": "Led by <T5>.",
+        "page_url": f"{page or 'http://i'}/#stream=a+%22%26b&model=m&alarm=residual",
+        "runbook_url": "#plsmonresidual",
+    }
+    labels |= {"job": "plsmon", "instance": "i", "severity": "error"}
+    alerts = [{"exp_labels": labels, "exp_annotations": notes}]
+    expected = {
+        "alert_rule_test": [{"eval_time": "20m", "alertname": "PlsmonResidual", "exp_alerts": alerts}]
+    }
+    promtool(case(series, KINDS["residual"]) | expected | {"external_labels": {"page": page or ""}})
+    linked = {name for name, rule in alert_rules().items() if "page_url" in rule["annotations"]}
+    assert linked == {name for name, _ in KINDS.values()}
+
+
 def test_every_alarm_kind_and_every_alert_has_its_cases():
     assert set(KINDS) == set(ALARM_KINDS)
     assert {name for name, *_ in CASES} == set(alert_rules())

@@ -9,6 +9,7 @@ from msgspec import Meta, Struct
 
 from monitor.configuration.settings import HttpSettings
 from monitor.messages.events import Event
+from monitor.messages.lab_review import MOST_LAB_VALUES
 from monitor.messages.parsing import parse_lab
 from monitor.service.pipeline.batch import Batch
 from monitor.service.pipeline.channels import Channels
@@ -19,8 +20,6 @@ from monitor.service.web.changes import ChangeGuard
 from monitor.service.web.replies import STREAM, channel_of, flag, refusal, reply
 from monitor.store.writer import Store
 from monitor.stream.alarms.alarm_list import LONGEST_SHELF, AlarmList, ListedAlarm, Note
-
-MOST_LAB_VALUES = 200
 
 
 class _Signed(Struct, kw_only=True, forbid_unknown_fields=True):
