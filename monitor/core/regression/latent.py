@@ -31,6 +31,11 @@ class Latent:
             return np.stack([self.related, self.orthogonal], axis=-1)
         return np.pad(self.projection, ((0, 0), (0, 1)))[:, None, :2]
 
+    def explained(self, response: int) -> float:
+        """The standard deviation of the fitted values, which is the unit of the y-related score."""
+        length = np.linalg.norm(self.related[:, response]) or 1
+        return float(np.linalg.norm(self.coefficients[:, response]) / length)
+
     def scaled(self, x: Array) -> Array:
         return (x - self.centre) * self.weight
 

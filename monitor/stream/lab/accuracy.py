@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.core.responses import PLAIN, Response
 from monitor.stream.lab.correction import estimate
 
 WINDOW = 30
@@ -16,6 +17,7 @@ class Pair(NamedTuple):
     """The sample's. It orders the pairs, however late the lab was."""
     lab: float
     raw: float
+    """On the model's linear scale, where the correction works."""
     value: float
     covered: bool
     surprise: float
@@ -44,8 +46,8 @@ class Figures(NamedTuple):
 class Accuracy:
     """It changes `pairs` in place."""
 
-    def __init__(self, deviation: float, bound: float, pairs: list[Pair]) -> None:
-        self.deviation, self._bound, self.pairs = deviation, bound, pairs
+    def __init__(self, deviation: float, bound: float, pairs: list[Pair], unit: Response = PLAIN) -> None:
+        self.deviation, self._bound, self.pairs, self.unit = deviation, bound, pairs, unit
         self._refresh()
 
     def add(self, pair: Pair) -> None:
@@ -57,7 +59,8 @@ class Accuracy:
 
     def _refresh(self) -> None:
         raw, lab = np.array([(pair.raw, pair.lab) for pair in self.pairs]).reshape(-1, 2).T
-        self.correction = estimate(raw, lab, self.deviation, self._bound)
+        known = ~np.isnan(lab := self.unit.linear(lab))
+        self.correction = estimate(raw[known], lab[known], self.deviation, self._bound)
         self.figures = Figures()
         if errors := [pair.value - pair.lab for pair in self.pairs]:
             coverage = _mean(pair.covered for pair in self.pairs)

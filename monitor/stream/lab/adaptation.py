@@ -31,6 +31,7 @@ class Lesson(NamedTuple):
     """The sample's."""
     lab: float
     raw: float
+    """Both on the model's linear scale, like all here."""
     covered: bool | None
     """Whether the published interval held it. That of a sample with a failed sensor says nothing."""
 
@@ -64,7 +65,7 @@ class Adaptation:
         self._slopes = np.zeros(latent.coefficients.shape, order="F")
         self._offsets, self.widening = np.zeros((1, len(model.responses))), np.ones((1, len(model.responses)))
         self.at_present = dict.fromkeys(model.responses, 0.0)
-        """The shift for a sample like that of the newest lab value."""
+        """The shift for a sample like that of the newest lab value, in the original units."""
         for name in learnt.lessons:
             self._refresh(name)
 
@@ -96,9 +97,7 @@ class Adaptation:
         scaled = np.frombuffer(b"".join(map(self.learnt.rows.__getitem__, keys)), _FLOATS)
         rows = scaled.reshape(len(keys), -1) - centre
         features = np.hstack([rows @ self._to_scores, latent.residuals(rows) / self._residual_size])
-        # The y-related score is the prediction in its own standard deviations.
-        explained = np.linalg.norm(latent.coefficients[:, j]) / (np.linalg.norm(latent.related[:, j]) or 1)
-        deviation = float(model.arrays["error"][j])
+        explained, deviation = latent.explained(j), float(model.arrays["error"][j])
         found = mix(features, np.array(raws), np.array(labs), deviation, math.hypot(explained, deviation))
 
         on_scores, on_residuals = np.split(found.slopes, [self._to_scores.shape[1]])
@@ -106,7 +105,8 @@ class Adaptation:
         slopes = self._to_scores @ on_scores + on_residuals / self._residual_size
         self._slopes[:, j] = slopes - found.held * latent.coefficients[:, j]
         self._offsets[0, j] = found.bias - centre @ slopes + found.held * (found.last - latent.y_centre[j])
-        self.at_present[name] = float(self.shift(rows[-1:] + centre)[0, j])
+        shift = float(self.shift(rows[-1:] + centre)[0, j])
+        self.at_present[name] = model.scorer.units[j].change(raws[-1], shift)
 
 
 def _stepped(steps: int, lessons: Sequence[Lesson]) -> int:
@@ -143,5 +143,4 @@ def recalled(model: Model, samples: Sequence[Sample], result: Result) -> Recalle
     if result.failed_sensor:
         window[:, :, model.layout.names.index(result.failed_sensor)] = np.nan
         found = model.scorer.evaluate(window)
-    raw = found.result.predictions[0]
-    return Recalled(found.scaled[0], raw.tolist(), (found.result.high[0] - raw).tolist())
+    return Recalled(found.scaled[0], found.result.linear[0].tolist(), found.result.half[0].tolist())

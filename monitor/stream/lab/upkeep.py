@@ -1,11 +1,14 @@
 """Whether one model is still right on one stream: its accuracy against the lab, its drift, its correction."""
 
+import math
 from collections.abc import Mapping
 from typing import cast
 
 import numpy as np
 from msgspec import UNSET, Struct, field
 
+from monitor.core.blocks import times
+from monitor.core.responses import PLAIN
 from monitor.core.types import Array
 from monitor.messages.events import Event, Signal
 from monitor.messages.result_columns import ResultColumns, nullable
@@ -31,11 +34,11 @@ class Upkeep:
         # Where Q is only rounding, its limit is far above its spread.
         self._q_mean, self._q_spread = q.mean, max(q.deviation, 0.1 * q.value)
         self.state = UpkeepState(saved.pairs, saved.drift if settings.drift else {})
+        self._units = units = model.scorer.units
+        deviations, spans = model.arrays["error"].tolist(), np.ptp(units.linear(model.ranges), 0).tolist()
         self.accuracy = {
-            name: Accuracy(deviation, high - low, self.state.pairs.setdefault(name, []))
-            for name, deviation, low, high in zip(
-                model.responses, model.arrays["error"].tolist(), *model.ranges.tolist(), strict=True
-            )
+            name: Accuracy(deviations[j], spans[j], self.state.pairs.setdefault(name, []), units[j])
+            for j, name in enumerate(model.responses)
         }
         self._adaptation: Adaptation | None = None
 
@@ -49,7 +52,8 @@ class Upkeep:
         """What is added to the model's value, at the level of the newest lab values."""
         if self._adaptation:
             return self._adaptation.at_present[name]
-        return self.accuracy[name].correction.at_present if self._settings.lab.correct else None
+        unit, correction = self.accuracy[name].unit, self.accuracy[name].correction
+        return unit.change(correction.at, correction.at_present) if self._settings.lab.correct else None
 
     def _drift(self, key: str) -> Drift:
         return self.state.drift.setdefault(key, Drift())
@@ -63,6 +67,21 @@ class Upkeep:
         """`scaled` has the preprocessed rows, without any failed sensor."""
         scores, rows = results.scores, slice(own.start, own.stop)
         results.raw.update(zip(own, nullable(scores.predictions[rows]), strict=True))
+        if self._units.plain:
+            self._shift(results, scaled, rows)
+            return
+        # On the linear scale the correction of a logarithm is a factor, and no bound hides an error.
+        linear, half, latent = scores.linear[rows], scores.half[rows], self.model.scorer.latent
+        scores.predictions[rows], scores.low[rows], scores.high[rows] = linear, linear - half, linear + half
+        if results.failed_sensor:
+            mended = times(scaled[rows], np.asfortranarray(latent.coefficients)) + latent.y_centre
+            np.copyto(results.reconstructed[rows], mended, where=~np.isnan(results.reconstructed[rows]))
+        self._shift(results, scaled, rows)
+        for column in scores.predictions, scores.low, scores.high, results.reconstructed:
+            column[rows] = self._units.original(column[rows])
+
+    def _shift(self, results: ResultColumns, scaled: Array, rows: slice) -> None:
+        scores = results.scores
         if self._adaptation:
             values = scores.predictions[rows]
             half = (scores.high[rows] - values) * self._adaptation.widening
@@ -112,7 +131,7 @@ class Upkeep:
 
         They may start or end a drift.
         """
-        model, again, events = self.model, None, []
+        model, latent, again, events = self.model, self.model.scorer.latent, None, []
         if self._adaptation:
             again = recalled(model, history.leading_to(sample, model.name, model.scorer.chain.lags), result)
         for name, (lab, amended) in values.items():
@@ -122,14 +141,24 @@ class Upkeep:
                 continue
             raw = published.raw if isinstance(published.raw, float) else value
             half, covered = (high - low) / 2, low <= lab <= high
+            accuracy, at_centre, target = self.accuracy[name], float(model.arrays["interval"][j]), lab
+            if accuracy.unit != PLAIN:
+                # A bound may have cut the value and its interval off, but never the y-related score.
+                target, lowest, middle, highest = accuracy.unit.linear(
+                    np.array([lab, low, value, high])
+                ).tolist()
+                raw = float(latent.y_centre[j]) + (published.y_related or 0.0) * latent.explained(j)
+                half = max(middle - lowest, highest - middle, at_centre)
+            if math.isnan(target):  # It has no logarithm, so it counts for the figures and teaches nothing.
+                accuracy.add(Pair(sample.key, lab, raw, value, covered, 0.0, history.newest_key()))
+                continue
             if self._adaptation and again:
                 raw, half = again.raw[j], again.half_widths[j]
-                lesson = Lesson(sample.key, lab, raw, None if result.failed_sensor else covered)
+                lesson = Lesson(sample.key, target, raw, None if result.failed_sensor else covered)
                 self._adaptation.learn(name, lesson, again.scaled)
-            accuracy, at_centre = self.accuracy[name], float(model.arrays["interval"][j])
             # Away from the centre, or with gaps, errors grow as the interval does.
             deviation = at_centre and accuracy.deviation * half / at_centre
-            surprise = deviation and (raw - lab) / deviation
+            surprise = deviation and (raw - target) / deviation
             accuracy.add(Pair(sample.key, lab, raw, value, covered, surprise, history.newest_key()))
             if self._settings.drift and (event := self._lab_drift(name, surprise, amended)):
                 event.model = model.name
@@ -146,7 +175,7 @@ class Upkeep:
         list(drift.changes(LAB, surprises))
         if drift.active == was:
             return None
-        recent = sorted(pair.raw - pair.lab for pair in accuracy.pairs[-5:])
+        recent = sorted(float(accuracy.unit.unbounded(np.array(p.raw))) - p.lab for p in accuracy.pairs[-5:])
         return _event("lab", name, drift, recent[len(recent) // 2], self._settings.lab.corrects)
 
 
