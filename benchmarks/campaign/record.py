@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import sqlite3
 from collections import defaultdict
 from contextlib import closing
 from itertools import zip_longest
@@ -11,12 +10,13 @@ from itertools import zip_longest
 from benchmarks.campaign.service import CLOCK_RANGE
 from benchmarks.campaign.site import PROBES
 from monitor.store.checks import check_store
+from monitor.store.schema import RESULTS, connect
 
 _ARRIVAL = re.compile(r"(209|210)\d-\d\d-\d\dT[\d:.]+Z")
 _SILENCE = "silent", "resumed"
 _STORED = {
-    "samples": "SELECT stream, json_array(id, time / 1e6, batch, hex(x)), results, lab, rejections FROM samples "
-    "ORDER BY key",
+    "samples": f"SELECT stream, json_array(id, time / 1e6, batch, hex(x)), {RESULTS}, lab, rejections "
+    "FROM samples ORDER BY key",
     "events": "SELECT stream, body FROM events ORDER BY key",
     "lab values": "SELECT stream, body FROM labs ORDER BY key",
     "state": "SELECT name, state FROM streams",
@@ -30,7 +30,7 @@ def record(site):
         if topic.split("/")[1] not in PROBES and not _is_silence(body := _parsed(payload)):
             found[topic].append(body)
     check_store(site.store)
-    with closing(sqlite3.connect(site.store)) as database:
+    with closing(connect(site.store, writing=False)) as database:
         for table, query in _STORED.items():
             for stream, *columns in database.execute(query):
                 row = [_parsed(column or "null") for column in columns]

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from monitor.core.errors import InputError
 from monitor.store.files import has_foreign_log, side_files
-from monitor.store.schema import connect, damaged
+from monitor.store.schema import RESULTS, connect, damaged
 
 _JSON_COLUMNS = {
-    "samples": ("results", "lab", "rejections"),
+    "samples": (RESULTS, "lab", "rejections"),
     "layouts": ("body",),
     "events": ("body",),
     "labs": ("body",),

@@ -8,9 +8,9 @@ from monitor.messages.records import Sample, SampleId
 from monitor.messages.scored import Scored
 from monitor.store.reader import BY_KEY, stored_samples
 from monitor.store.rows import decode_lab, decode_results
-from monitor.store.schema import microseconds
+from monitor.store.schema import RESULTS, microseconds
 
-_SELECT = "SELECT key, id, time, results, lab FROM samples WHERE"
+_SELECT = f"SELECT key, id, time, {RESULTS}, lab FROM samples WHERE"
 _OWN = "stream = ?1 AND coalesce(batch = ?2, 1)"
 
 

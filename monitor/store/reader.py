@@ -15,11 +15,11 @@ from monitor.core.types import Json
 from monitor.messages.records import Sample
 from monitor.messages.results import Result
 from monitor.store.rows import FLOATS, decode_lab, decode_results
-from monitor.store.schema import connect, microseconds
+from monitor.store.schema import RESULTS, connect, microseconds
 
 _PAGE = 500
 _SAMPLES = (
-    "SELECT key, time, id, received, batch, lab, results, x, body "
+    f"SELECT key, time, id, received, batch, lab, {RESULTS}, x, body "
     "FROM samples {index} JOIN layouts ON layouts.digest = layout WHERE stream = ? AND {where}"
 )
 BY_KEY = _SAMPLES.format(index="", where="key = ?")

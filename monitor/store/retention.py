@@ -78,6 +78,7 @@ def prune(database: sqlite3.Connection, oldest: float, size: int) -> bool:
                 break
     unused = f"newest_sample < coalesce((SELECT min(key) FROM {_PLAIN}), 1e19)"
     database.execute(f"DELETE FROM layouts WHERE {unused} AND digest NOT IN (SELECT layout FROM {_MATCHED})")
+    database.execute("DELETE FROM examples WHERE of_layout NOT IN (SELECT digest FROM layouts)")
     database.execute(f"DELETE FROM summaries WHERE newest < coalesce((SELECT min(key) FROM {_PLAIN}), 1e19)")
     for table, rows in _AGEING.items():
         passed = f"newest < coalesce((SELECT min(key) FROM {rows}), 1e19)"

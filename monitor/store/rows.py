@@ -31,6 +31,8 @@ class Layout(NamedTuple):
 
     digest: int
     body: bytes
+    example: bytes = b""
+    """What their results are packed against."""
 
 
 def layout(sample: Sample) -> Layout | None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from monitor.core.errors import InputError
+from monitor.store.packing import unpacker
 
 FORMAT = 2
 _APPLICATION = int.from_bytes(b"PLSM")
@@ -22,7 +23,10 @@ _SINCE_FORMAT_2 = [
         body BLOB NOT NULL
     )""",
     "CREATE INDEX summaries_by_time ON summaries (stream, last)",
+    "CREATE TABLE examples (of_layout INTEGER PRIMARY KEY, example BLOB NOT NULL)",
 ]
+RESULTS = "unpacked(results, (SELECT example FROM examples WHERE of_layout = layout))"
+"""In a query of the samples, their results as JSON."""
 Step = str | Callable[[sqlite3.Connection], None]
 """One SQL statement, or a function. Neither commits."""
 MIGRATIONS: dict[int, list[Step]] = {1: [*_SINCE_FORMAT_2]}
@@ -43,7 +47,7 @@ CREATE TABLE samples (
     layout INTEGER,
     lab BLOB,                  -- the matched lab values
     rejections BLOB,
-    results BLOB NOT NULL,
+    results BLOB NOT NULL,     -- see packing.py
     x BLOB NOT NULL            -- little-endian float64
 );
 CREATE INDEX samples_by_mark ON samples (stream, mark, digest);
@@ -97,6 +101,7 @@ def connect(path: Path, writing: bool, without_log: bool = False) -> sqlite3.Con
         database = sqlite3.connect(address, uri=True, isolation_level=None, check_same_thread=False)
     except sqlite3.Error as error:
         raise InputError(f"{path}: cannot open the store: {error}") from None
+    database.create_function("unpacked", 2, unpacker())
     try:
         _prepare(database, path, writing)
     except InputError:
@@ -130,6 +135,8 @@ def _prepare(database: sqlite3.Connection, path: Path, writing: bool) -> None:
                 )
             database.execute(_CLOCK_STEPS)
             database.execute(_LEARNT)
+        elif found == 1:  # A reader does not migrate.
+            database.execute("CREATE TEMP VIEW examples (of_layout, example) AS SELECT NULL, NULL")
     except sqlite3.OperationalError as error:
         raise InputError(f"{path}: cannot open the store: {error}") from None
     except (sqlite3.DatabaseError, UnicodeDecodeError) as error:

@@ -15,6 +15,7 @@ from msgspec.json import Decoder
 
 from monitor.messages.encoding import encode
 from monitor.store.rows import decode_results
+from monitor.store.schema import RESULTS
 from monitor.store.thinning import Outline, chosen, outlines
 
 BLOCK = 250
@@ -102,8 +103,9 @@ def _next_rows(
 ) -> list[tuple[int, int, bytes]]:
     """This many or what is left, and any others that have the time of the last."""
     some = f"SELECT time FROM {_SPAN} AND time >= ?2 AND time < ?3 ORDER BY time LIMIT ?4"
-    query = f"SELECT time, key, results FROM {_SPAN} AND time BETWEEN ?2 AND (SELECT max(time) FROM ({some}))"
-    return database.execute(f"{query} ORDER BY time, key", (stream, start, end, size)).fetchall()
+    span = f"{_SPAN} AND time BETWEEN ?2 AND (SELECT max(time) FROM ({some}))"
+    query = f"SELECT time, key, {RESULTS} FROM {span} ORDER BY time, key"
+    return database.execute(query, (stream, start, end, size)).fetchall()
 
 
 def _block(rows: list[tuple[int, int, bytes]]) -> Block:

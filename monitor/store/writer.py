@@ -17,9 +17,10 @@ from monitor.store.backup import write_copy
 from monitor.store.files import OpenFiles, has_foreign_log, lock, remove_log
 from monitor.store.migration import migrate
 from monitor.store.outbox import HeldRows, Message, read_outbox, write_outbox
+from monitor.store.packing import Packer
 from monitor.store.retention import note_step, prune, step_while_stopped, used_bytes
 from monitor.store.rows import Changes, Mark, SampleRow, StreamRow
-from monitor.store.schema import connect
+from monitor.store.schema import RESULTS, connect
 from monitor.store.summaries import Summariser
 
 _log = logging.getLogger("plsmon")
@@ -46,6 +47,7 @@ class Store:
     def __init__(self, path: Path, days: float, megabytes: float) -> None:
         self.path, self._age, self._size = path, days * 86400, int(megabytes * 1e6)
         self._behind = self._held_back = False
+        self.packer = Packer()
         with ExitStack() as stack:
             stack.enter_context(closing(lock(path)))
             if has_foreign_log(path):
@@ -101,7 +103,8 @@ class Store:
         found: dict[tuple[str, Mark, int], Answered] = {}
         for some in _statements([*chain.from_iterable(wanted)], 3):
             rows = self.database.execute(
-                f"SELECT stream, mark, digest, key, results, rejections FROM (VALUES {_places(3, len(some) // 3)}) "
+                f"SELECT stream, mark, digest, key, {RESULTS}, rejections "
+                f"FROM (VALUES {_places(3, len(some) // 3)}) "
                 "CROSS JOIN samples ON stream = column1 AND mark = column2 AND digest = column3 ORDER BY key",
                 some,
             )
@@ -124,6 +127,8 @@ class Store:
                 "INSERT INTO layouts VALUES (?1, ?2, ?3) ON CONFLICT (digest) DO UPDATE SET newest_sample = ?2",
                 [(layout.digest, key, layout.body) for layout, key in changes.layouts.items()],
             )
+            examples = [(layout.digest, layout.example) for layout in changes.layouts if layout.example]
+            self._insert("INSERT OR IGNORE INTO examples", examples)
             database.executemany("UPDATE samples SET lab = ?2 WHERE key = ?1", changes.matches.items())
             for name in changes.forgotten:
                 database.execute("DELETE FROM streams WHERE name = ?", (name,))

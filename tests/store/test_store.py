@@ -56,7 +56,7 @@ def test_the_size_is_bounded_and_the_newest_samples_stay(bench):
     service.store.flush()
     assert service.store.path.stat().st_size < 1.4e6
     plain = [i for i in ids(service) if i % 200]
-    assert 500 < len(plain) < 3000
+    assert 2500 < len(plain) < 4000
     assert plain == [i for i in range(plain[0], 6000) if i % 200]
     assert ids(service, with_lab=True) == list(range(0, 6000, 200))
 

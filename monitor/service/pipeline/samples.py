@@ -19,6 +19,7 @@ from monitor.stream import process
 
 # Packet ids come round again after 65,535 messages, so they tell samples apart only for a while.
 _PACKET_ID_LASTS = 50_000
+_NO_RESULTS = bytearray(b"[]")
 
 
 class _Item(msgspec.Struct, gc=False):
@@ -131,7 +132,7 @@ class Samples:
         return new
 
     def _repeats(self, item: _Item, answered: Answered) -> bool:
-        if answered.results == b"[]" and not item.redelivered:
+        if answered.results == _NO_RESULTS and not item.redelivered:
             return False  # The sender tries again, perhaps because the cause of the rejection is mended.
         named = item.sample.id is not None or item.sample.time is not None
         return named or self._is_recent(answered)
@@ -165,12 +166,14 @@ class Samples:
         self._store.last_key += len(items)
         for key, item in enumerate(items, first):
             sample, (stream, mark, content) = item.sample, item.identity
-            received, results = sample.received or 0.0, bytearray(_array(item.results.values()))
+            received = sample.received or 0.0
             row = SampleRow(
-                key, stream, mark, content, sample.id, received, sample.batch, results, item.values
+                key, stream, mark, content, sample.id, received, sample.batch, _NO_RESULTS, item.values
             )
-            if item.results:
+            if item.outcome and item.outcome.results:
                 names = item.layout or item.channel.layout(len(sample.values))
+                names, packed = self._store.packer.pack(names, item.outcome.results)
+                row.results = bytearray(packed)
                 row.time = microseconds(received if sample.time is None else sample.time)
                 changes.layouts[names], row.layout = key, names.digest
             else:

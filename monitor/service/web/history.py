@@ -18,7 +18,7 @@ from monitor.model import Model
 from monitor.service.web.normal import arranged
 from monitor.store.reader import StoredSample, StoreReader
 from monitor.store.rows import decode_lab, decode_results
-from monitor.store.schema import microseconds
+from monitor.store.schema import RESULTS, microseconds
 from monitor.store.summaries import thinned
 
 _NEAR = 20_000
@@ -62,7 +62,7 @@ class History(StoreReader):
             f"SELECT key FROM samples {index} "
             "WHERE stream = ? AND time NOT NULL AND key > ? AND key <= ? ORDER BY key DESC LIMIT ?"
         )
-        query = f"SELECT key, results FROM samples WHERE key IN ({keys}) ORDER BY key DESC"
+        query = f"SELECT key, {RESULTS} FROM samples WHERE key IN ({keys}) ORDER BY key DESC"
         return self._rows(query, stream, after, last, count)
 
     def around(self, stream: str, time: float, count: int) -> Period:
