@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, WrapSerializer, model_validator
 
+from monitor.core.names import name_key
 from monitor.core.preprocessing.steps import Auto, Filter, Step, in_order
 from monitor.core.regression.problem import Scale
 from monitor.core.running import Running
@@ -130,6 +131,15 @@ class Limits(Strict):
     """Without `y`, a time series of sensors has it unless this is false."""
 
 
+class Batch(Strict):
+    """Compares each row with normal batches at the same point. `group` under [data] names the batch."""
+
+    maturity: str | None = Field(default=None, min_length=1)
+    """A column that grows as a batch goes on. Default: the time since the phase began, else its row count."""
+    phase: str | None = Field(default=None, min_length=1)
+    """A column with the phase's number or name."""
+
+
 class Recipe(Strict):
     name: ModelName
     data: Data
@@ -138,6 +148,7 @@ class Recipe(Strict):
     """Models to choose among. Each has the keys of [model], and takes from it those that it leaves out."""
     validation: Validation = Validation()
     limits: Limits = Limits()
+    batch: Batch | None = None
 
     def choices(self) -> list[Candidate]:
         if not self.data.y:
@@ -159,7 +170,9 @@ class Recipe(Strict):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         choices = self.choices()
-        if not self.data.y:
+        if self.batch:
+            self._check_with_batch(self.batch)
+        elif not self.data.y:
             self._check_without_response()
         elif any(choice.method == "pca" for choice in choices):
             raise ValueError('method "pca" predicts nothing: leave y out of [data], or use "pcr"')
@@ -169,6 +182,24 @@ class Recipe(Strict):
             if choice.method in ("2pls", "vodka") and len(self.data.y) > 1:
                 raise ValueError(f'method "{choice.method}" takes one response: train a model for each')
         return self
+
+    def _check_with_batch(self, batch: Batch) -> None:
+        data, steps, validation = self.data, self.model.preprocess, self.validation
+        if not data.group:
+            raise ValueError("[batch] needs group under [data], the column that names the batch")
+        roles = [name_key(name) for name in (data.group, batch.phase, batch.maturity) if name]
+        if len(set(roles)) < len(roles) or set(roles) & set(map(name_key, [*(data.x or []), *data.y])):
+            raise ValueError("group, phase and maturity need a column each, which is in neither x nor y")
+        unfit = {
+            "a choice among candidates": self.candidates,
+            "a search or a filter in preprocess": any(isinstance(step, Auto | Filter) for step in steps),
+            "a crop that watches": any(getattr(step, "watch", False) for step in steps),
+            "lags or d2": self.in_time,
+            "test": data.test,
+            "resampling": validation.double or validation.bootstrap or validation.permutations,
+        }
+        for what in (what for what, asked in unfit.items() if asked):
+            raise ValueError(f"{what} cannot be used with [batch]")
 
     def _check_without_response(self) -> None:
         model, validation = self.model, self.validation
