@@ -25,7 +25,9 @@ class Judged:
     rows: Array
     """In the model's variables, with their gaps."""
     scaled: Array
-    """Preprocessed, and without any failed sensor."""
+    """The same, preprocessed."""
+    mended: dict[int, Array]
+    """The same without the failed sensor, for the rows that have one."""
     flags: dict[AlarmKind, list[bool]]
 
 
@@ -63,7 +65,7 @@ def judge(model: Model, found: Evaluation, windows: Array, heads: Heads) -> Judg
     }
     flags: dict[AlarmKind, Mask] = _kinds(model, found)
     flags["residual"] = residual
-    failed, reconstructed = {}, np.full(scores.predictions.shape, np.nan)
+    failed, without, reconstructed = {}, {}, np.full(scores.predictions.shape, np.nan)
     if diagnosis := model.causes.failed_sensors(found, windows, (q_flag | residual).nonzero()[0]):
         # The failed sensor drags the scores along, so the product and the process are judged without it.
         rows, sensors, mended, sound = diagnosis
@@ -73,12 +75,16 @@ def judge(model: Model, found: Evaluation, windows: Array, heads: Heads) -> Judg
             dict(zip(rows.tolist(), sensors, strict=True)),
             mended.result.predictions[sound],
         )
-        found.scaled[rows] = mended.scaled[sound]
+        without = dict(zip(rows.tolist(), mended.scaled[sound], strict=True))
     results = ResultColumns(
         model, heads, scores, trusted, outside, contributions, failed, reconstructed, [()] * len(trusted)
     )
     return Judged(
-        results, windows[:, 0], found.scaled, {kind: flagged.tolist() for kind, flagged in flags.items()}
+        results,
+        windows[:, 0],
+        found.scaled,
+        without,
+        {kind: flagged.tolist() for kind, flagged in flags.items()},
     )
 
 

@@ -81,7 +81,7 @@ class Monitor:
         """Completes the results, and adds the events that they cause."""
         results, heads = judged.results, judged.results.heads
         if self.settings.lab.corrects:
-            self.upkeep.correct(results, judged.scaled, own)
+            self.upkeep.correct(results, judged.scaled, judged.mended, own)
         start = own.start
         for stop in sorted(row for row in heads.stops if row in own):
             self._watch(judged, range(start, stop))

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from msgspec import Struct, field
 from monitor.core.blocks import times
 from monitor.core.types import Array
 from monitor.messages.records import Sample
+from monitor.messages.result_columns import ResultColumns
 from monitor.messages.results import Result
 from monitor.model import Model
 from monitor.stream.lab.mixing import mix
@@ -33,7 +34,7 @@ class Lesson(NamedTuple):
     raw: float
     """Both on the model's linear scale, like all here."""
     covered: bool | None
-    """Whether the published interval held it. That of a sample with a failed sensor says nothing."""
+    """Whether the published interval held it. None where a failed sensor had thrown that."""
 
 
 class Learnt(Struct, omit_defaults=True):
@@ -63,13 +64,30 @@ class Adaptation:
         # Where Q is only rounding, its limit is far above its mean.
         self._residual_size = math.sqrt(max(q.mean, 0.01 * q.value))
         self._slopes = np.zeros(latent.coefficients.shape, order="F")
-        self._offsets, self.widening = np.zeros((1, len(model.responses))), np.ones((1, len(model.responses)))
+        self._offsets, self._widening = (
+            np.zeros((1, len(model.responses))),
+            np.ones((1, len(model.responses))),
+        )
         self.at_present = dict.fromkeys(model.responses, 0.0)
         """The shift for a sample like that of the newest lab value, in the original units."""
         for name in learnt.lessons:
             self._refresh(name)
 
-    def shift(self, scaled: Array) -> Array:
+    def apply(self, results: ResultColumns, scaled: Array, mended: Mapping[int, Array], rows: slice) -> None:
+        """`mended` has those of the rows that have a failed sensor, without it."""
+        scores = results.scores
+        values = scores.predictions[rows]
+        half, adapted = (scores.high[rows] - values) * self._widening, values + self._shift(scaled[rows])
+        for row, without in mended.items():
+            thrown = _is_thrown(self._model, scores.predictions[row], results.reconstructed[row])
+            results.reconstructed[row] += self._shift(without[None])[0]
+            if thrown:
+                adapted[row - rows.start] = results.reconstructed[row]
+        values[:] = adapted
+        np.subtract(adapted, half, scores.low[rows])
+        np.add(adapted, half, scores.high[rows])
+
+    def _shift(self, scaled: Array) -> Array:
         """What to add to the frozen model's predictions for these rows."""
         return times(scaled, self._slopes) + self._offsets
 
@@ -92,7 +110,7 @@ class Adaptation:
     def _refresh(self, name: str) -> None:
         model, lessons = self._model, self.learnt.lessons[name]
         latent, centre, j = model.scorer.latent, model.scorer.normal.centre, model.responses.index(name)
-        self.widening[0, j] = math.exp(_stepped(self.learnt.steps.get(name, 0), lessons) / 100)
+        self._widening[0, j] = math.exp(_stepped(self.learnt.steps.get(name, 0), lessons) / 100)
         keys, labs, raws, _ = zip(*lessons[-WINDOW:], strict=True)
         scaled = np.frombuffer(b"".join(map(self.learnt.rows.__getitem__, keys)), _FLOATS)
         rows = scaled.reshape(len(keys), -1) - centre
@@ -105,7 +123,7 @@ class Adaptation:
         slopes = self._to_scores @ on_scores + on_residuals / self._residual_size
         self._slopes[:, j] = slopes - found.held * latent.coefficients[:, j]
         self._offsets[0, j] = found.bias - centre @ slopes + found.held * (found.last - latent.y_centre[j])
-        shift = float(self.shift(rows[-1:] + centre)[0, j])
+        shift = float(self._shift(rows[-1:] + centre)[0, j])
         self.at_present[name] = model.scorer.units[j].change(raws[-1], shift)
 
 
@@ -117,12 +135,23 @@ def _stepped(steps: int, lessons: Sequence[Lesson]) -> int:
     return steps
 
 
+def _is_thrown(model: Model, raw: Array, reconstructed: Array) -> bool:
+    """Whether a failed sensor moves a prediction by half the calibrated range, so that it is better left out.
+
+    A lesser fault is learnt like any other error, as it may as well be a change of the process.
+    """
+    low, high = model.scorer.units.linear(model.ranges)
+    return bool((np.abs(raw - reconstructed) > (high - low) / 2).any())
+
+
 class Recalled(NamedTuple):
-    """A past sample as the frozen model sees it, without any failed sensor."""
+    """A past sample as the frozen model sees it."""
 
     scaled: Array
     raw: list[float]
     half_widths: list[float]
+    mended: bool
+    """A failed sensor is left out."""
 
 
 def recalled(model: Model, samples: Sequence[Sample], result: Result) -> Recalled | None:
@@ -140,7 +169,10 @@ def recalled(model: Model, samples: Sequence[Sample], result: Result) -> Recalle
     found = model.scorer.evaluate(window)
     if math.dist(found.result.scores[0], result.scores) > 1e-6 * math.hypot(*result.scores):
         return None
+    mended = False
     if result.failed_sensor:
         window[:, :, model.layout.names.index(result.failed_sensor)] = np.nan
-        found = model.scorer.evaluate(window)
-    return Recalled(found.scaled[0], found.result.linear[0].tolist(), found.result.half[0].tolist())
+        without = model.scorer.evaluate(window)
+        if mended := _is_thrown(model, found.result.linear[0], without.result.linear[0]):
+            found = without
+    return Recalled(found.scaled[0], found.result.linear[0].tolist(), found.result.half[0].tolist(), mended)

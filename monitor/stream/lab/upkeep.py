@@ -7,7 +7,6 @@ from typing import cast
 import numpy as np
 from msgspec import UNSET, Struct, field
 
-from monitor.core.blocks import times
 from monitor.core.responses import PLAIN
 from monitor.core.types import Array
 from monitor.messages.events import Event, Signal
@@ -63,37 +62,28 @@ class Upkeep:
         active = {key.partition(" ")[0] for key, drift in self.state.drift.items() if drift.active}
         return {"lab": "lab" in active, "q": "q" in active, "y_orthogonal": "y_orthogonal" in active}
 
-    def correct(self, results: ResultColumns, scaled: Array, own: range) -> None:
-        """`scaled` has the preprocessed rows, without any failed sensor."""
+    def correct(self, results: ResultColumns, scaled: Array, mended: Mapping[int, Array], own: range) -> None:
+        """`scaled` has the preprocessed rows, and `mended` some of them without their failed sensor."""
+        mended = mended and {row: mended[row] for row in own if row in mended}
         scores, rows = results.scores, slice(own.start, own.stop)
         results.raw.update(zip(own, nullable(scores.predictions[rows]), strict=True))
         if self._units.plain:
-            self._shift(results, scaled, rows)
+            self._shift(results, scaled, mended, rows)
             return
         # On the linear scale the correction of a logarithm is a factor, and no bound hides an error.
         linear, half, latent = scores.linear[rows], scores.half[rows], self.model.scorer.latent
         scores.predictions[rows], scores.low[rows], scores.high[rows] = linear, linear - half, linear + half
-        if results.failed_sensor:
-            mended = times(scaled[rows], np.asfortranarray(latent.coefficients)) + latent.y_centre
-            np.copyto(results.reconstructed[rows], mended, where=~np.isnan(results.reconstructed[rows]))
-        self._shift(results, scaled, rows)
+        for row, without in mended.items():
+            results.reconstructed[row] = without @ latent.coefficients + latent.y_centre
+        self._shift(results, scaled, mended, rows)
         for column in scores.predictions, scores.low, scores.high, results.reconstructed:
             column[rows] = self._units.original(column[rows])
 
-    def _shift(self, results: ResultColumns, scaled: Array, rows: slice) -> None:
-        scores = results.scores
+    def _shift(self, results: ResultColumns, scaled: Array, mended: Mapping[int, Array], rows: slice) -> None:
         if self._adaptation:
-            values = scores.predictions[rows]
-            half = (scores.high[rows] - values) * self._adaptation.widening
-            if results.failed_sensor:
-                failed = ~np.isnan(results.reconstructed[rows])
-                np.copyto(values, results.reconstructed[rows], where=failed)
-            values += self._adaptation.shift(scaled[rows])
-            np.subtract(values, half, scores.low[rows])
-            np.add(values, half, scores.high[rows])
-            if results.failed_sensor:
-                np.copyto(results.reconstructed[rows], values, where=failed)
+            self._adaptation.apply(results, scaled, mended, rows)
             return
+        scores = results.scores
         for j, accuracy in enumerate(self.accuracy.values()):
             shift = accuracy.correction(scores.predictions[rows, j])
             for column in scores.predictions, scores.low, scores.high:
@@ -154,7 +144,7 @@ class Upkeep:
                 continue
             if self._adaptation and again:
                 raw, half = again.raw[j], again.half_widths[j]
-                lesson = Lesson(sample.key, target, raw, None if result.failed_sensor else covered)
+                lesson = Lesson(sample.key, target, raw, None if again.mended else covered)
                 self._adaptation.learn(name, lesson, again.scaled)
             # Away from the centre, or with gaps, errors grow as the interval does.
             deviation = at_centre and accuracy.deviation * half / at_centre
