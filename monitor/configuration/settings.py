@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from itertools import combinations
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
@@ -43,6 +43,9 @@ class HttpSettings(Strict):
         if self.operator_token and not re.fullmatch(r"[!-~]+", self.operator_token.get_secret_value()):
             raise ValueError("operator_token goes in a header, so it can have only ASCII signs and no space")
         return self
+
+    metrics: Literal["full", "lean"] = "full"
+    """The lean set has what the shipped alerts need, and the predictions."""
 
     @property
     def address(self) -> tuple[str, int]:

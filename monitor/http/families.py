@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from prometheus_client import Metric
+from prometheus_client import Metric, generate_latest
 
 Labels = dict[str, str]
 Series = Iterable[tuple[Labels, float | None]]
@@ -24,3 +24,15 @@ class Family:
             if value is not None:
                 metric.add_sample(name, labels, float(value))
         return metric
+
+
+class _Gathered:
+    def __init__(self, *metrics: Metric) -> None:
+        self._metrics = metrics
+
+    def collect(self) -> Iterable[Metric]:
+        return self._metrics
+
+
+def as_text(*metrics: Metric) -> bytes:
+    return generate_latest(_Gathered(*metrics))

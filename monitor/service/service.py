@@ -82,7 +82,7 @@ class Service:
             pipeline = Pipeline(self.plan, store, Dialer(self.broker, embedded), self.status)
             stack.callback(pipeline.close)
             self.reloader = Reloader(self.plan, self._read_config, pipeline.adopt)
-            metrics = Metrics(pipeline, self.status, self.reloader)
+            metrics = Metrics(pipeline, self.status, self.reloader, lean=config.http.metrics == "lean")
             view = View(pipeline.engine.channels, self.status, metrics, store, pipeline.requests)
             app = make_app(view, config.http)
             self.http_url = await stack.enter_async_context(listening(app, config.http, spare_ports))
