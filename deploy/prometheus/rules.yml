@@ -153,7 +153,7 @@ groups:
 
       - alert: PlsmonDrift
         expr: >
-          last_over_time(plsmon_drift[3m]) == 1
+          (plsmon_drift == 1 or last_over_time(plsmon_drift[3m]) == 1 unless on (job, instance) up == 1)
           unless on (job, instance, stream, model) last_over_time(plsmon_model_info{role="shadow"}[3m])
           unless on (job, instance, stream) last_over_time(plsmon_idle[3m]) == 1
         for: 15m

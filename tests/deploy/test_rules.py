@@ -71,9 +71,10 @@ CASES = [
     (
         "PlsmonDrift",
         "warning",
-        [{DRIFT: "1x20", ROLE % "serving": "1x20"}],
+        [{DRIFT: "1x20", ROLE % "serving": "1x20"}, {DRIFT: "1x19 stale", "up{}": "1x19 0"}],
         [
             {DRIFT: "0x10 1x9", ROLE % "serving": "1x20"},
+            {DRIFT: "1x18 stale", ROLE % "serving": "1x20"},  # The lean set leaves 0 out.
             {DRIFT: "1x20", ROLE % "shadow": "1x20"},
             {DRIFT: "1x20", IDLE: "1x20"},
         ],

@@ -48,10 +48,14 @@ def test_the_lean_set_has_every_metric_that_the_rules_use():
 
 
 def test_the_rules_take_a_missing_series_for_0_where_the_lean_set_leaves_0_out():
-    """`last_over_time`, for one, would hold on to a 1 that has gone."""
+    """`last_over_time`, for one, would hold on to a 1 that has gone, so it may count only while the service is down."""
     for name in [name for name, one in MEASURES.items() if one.lean == "unless 0"]:
-        rest = re.sub(rf"increase\({name}\[\w+\]\) > 0|{name}( == 1| > 0( unless {name} offset)?)", "", RULES)
-        assert not re.search(rf"(?<![:\w]){name}\b", rest), name
+        sound = [
+            rf"increase\({name}\[\w+\]\) > 0",
+            rf"{name}( == 1| > 0( unless {name} offset)?)",
+            rf"last_over_time\({name}\[\w+\]\) == 1 unless on \(job, instance\) up == 1",
+        ]
+        assert not re.search(rf"(?<![:\w]){name}\b", re.sub("|".join(sound), "", RULES)), name
 
 
 def test_the_lean_set_is_at_most_a_quarter_and_lacks_nothing_that_could_fire(troubled):

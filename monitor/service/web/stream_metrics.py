@@ -138,7 +138,7 @@ OF_MODEL: list[Measure[Served]] = [
         "1 while the signal is held to have drifted.",
         lambda m: m.monitor.upkeep.drifting,
         "signal",
-        lean="yes",
+        lean="unless 0",
     ),
     _accuracy("lab_rmsep", "The root mean square error against recent lab values.", lambda f: f.rmsep),
     _accuracy(
