@@ -23,6 +23,7 @@ from monitor.stream.settings import LabSettings
 from monitor.stream.tables import sample_ids
 
 _ROWS_AT_A_TIME = 100
+_OWN_KEYS = ("id", "time", "timestamp", "batch", "axis", "values")
 
 
 async def replay(
@@ -77,6 +78,9 @@ def _sample(table: Table, row: int, id_: str) -> Json:
     sample: Json = {"id": id_} if math.isnan(seconds) else {"id": id_, "time": format_time(seconds)}
     if (column := table.batch_column) and table.text[column][row]:
         sample["batch"] = table.text[column][row]
+    # A batch model's phase may be text.
+    texts = (column.name for column in table.columns if column.role == "text" and column.name in table.text)
+    sample |= {name: table.text[name][row] for name in texts if name.casefold() not in _OWN_KEYS}
     named = dict(zip(table.names, values, strict=True))
     return sample | {"values": [named[name] for name in table.counted] or named}
 

@@ -111,6 +111,10 @@ def describe(model: "Model") -> str:
     ]
     if retrained := manifest.retrained:
         lines.append(("Retrained", f"from version {retrained['from']}: {retrained.get('as', 'a refit')}"))
+    if (plan := manifest.batch) and found.batches:
+        phases = f", in the phases {listed(plan.phases, 10)} of {plan.phase}" * bool(plan.phase)
+        by = plan.maturity or {"rows": "the count of rows"}.get(plan.clock, "time")
+        lines.append(("Batches", f"{found.batches.count}, followed by {by}{phases}"))
     for name, (low, high) in manifest.ranges.items():
         figures = [
             f"{label} {values[name]:.4g}"
@@ -164,10 +168,17 @@ def describe_limits(model: "Model") -> str:
     rates = [
         f"{_CHECKS[check]} {rate:.1%}" for check, rate in expected.items() if rate is not None and rate >= 0
     ]
+    flags, level = (
+        f"expected on normal rows: {', '.join(rates) or 'unknown'}",
+        f"{100 * manifest.confidence:g} %",
+    )
+    if batches := manifest.validation.batches:
+        flags += f"; {len(batches.alarming)} of {batches.count} held-out batches raise an alarm"
+        level += " of whole batches"
     return _labelled(
         [
-            ("Limits", f"{', '.join(limits)} at {100 * manifest.confidence:g} %, from {source}"),
-            ("False flags", f"expected on normal rows: {', '.join(rates) or 'unknown'}"),
+            ("Limits", f"{', '.join(limits)} at {level}, from {source}"),
+            ("False flags", flags),
             ("Detects", _faults(detectable(model))),
             ("Verdict", f"{verdict.grade}. {verdict.text}"),
         ]

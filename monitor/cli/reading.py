@@ -78,6 +78,7 @@ def read_labs(
     samples: "Table",
     settings: "LabSettings",
     responses: Iterable[str] = (),
+    group: str | None = None,
 ) -> list["LabValue"]:
     from monitor.readers import read_table
     from monitor.stream.playback import FileHistory, lab_values
@@ -94,7 +95,7 @@ def read_labs(
     except InputError as error:
         raise InputError(own(error)) from None
     warn(map(own, table.warnings))
-    labs = lab_values(table, samples)
+    labs = lab_values(table, samples, group)
     history = FileHistory(samples)
     if unknown := history.never_arriving(labs):
         warn(

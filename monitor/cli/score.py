@@ -51,18 +51,21 @@ def score(
     from monitor.readers.csv_output import csv_line
     from monitor.stream import Stream, StreamSettings
     from monitor.stream.playback import play
-    from monitor.stream.tables import matched
+    from monitor.stream.tables import check_placed, matched
 
     check_outputs([model, data, lab, settings], text=output)
     loaded = load(model)
-    table = matched(read_data(data, read, [*loaded.variables, *loaded.responses]), loaded.layout)
+    table = matched(
+        read_data(data, read, [*loaded.variables, *loaded.responses, *loaded.signals]), loaded.layout
+    )
+    check_placed(table, loaded)
     own = load_settings(settings, StreamSettings) if settings else StreamSettings()
     own.check([loaded])
     if own.running and name_key(own.variable(own.running.tag)) not in map(name_key, table.names):
         raise InputError(f"{data}: no column of numbers for {own.running.tag!r}, which running names")
     if own.running and own.running.settle and table.times is None:
         raise InputError(f"{data}: settle under running is in seconds, and the rows have no times")
-    labs = read_labs(lab, read, table, own.lab, loaded.responses) if lab else []
+    labs = read_labs(lab, read, table, own.lab, loaded.responses, loaded.group) if lab else []
     corrected = lab is not None
     correct = own.lab.model_copy(update={"correct": corrected, "adapt": corrected and own.lab.adapt})
     stream = Stream(data.name, [loaded], own.model_copy(update={"lab": correct}))

@@ -42,7 +42,9 @@ def train(
 
         write_report(done, report)
         say(f"wrote {report}")
-    if as_json:
+    if as_json and not isinstance(done, training.Training):
+        print_json(facts(model) | {"set_aside": [], "doubtful": []})
+    elif as_json and isinstance(done, training.Training):
         rows = {"set_aside": done.findings.set_aside, "doubtful": done.findings.doubtful}
         in_full = {key: by_row(found, done.data.label) for key, found in rows.items()}
         print_json(facts(model) | plain(importance_of(done)) | plain(in_full))

@@ -6,13 +6,44 @@ from msgspec import UNSET, Struct, UnsetType
 
 from monitor.messages.records import SampleId
 
-AlarmKind = Literal["y_related", "y_orthogonal", "residual", "frozen", "low", "high", "missing", "unusual"]
+AlarmKind = Literal[
+    "y_related",
+    "y_orthogonal",
+    "residual",
+    "frozen",
+    "low",
+    "high",
+    "missing",
+    "unusual",
+    "trajectory",
+    "overdue",
+]
 ALARM_KINDS: tuple[AlarmKind, ...] = get_args(AlarmKind)
 WARNINGS: tuple[AlarmKind, ...] = ("y_orthogonal", "missing")
 """The kinds that do not put the product or the prediction in doubt."""
 Signal = Literal["lab", "q", "y_orthogonal"]
 Action = Literal["alarm_acknowledged", "alarm_shelved", "alarm_unshelved"]
 ACTIONS: tuple[Action, ...] = get_args(Action)
+EndedBy = Literal["next", "idle", "silent", "end_of_file"]
+
+
+class FinalForecast(Struct):
+    value: float
+    low: float
+    high: float
+
+
+class BatchOutcome(Struct):
+    """How a batch has gone, from its first sample."""
+
+    ended_by: EndedBy
+    samples: int
+    flagged: int
+    """By T² or Q."""
+    alarms: list[AlarmKind]
+    """All that it raised."""
+    forecast: dict[str, FinalForecast]
+    """The last one, by response."""
 
 
 class Event(Struct, kw_only=True):
@@ -26,6 +57,7 @@ class Event(Struct, kw_only=True):
     event: Literal[
         "alarm_raised", "alarm_cleared", "silent", "resumed", "drift", "drift_ended", "model_changed",
         "lab_repeated", "lab_amended", "clock_reset", "idle", "running", "late_readings", "rows_skipped",
+        "batch_ended", "batch_unjudged",
         "alarm_acknowledged", "alarm_shelved", "alarm_unshelved",
     ]  # fmt: skip
     kind: AlarmKind | UnsetType = UNSET
@@ -40,6 +72,8 @@ class Event(Struct, kw_only=True):
     """The version before."""
     value: float | UnsetType = UNSET
     """The lab value."""
+    batch: str | UnsetType | None = UNSET
+    summary: BatchOutcome | UnsetType = UNSET
     message: str
     """In plain words."""
     response: str | UnsetType = UNSET

@@ -13,6 +13,7 @@ from monitor.messages.fields import checked_names, identifier, numbers, shown
 from monitor.messages.forms.arrays import plain_array
 from monitor.messages.forms.decoding import check_count, csv_values, read_csv, read_json, read_value, utf8
 from monitor.messages.forms.envelopes import items_of
+from monitor.messages.forms.labels import Labels
 from monitor.messages.forms.readings import Readings, ReadingsReader
 from monitor.messages.forms.samples import SampleReader
 from monitor.messages.forms.tags import TagFinder
@@ -38,6 +39,7 @@ def parse_samples(
     width: int | None = None,
     used: Container[str | float] = (),
     clock: SenderClock | None = None,
+    labels: Labels | None = None,
 ) -> Parsed:
     """The samples in a message.
 
@@ -57,6 +59,9 @@ def parse_samples(
             parsed = Parsed(
                 [one if type(one) is Rejection else reader.sample(one) for one in items], is_array
             )
+            for item, sample in zip(items, parsed.items, strict=True) if labels else ():
+                if labels and isinstance(sample, Sample):
+                    labels.add_to(sample, item, finder)
     except Refusal as refusal:
         return Parsed([Rejection(None, *refusal.args)], False)
     if form.missing:
@@ -141,8 +146,11 @@ def _lab_value(item: Any, form: MessageFormat, received: float | None) -> LabVal
             raise Refusal("bad_message", f"a lab value is an object, not {shown(item)}")
         sample = identifier(item.get("sample"), "sample")
         time = SenderClock().read(item.get("time"), form.timezone, received)
-        if sample is None and time is None:
-            raise Refusal("bad_message", 'a lab value needs "sample" (an id) or "time" to find its sample')
+        batch = identifier(item.get("batch"), "batch")
+        if sample is None and time is None and batch is None:
+            raise Refusal(
+                "bad_message", 'a lab value needs "sample" (an id), "time" or "batch" to find its sample'
+            )
         if type(item.get("values")) is not dict:
             raise Refusal("bad_message", 'a lab value needs "values", an object such as {"glucose": 41.0}')
         names = checked_names(tuple(item["values"]))
@@ -150,7 +158,6 @@ def _lab_value(item: Any, form: MessageFormat, received: float | None) -> LabVal
         values = {name: value for name, value in zip(names, found, strict=True) if not np.isnan(value)}
         if not values:
             raise Refusal("bad_value", '"values" holds no number')
-        batch = identifier(item.get("batch"), "batch")
         return LabValue(values, sample, time, received, None if batch is None else str(batch))
     except Refusal as refusal:
         return Rejection(sample, *refusal.args)

@@ -35,6 +35,8 @@ class Sample:
     """In an assembled row, the values that are no new readings."""
     set_back: bool = False
     """It is known to be the first after the sender's clock was set back."""
+    labels: dict[str | float, str] | None = None
+    """For a batch model, by name key: its phase or maturity where that came as text, or beside the values."""
 
 
 class Rejection(Struct, omit_defaults=True):
@@ -50,7 +52,7 @@ class Rejection(Struct, omit_defaults=True):
 
 @dataclass(slots=True)
 class LabValue:
-    """Reference values, by response, for the sample with an id or for the one nearest a time."""
+    """Reference values, by response, for the sample with an id, the one nearest a time, or else a whole batch."""
 
     values: dict[str, float]
     sample: SampleId | None = None
@@ -60,3 +62,8 @@ class LabValue:
     """Where ids or times start anew in each batch, it tells which one is meant."""
     after: str | None = None
     """In a file, the id of the sample after which the value arrives."""
+
+    @property
+    def final_for(self) -> str | None:
+        """The batch whose final quality it is."""
+        return self.batch if self.sample is None and self.time is None else None

@@ -29,6 +29,8 @@ class Heads:
     idle: set[int] = field(default_factory=set)
     stops: set[int] = field(default_factory=set)
     """The first idle row of each stop."""
+    begins: set[int] = field(default_factory=set)
+    """For a batch model, the first row of each batch."""
     held: dict[int, Mask] = field(default_factory=dict)
     """In assembled rows, the model's variables that have no new reading."""
     aligned: set[int] = field(default_factory=set)
@@ -36,7 +38,7 @@ class Heads:
     flat: set[int] = field(default_factory=set)
     warming_up: set[int] = field(default_factory=set)
     blank: set[int] = field(default_factory=set)
-    """Rows that lack the predecessors that the model needs, and so have no numbers."""
+    """Rows that lack the predecessors that the model needs, or a place in their batch, and so have no numbers."""
     shadow: set[int] = field(default_factory=set)
     rejected: dict[int, Rejection] = field(default_factory=dict)
     """Whatever else the columns hold for these rows means nothing."""
@@ -65,6 +67,8 @@ class ResultColumns:
     raw: dict[int, list[float | None]] = field(default_factory=dict)
     events: dict[int, list[Event]] = field(default_factory=dict)
     """What each row caused."""
+    rows: Array | None = None
+    """In the model's variables."""
 
     def best_values(self, rows: int | list[int]) -> Array:
         """The predictions, reconstructed where a sensor has failed."""
@@ -116,6 +120,8 @@ class ResultColumns:
                 setattr(found[row], note, True)
         for row in heads.blank:
             found[row].scores = found[row].extrapolating = None
+        for result, progress in zip(found, self.scores.progress or (), strict=False):
+            result.progress = progress
         for row, names in self.frozen.items():
             found[row].frozen = names
         for check in "q", "d2", "t2":

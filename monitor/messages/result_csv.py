@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.messages.result_columns import ResultColumns
 from monitor.model import Model
+from monitor.model.batches.walking import Progress
 from monitor.readers.csv_output import csv_line, number_cells, text_cells
 
 _FIELDS = ("", "_low", "_high", "_y_related", "_y_orthogonal", "_reconstructed", "_raw")
@@ -16,6 +17,7 @@ def csv_header(model: Model, corrected: bool) -> list[str]:
     checks = ["t2", "q"] + ["d2"] * bool(model.manifest.d2)
     return [
         *("id", "time"),
+        *(("batch", "phase", "maturity", "position") if model.batches else ()),
         *(name + field for name in model.responses for field in _FIELDS[: 6 + corrected]),
         *(check + part for check in checks for part in ("", "_limit", "_flag")),
         *("missing", "trusted", "extrapolating", "alarms", "failed_sensor", "leading", "notes"),
@@ -39,6 +41,17 @@ def csv_lines(results: ResultColumns, corrected: bool) -> str:
     if corrected:
         numbers.append(np.array([results.raw[row] for row in range(count)], float))
     columns = [text_cells(list(map(str, heads.ids))), text_cells([time or "" for time in heads.times])]
+    notes = heads.notes
+    if scores.progress:
+        progress = [one or Progress() for one in scores.progress]
+        columns += [
+            text_cells([one or "" for one in heads.batches]),
+            text_cells([one.phase or "" for one in progress]),
+        ]
+        columns.append(number_cells(np.array([(one.maturity, one.position) for one in progress], float)))
+        for row, one in enumerate(progress):
+            for note in filter(None, (one.unplaced, "joined" * one.joined)):
+                notes.setdefault(note, set()).add(row)
     columns += map(number_cells, np.stack(numbers, 2).swapaxes(0, 1))
     for values, limits in (
         (scores.t2, scores.t2_limit),
@@ -48,7 +61,6 @@ def csv_lines(results: ResultColumns, corrected: bool) -> str:
         if values is not None and limits is not None:
             flags = _TRUTH[np.where(np.isnan(values), 2, values > limits)].tolist()
             columns += [number_cells(np.stack([values, limits], 1)), flags]
-    notes = heads.notes
     noted, flagged = set[int]().union(*notes.values()), set[int]().union(*results.contributions.values())
     columns += [
         list(map(str, scores.missing.tolist())),

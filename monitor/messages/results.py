@@ -6,6 +6,7 @@ from msgspec import UNSET, Struct, UnsetType
 
 from monitor.messages.events import AlarmKind
 from monitor.messages.records import SampleId
+from monitor.model.batches.walking import Progress
 from monitor.model.causes import Contribution
 
 CheckName = Literal["t2", "q", "d2"]
@@ -49,6 +50,8 @@ class Result(Struct, kw_only=True, omit_defaults=True, gc=False):
     aligned: bool = False
     """The spectrum was brought to the model's axis."""
     batch: str | None = None
+    progress: Progress | None = None
+    """From a batch model, unless the sample is late or idle."""
     late: bool = False
     """Older than a sample before it, so it changed no alarm."""
     idle: bool = False

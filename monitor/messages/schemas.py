@@ -40,7 +40,9 @@ class Sample(_Message):
 class Lab(_Message):
     """Reference values for one sample, on plsmon/<stream>/lab."""
 
-    model_config = ConfigDict(json_schema_extra={"anyOf": [{"required": ["sample"]}, {"required": ["time"]}]})
+    model_config = ConfigDict(
+        json_schema_extra={"anyOf": [{"required": [key]} for key in ("sample", "time", "batch")]}
+    )
 
     values: dict[str, float | None] = Field(min_length=1)
     """By response."""
@@ -49,7 +51,7 @@ class Lab(_Message):
     time: Time | None = None
     """When the lab's sample was drawn."""
     batch: Id | None = None
-    """Where ids or times start anew in each batch, which one is meant."""
+    """Where ids or times start anew in each batch, which one is meant. Alone, the batch whose final quality it is."""
 
 
 def described(message: Any) -> Json:

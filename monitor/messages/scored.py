@@ -1,5 +1,6 @@
 """Samples that have been answered, as lab values look for them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -18,6 +19,11 @@ class Scored:
     lab: dict[str, float]
     """The lab values matched to it so far."""
 
+    @property
+    def is_placed(self) -> bool:
+        """Whether a batch model knew how far its batch had come."""
+        return any(one.progress and one.progress.position is not None for one in self.results)
+
 
 class History(Protocol):
     """One stream's past samples, for matching lab values. With a `batch`, those of other batches do not count."""
@@ -29,6 +35,9 @@ class History(Protocol):
 
     def nearest(self, time: float, tolerance: float, batch: str | None) -> Scored | None:
         """The sample nearest this time (its own, else that of its arrival), if within the tolerance."""
+
+    def last_of(self, batch: str, responses: Collection[str]) -> Scored | None:
+        """The sample that stands for a batch: the one that has a value of these already, or else its last placed."""
 
     def leading_to(self, sample: Scored, model: str, lags: int) -> list[Sample]:
         """The sample itself, then so many that the model took before it, newest first, as far as still known."""

@@ -91,6 +91,18 @@ class Screened:
     reason: str
 
 
+@dataclass(frozen=True)
+class BatchSummary:
+    count: int
+    alarming: list[str]
+    """The batches that raise trajectory or residual when they are held out."""
+    odd: list[str]
+    odd_cost: float
+    """How many times as large a fault must be, for the odd batches being taken as normal."""
+    rmsecv_by_stage: dict[str, list[Figure]]
+    """The forecast's error at even steps from the start of a batch to its end, by response."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Summary:
     """A field that is None did not apply. One that is added needs a default, for older model files."""
@@ -127,6 +139,7 @@ class Summary:
     """With lags, by response and sensor, the lag at which it counts most."""
     still: list[str] | None = None
     """Variables that stand still by nature, and so never count as frozen."""
+    batches: BatchSummary | None = None
 
     scheme: str
     splits: int

@@ -1,6 +1,7 @@
 """Finding the stored sample that a lab value belongs to."""
 
 import sqlite3
+from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import Any
 
@@ -48,6 +49,30 @@ class StoredHistory:
             *self._database.execute(query.format("ASC"), (self._stream, batch, at, at + reach)),
         ]
         return self._scored(min(rows, key=lambda row: abs(row[2] - at), default=None))
+
+    def last_of(self, batch: str, responses: Collection[str]) -> Scored | None:
+        def newest_first(index: str, where: str) -> Iterator[Scored]:
+            keys = f"SELECT key FROM samples INDEXED BY {index} WHERE stream = ? AND batch = ? AND {where} NOT NULL"
+            for (key,) in self._database.execute(
+                f"{keys} ORDER BY time DESC", (self._stream, batch)
+            ).fetchall():
+                if found := self._scored(self._database.execute(f"{_SELECT} key = ?", (key,)).fetchone()):
+                    yield found
+
+        if not (
+            last := next((one for one in newest_first("samples_by_batch", "time") if one.is_placed), None)
+        ):
+            return None
+        told = (one for one in newest_first("samples_with_lab", "lab") if one.lab.keys() & responses)
+        earlier = next(told, last)
+        # If another batch lies between the two, the name has been used again.
+        between = (
+            "SELECT 1 FROM samples INDEXED BY samples_by_time "
+            "WHERE stream = ? AND time BETWEEN ? AND ? AND key BETWEEN ? AND ? AND batch != ? LIMIT 1"
+        )
+        times = sorted(microseconds(one.time or 0) for one in (earlier, last))
+        given = self._stream, *times, earlier.key, last.key, batch
+        return last if self._database.execute(between, given).fetchone() else earlier
 
     def leading_to(self, sample: Scored, model: str, lags: int) -> list[Sample]:
         # The index goes by time, where a clock that was set back mixes older samples in. Their keys tell them.

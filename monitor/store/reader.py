@@ -97,6 +97,18 @@ class StoreReader:
         query = _SAMPLES.format(index="NOT INDEXED", where=where)
         return stored_samples(self._rows(query, stream, str(sorted(keys))))
 
+    def of_batch(
+        self, stream: str, batch: str | None, since: float = EARLIEST, most: int | None = None
+    ) -> Iterator[StoredSample]:
+        """In order of arrival. Without a name, all since that time. With `most`, evenly spaced ones and the last."""
+        index, where = ("samples_by_batch", "batch = ?") if batch else ("samples_by_time", "? IS NULL")
+        query = f"SELECT key FROM samples INDEXED BY {index} WHERE stream = ? AND {where} AND time >= ?"
+        keys = sorted(key for (key,) in self._rows(query, stream, batch or None, microseconds(since)))
+        if most and len(keys) > most:
+            keys = [*keys[: -1 : -(-len(keys) // most)], keys[-1]]
+        for start in range(0, len(keys), _PAGE):
+            yield from sorted(self.by_keys(stream, keys[start : start + _PAGE]), key=lambda one: one.key)
+
     def ending_with(self, stream: str, last: StoredSample, count: int) -> list[StoredSample]:
         """Up to this many consecutive samples, oldest first. They stop where retention has left holes."""
         where = "(time, key) <= (?, ?) AND key <= ? ORDER BY time DESC, key DESC LIMIT ?"

@@ -52,6 +52,8 @@ def judge(model: Model, found: Evaluation, windows: Array, heads: Heads) -> Judg
         excess = np.where(t2_flag[:, None], excess, excess - scores.half)
     beyond = outside & (excess > _REACH * (high - low)).any(axis=1)
     trusted = ~(q_flag | residual | beyond) & (scores.t2 <= _FAR_OUT * scores.t2_limit)
+    if scores.progress:
+        trusted &= ~t2_flag
     if points := len(model.layout.axis):
         spectra = windows[:, 0, :points]
         heads.flat.update((spectra == spectra[:, :1]).all(axis=1).nonzero()[0].tolist())
@@ -79,6 +81,7 @@ def judge(model: Model, found: Evaluation, windows: Array, heads: Heads) -> Judg
     results = ResultColumns(
         model, heads, scores, trusted, outside, contributions, failed, reconstructed, [()] * len(trusted)
     )
+    results.rows = windows[:, 0]
     return Judged(
         results,
         windows[:, 0],
@@ -91,6 +94,8 @@ def judge(model: Model, found: Evaluation, windows: Array, heads: Heads) -> Judg
 def _kinds(model: Model, found: Evaluation) -> dict[AlarmKind, Mask]:
     """A T² flag is y-related, y-orthogonal or both, by which of its two parts is past its own limit."""
     limits, flagged = model.manifest.limits, found.result.t2_flag
+    if progress := found.result.progress:
+        return {"trajectory": flagged, "overdue": np.array([bool(one and one.overdue) for one in progress])}
     if not model.responses:
         return {"unusual": flagged}
     if model.scorer.normal.related == found.result.scores.shape[1]:

@@ -8,12 +8,13 @@ from msgspec import Struct, field
 from monitor.core.series import smooth
 from monitor.core.types import Array
 from monitor.messages.events import Event
-from monitor.messages.result_columns import Heads, nullable
+from monitor.messages.result_columns import Heads, ResultColumns, nullable
 from monitor.model import Model
 from monitor.stream.alarms.latch import Latch
 from monitor.stream.alarms.sensors import Sensors, SensorState
 from monitor.stream.alarms.watch import Alarms, Evidence
 from monitor.stream.alarms.wording import withdrawn
+from monitor.stream.batches.following import BatchState, Follower
 from monitor.stream.judging import Judged
 from monitor.stream.lab.upkeep import Upkeep, UpkeepState, unwatched
 from monitor.stream.settings import StreamSettings
@@ -29,6 +30,7 @@ class MonitorState(Struct, omit_defaults=True):
     """The rows that the next one needs as its predecessors, newest first."""
     d2: float | None = None
     """Smoothed."""
+    batch: BatchState | None = None
 
 
 class Monitor:
@@ -47,6 +49,8 @@ class Monitor:
         self.state = MonitorState(
             model.version, shadow, latches, self.upkeep.state, self._sensors.state, same.past, same.d2
         )
+        self.follower = Follower(model, saved.batch, same is saved) if model.batches else None
+        self.state.batch = self.follower.state if self.follower else None
 
     def windows(self, rows: Array, own: range, fresh: Container[int], heads: Heads) -> Array:
         """Each row with its predecessors, for which it stands in itself where they lack. `fresh` start a series."""
@@ -83,10 +87,16 @@ class Monitor:
         if self.settings.lab.corrects:
             self.upkeep.correct(results, judged.scaled, judged.mended, own)
         start = own.start
-        for stop in sorted(row for row in heads.stops if row in own):
+        for stop in sorted(row for row in heads.stops | heads.begins if row in own):
             self._watch(judged, range(start, stop))
             self._sensors.forget()
-            self.alarms.stand_down(results, stop)
+            idle = stop in heads.stops
+            self.alarms.stand_down(results, stop, "the plant has stopped" if idle else "its batch has ended")
+            if self.follower:
+                if (event := self.follower.end("idle" if idle else "next")) and not self.shadow:
+                    results.announce(stop, event)
+                if not idle:
+                    self.follower.begin(results, stop)
             start = stop
         self._watch(judged, range(start, own.stop))
 
@@ -102,13 +112,17 @@ class Monitor:
         stuck = self._sensors.update(judged.rows, heads.times, rows, heads.held)
         for row, frozen in stuck["frozen"].items():
             results.frozen[row], results.trusted[row] = frozen.names, False
-        if heads.blank:
-            rows = [row for row in rows if row not in heads.blank]
-        drifts = self.upkeep.watch(results, rows)
+        scored = [row for row in rows if row not in heads.blank] if heads.blank else rows
+        if not self.follower:  # Q rises and falls within every batch, which is no drift.
+            self._announce(results, self.upkeep.watch(results, scored))
         if not self.shadow:
-            for row, event in drifts:
-                results.announce(row, event)
-            self.alarms.update(Evidence(results, judged.flags, stuck), rows, own)
+            self.alarms.update(Evidence(results, judged.flags, stuck), scored, own)
+        if self.follower:
+            self._announce(results, self.follower.count(results, rows))
+
+    def _announce(self, results: ResultColumns, events: list[tuple[int, Event]]) -> None:
+        for row, event in () if self.shadow else events:
+            results.announce(row, event)
 
 
 def changes(name: str, old: MonitorState, new: MonitorState | None) -> list[Event]:

@@ -1,7 +1,7 @@
 """A stream run over a file's rows and lab values, as the service would run it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +16,7 @@ from monitor.messages.records import LabValue, Rejection, Sample, SampleId
 from monitor.messages.result_columns import Outcome, ResultColumns, nullable
 from monitor.messages.scored import Scored
 from monitor.readers import Table
+from monitor.stream.lab.matching import as_final
 from monitor.stream.scoring import score
 from monitor.stream.settings import LabSettings
 from monitor.stream.stream import Stream
@@ -27,12 +28,14 @@ AFTER = "after"
 """The column of a lab file that names the sample after which each value arrives."""
 
 
-def lab_values(table: Table, samples: Table | None = None) -> list[LabValue]:
+def lab_values(table: Table, samples: Table | None = None, group: str | None = None) -> list[LabValue]:
     """Each row that has a number. Which of them are responses is for the stream to say."""
     table, arrivals = _without_arrivals(table)
-    if table.ids is None and table.times is None:
+    batches = batches_of(table, group)
+    table = replace(table, ids=None) if table.ids is batches else table
+    if table.ids is None and table.times is None and not batches:
         raise InputError(
-            f"{table.source}: lab values need a column named sample or time, to find their samples"
+            f"{table.source}: lab values need a column named sample, time or batch, to find their samples"
         )
     for cause in table.faults.values():
         raise InputError(f"{table.source}: {cause}")
@@ -40,18 +43,18 @@ def lab_values(table: Table, samples: Table | None = None) -> list[LabValue]:
     by_time = (
         samples is not None and not samples.ids and samples.times is not None and table.times is not None
     )
-    found, batches = [], batches_of(table)
+    found = []
     for row, numbers in enumerate(table.values.tolist()):
         values = {name: value for name, value in zip(table.names, numbers, strict=True) if value == value}
         if not values:
             continue
         time = time_of(table, row)
         sample = table.ids[row] if table.ids and (time is None or not by_time) else None
-        if (not sample and time is None) or not all(map(math.isfinite, values.values())):
+        batch = (batches[row] or None) if batches else None
+        if (not sample and time is None and not batch) or not all(map(math.isfinite, values.values())):
             raise InputError(
                 f"{table.source}: row {row + 1} has an infinite value, or neither sample nor time"
             )
-        batch = (batches[row] or None) if batches else None
         found.append(LabValue(values, sample or None, time, batch=batch, after=arrivals[row] or None))
     return found
 
@@ -72,14 +75,16 @@ def _without_arrivals(table: Table) -> tuple[Table, list[str]]:
 class FileHistory:
     """Knows every row beforehand, and keeps the results of those that lab values are for."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, group: str | None = None) -> None:
         self._table, self._names = table, tuple(table.names)
         self._times = np.full(len(table), np.nan) if table.times is None else table.times
-        self._batches = np.array(batches_of(table) or [""] * len(table), object)
+        self._batches = np.array(batches_of(table, group) or [""] * len(table), object)
         self._rows: dict[str, list[int]] = {}
         for row, name in enumerate(sample_ids(table)):
             self._rows.setdefault(name, []).append(row)
         self.scored: dict[int | None, Scored] = {}
+        self.ends: dict[str | None, int] = {}
+        """By batch, the last row so far that had a place in it."""
         self.late: set[int] = set()
         self.newest = -1
         """The last row that has been scored."""
@@ -123,6 +128,8 @@ class FileHistory:
                 and (row := self._row_near(time, settings.tolerance, lab.batch)) is not None
             ):
                 lab = replace(lab, sample=None)
+            if row is None and lab.sample is None and len(own := np.flatnonzero(self._batches == lab.batch)):
+                row = int(own[-1])
             found.setdefault(len(self._times) - 1 if row is None else row, []).append(lab)
         return found
 
@@ -161,6 +168,9 @@ class FileHistory:
     def nearest(self, time: float, tolerance: float, batch: str | None) -> Scored | None:
         return self.scored.get(self._row_near(time, tolerance, batch))
 
+    def last_of(self, batch: str, responses: Collection[str]) -> Scored | None:
+        return self.scored.get(self.ends.get(batch))
+
     def leading_to(self, sample: Scored, model: str, lags: int) -> list[Sample]:
         rows = (row for row in range(sample.key, -1, -1) if row not in self.late)
         return [Sample(self._table.values[row], self._names) for row in islice(rows, lags + 1)]
@@ -186,17 +196,23 @@ def play(stream: Stream, table: Table, labs: Sequence[LabValue] = ()) -> Iterato
 
     A lab value arrives after its sample, so no row is corrected by its own value or by a later one.
     """
-    history = FileHistory(table) if labs else None
+    (monitor,) = stream.monitors.values()
+    history = FileHistory(table, monitor.model.group) if labs else None
+    labs = [as_final(lab, [monitor.model]) for lab in labs]
     due = history.due(labs, stream.settings.lab) if history else {}
     wanted = history.own_rows(labs, stream.settings.lab) if history else {}
-    (monitor,) = stream.monitors.values()
     ids, names, batches = sample_ids(table), tuple(table.names), batches_of(table, monitor.model.group)
+    placing = set(map(name_key, monitor.model.signals))
+    texts = {key: cells for name, cells in table.text.items() if (key := name_key(name)) in placing}
     start, most = 0, max(_CELLS_AT_A_TIME // len(names), _FEWEST_ROWS)
     for stop in sorted({*range(most, len(table), most), *(row + 1 for row in due), len(table)} - {0}):
         rows, last = slice(start, stop), stop - 1
         times = repeat(None) if table.times is None else nullable(table.times[rows])
         labels = [batch or None for batch in batches[rows]] if batches else repeat(None)
         samples = list(map(Sample, table.values[rows], repeat(names), repeat(None), ids[rows], times, labels))
+        for key, cells in texts.items():
+            for sample, cell in zip(samples, cells[rows], strict=True):
+                sample.labels = (sample.labels or {}) | {key: cell}
         answers = score({stream: samples})[stream]
         ((results, _),) = answers.results
         for row in table.faults.keys() & range(start, stop) if table.faults else ():
@@ -207,11 +223,19 @@ def play(stream: Stream, table: Table, labs: Sequence[LabValue] = ()) -> Iterato
             for i in some
             for event in some[i]
         ]
+        if stop == len(table):
+            events += [(last, event) for event in stream.finished(answers.admitted.times[-1])]
         played = Played(start, results, sorted(events, key=lambda pair: pair[0]), [])
         if history:
             history.newest = last
             history.late.update(start + row for row in results.heads.late)
-            own = [row for row in range(start, stop) if row in wanted]
+            ends = {
+                results.heads.batches[row]: start + row
+                for row, one in enumerate(results.scores.progress or ())
+                if one and not one.unplaced and row not in results.heads.rejected
+            }
+            history.ends |= ends
+            own = {*(row for row in range(start, stop) if row in wanted), *ends.values()}
             messages = results.messages() if own else []
             for row in own:
                 if not isinstance(result := messages[row - start], Rejection):

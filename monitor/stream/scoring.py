@@ -13,6 +13,7 @@ from monitor.messages.result_columns import Heads, Outcome, ResultColumns
 from monitor.model import Model
 from monitor.model.layout import Mismatch, Plan
 from monitor.model.model import NOT_COMPUTABLE, too_many_missing
+from monitor.stream.batches.following import Follower
 from monitor.stream.judging import Judged, judge
 from monitor.stream.monitor import Monitor
 from monitor.stream.stream import Admitted, Stream
@@ -83,11 +84,14 @@ class _Matrix:
         """Consecutive samples of one form, and how to read them; None if they cannot be."""
         self._owners: list[tuple[Monitor, range]] = []
         self._fresh: set[int] = set()
+        self._followed: list[tuple[Follower, range, Sequence[Sample]]] = []
 
     def add(self, stream: Stream, monitor: Monitor, samples: Sequence[Sample], admitted: Admitted) -> range:
         heads, start = self._heads, len(self._heads.ids)
         own = range(start, start + len(samples))
         self._owners.append((monitor, own))
+        if monitor.follower:
+            self._followed.append((monitor.follower, own, samples))
         heads.streams += [stream.name] * len(own)
         heads.ids += [sample.id for sample in samples]
         heads.times += admitted.times
@@ -163,13 +167,19 @@ class _Matrix:
             windows = np.concatenate(
                 [one.windows(rows, own, self._fresh, heads) for one, own in self._owners]
             )
-        found = scorer.evaluate(windows)
+        if batches := self._model.batches:
+            progress = [at for one, own, some in self._followed for at in one.place(some, rows, own, heads)]
+            found = batches.placed(windows, progress)
+        else:
+            found = scorer.evaluate(windows)
         found.result.missing[list(unscored)] = list(unscored.values())
         self._reject_beyond(np.maximum(found.result.q, found.result.t2), _LARGEST)
         if found.result.d2 is not None:
             self._reject_beyond(found.result.d2, _LARGEST)
             for monitor, own in self._owners:
                 monitor.smooth_d2(found.result.d2, own, heads)
+        for follower, own, _ in self._followed:
+            follower.look_ahead(found, own, heads)
         return judge(self._model, found, windows, heads)
 
     def _reject_beyond(self, sizes: Array, largest: float) -> None:

@@ -9,18 +9,21 @@ from monitor.core.names import name_key
 from monitor.core.series import is_pause
 from monitor.core.times import format_time
 from monitor.messages.events import Event
+from monitor.messages.forms.labels import Labels
 from monitor.messages.forms.times import SenderClock
 from monitor.messages.records import LabValue, Sample
 from monitor.messages.result_columns import Outcome
 from monitor.messages.scored import History, Scored
 from monitor.model import Model
+from monitor.model.batches.walking import ELAPSED
 from monitor.model.layout import Mismatch, Plan
 from monitor.stream.alarms.alarm_list import AlarmList, ListedAlarm
 from monitor.stream.alarms.wording import Watched, carried_over
+from monitor.stream.batches.following import Follower
 from monitor.stream.gathering import Gathered, Gatherer, GatherState
 from monitor.stream.idling import Idling, Stop, ended
 from monitor.stream.lab.adaptation import Learnt
-from monitor.stream.lab.matching import is_ahead, take_lab_value
+from monitor.stream.lab.matching import as_final, is_ahead, take_lab_value
 from monitor.stream.monitor import Monitor, MonitorState, changes
 from monitor.stream.order import Order
 from monitor.stream.sample_ids import LastId
@@ -92,13 +95,18 @@ class Stream:
         self.state.learnt = {
             name: monitor.upkeep.adapt(self.state.learnt.get(name))
             for name, monitor in self.monitors.items()
-            if settings.lab.adapt
+            if settings.lab.adapt and not monitor.follower
         }
         self.has_learnt = True
         """Whether `state.learnt` may have changed, since whoever saves it has set this back."""
         self.width = models[0].layout.width
         """How many values a sample without names has."""
-        self.used = frozenset().union(
+        plans = [model.batches.plan for model in [*models, *shadows] if model.batches]
+        placing = {name_key(name) for plan in plans for name in plan.signals}
+        self.labels = (
+            Labels(plans[0].group, frozenset({name_key(plans[0].group), *placing})) if plans else None
+        )
+        self.used = frozenset(placing).union(
             *(model.layout.used for model in [*models, *shadows]), map(name_key, settings.signals)
         )
         """The name keys of the variables that the stream needs."""
@@ -178,6 +186,9 @@ class Stream:
         for alarm in state.alarm_list.entries:
             if alarm.shelved:
                 alarm.shelved.at = move(alarm.shelved.at)
+        for one in state.monitors.values():
+            if one.batch and one.batch.walk and one.batch.by_arrival:
+                one.batch.walk.when = moved(one.batch.walk.when)
         for value in state.held:
             value.received = moved(value.received)
 
@@ -189,7 +200,16 @@ class Stream:
             state.silent, since = True, format_time(state.last_seen or heard)
             message = f"No sample has come since {since}, which is more than {self.settings.timeout:g} s."
             events.append(Event(event="silent", since=since, message=message))
+            events += self._batches_ended(Follower.fall_silent)
         return self._stamped(events, format_time(now)) if events or state.pending else []
+
+    def finished(self, time: str | None) -> list[Event]:
+        """A file has no more rows."""
+        return self._stamped(self._batches_ended(lambda follower: follower.end("end_of_file")), time)
+
+    def _batches_ended(self, end: Callable[[Follower], Event | None]) -> list[Event]:
+        ends = [(one.shadow, end(one.follower)) for one in self.monitors.values() if one.follower]
+        return [event for shadow, event in ends if event and not shadow]
 
     def gathered(self, now: float) -> Gathered | None:
         """The rows whose time has passed in silence."""
@@ -207,9 +227,7 @@ class Stream:
         for i, (sample, when) in enumerate(zip(samples, whens, strict=True)):
             new_batch = sample.batch != state.batch and sample.batch is not None
             # In a file each batch may have any time, and live it may count its own from zero.
-            if new_batch and (
-                sample.received is None or (sample.time is not None and sample.time < _ELAPSED)
-            ):
+            if new_batch and (sample.received is None or (sample.time is not None and sample.time < ELAPSED)):
                 state.order = Order()
             late, set_back = state.order.place(sample)
             if late:
@@ -250,11 +268,12 @@ class Stream:
     def must_hold(self, value: LabValue, history: History, now: float) -> bool:
         """A value that is ahead of the samples waits for as long as they keep coming, within bounds."""
         since = max(value.received or 0, self._listening_since or 0)
-        return (
-            now - max(since, self.state.last_seen or 0) < _QUIET
-            and now - since < _LONGEST_HOLD
-            and is_ahead(value, history, self.settings.lab, self.state.when)
-        )
+        if now - max(since, self.state.last_seen or 0) >= _QUIET or now - since >= _LONGEST_HOLD:
+            return False
+        if batch := as_final(value, [monitor.model for monitor in self.monitors.values()]).final_for:
+            running = batch == self.state.batch and not self.state.stop
+            return running or not history.last_of(batch, ())
+        return is_ahead(value, history, self.settings.lab, self.state.when)
 
     def lab(self, value: LabValue, history: History) -> tuple[Outcome, Scored | None]:
         upkeeps = {name: monitor.upkeep for name, monitor in self.monitors.items()}
@@ -269,8 +288,6 @@ class Stream:
 _SET_BACK = "The sender's clock has gone back, and its new times now count as the present. Check that clock."
 _QUIET = 2.0
 _LONGEST_HOLD = 60.0
-_ELAPSED = 366 * 86400
-"""A time before this is no date, but counts from a start."""
 
 
 def _by_name_only(models: Sequence[Model]) -> dict[str, str]:

@@ -33,6 +33,19 @@ def matched(table: Table, layout: Layout) -> Table:
     return table
 
 
+def check_placed(table: Table, model: Model) -> None:
+    """For a batch model, the table must tell how far its batches have come."""
+    if not (plan := model.manifest.batch):
+        return
+    lacking = [repr(name) for name in plan.signals if column_of(table, name) is None]
+    if plan.clock == "time" and not plan.maturity and table.times is None:
+        lacking.append("the time")
+    if lacking:
+        raise InputError(
+            f"{table.source}: no column for {listed(lacking)}, which tells how far a batch has come"
+        )
+
+
 def _by_position(table: Table, layout: Layout) -> Table:
     """For a file that still has the columns that the calibration left out. X1 is not the channel 1."""
     try:

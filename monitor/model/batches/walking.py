@@ -131,6 +131,12 @@ class Walker(Timer):
         super().__init__(plan)
         self._knots = knots
 
+    def position_of(self, progress: Progress) -> float | None:
+        """On this path, for a row that may have been placed on another version's."""
+        if progress.unplaced or progress.maturity is None or (phase := self.number(progress.phase)) is None:
+            return None
+        return self._knots.position(phase, progress.maturity)
+
     def step(self, walk: Walk, marks: Marks, looks_later: Callable[[float], bool]) -> Progress:
         """`looks_later` tells whether the row's values belong to a later position than this one."""
         plan, (phase, progress) = self.plan, self.advance(walk, marks)

@@ -61,6 +61,7 @@ class Samples:
                 stream.width,
                 stream.used,
                 stream.state.clock,
+                stream.labels,
             )
             is_array = parsed.is_array
             entries = [

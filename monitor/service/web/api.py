@@ -19,6 +19,7 @@ from monitor.model.versions import Versions
 from monitor.service.pipeline.channels import Channels
 from monitor.service.status import Status
 from monitor.service.web.alarms import alarm_list
+from monitor.service.web.corridor import MOST_BATCHES, Wanted, corridor, running_batch
 from monitor.service.web.downloads import result_lines
 from monitor.service.web.history import History, Period
 from monitor.service.web.normal import normal_running
@@ -63,6 +64,7 @@ class Api:
             MODEL + "/results": self._results,
             MODEL + "/results.csv": self._results_file,
             MODEL + "/results/{key:[0-9]{1,18}}": self._result,
+            MODEL + "/corridor": self._corridor,
             MODEL + "/lab": self._lab,
             MODEL + "/versions": self._versions,
         }
@@ -142,6 +144,14 @@ class Api:
         return await self._read(
             lambda history: history.explained(name, model, int(request.match_info["key"]))
         )
+
+    async def _corridor(self, request: web.Request) -> web.Response:
+        channel, model = channel_of(request, self._channels), model_of(request, self._channels)
+        if not model.batches:
+            raise refusal(web.HTTPNotFound, "only a batch model has a corridor")
+        named = [Wanted(name) for name in request.query.getall("batch", [])[:MOST_BATCHES] if name]
+        batches = named or running_batch(channel.stream.monitors[model.name])
+        return await self._read(lambda history: corridor(history, channel.name, model, batches))
 
     async def _lab(self, request: web.Request) -> web.Response:
         name, model = channel_of(request, self._channels).name, model_of(request, self._channels)

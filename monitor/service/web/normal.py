@@ -8,11 +8,12 @@ from monitor.service.web.outline import t2_shadow
 
 
 def normal_running(model: Model) -> Json:
+    planes = [] if model.batches else model.responses  # A forecast has no 2PLS scores.
     return {
         "version": model.version,
         "confidence": model.manifest.confidence,
-        "responses": {name: _plane(model, i) for i, name in enumerate(model.responses)},
-        "scores": None if model.responses else _plane(model, 0),
+        "responses": {name: _plane(model, i) for i, name in enumerate(planes)},
+        "scores": None if planes else _plane(model, 0),
         "variables": model.layout.names,
         "axis": model.layout.axis.tolist(),
         "mean": model.scorer.gaps.centre.tolist(),

@@ -32,7 +32,7 @@ def _model_state(channel: Channel, monitor: Monitor, now: float) -> str:
         return "idle"
     if alarms or any(monitor.upkeep.drifting.values()):
         return "warning"
-    if result is None or result.scores is None:
+    if result is None or (result.scores is None and not result.progress):
         return "waiting"
     return "normal" if result.trusted else "untrusted"
 
@@ -77,6 +77,7 @@ def _model(channel: Channel, monitor: Monitor, now: float) -> Json:
         "version": model.version,
         "shadow": monitor.shadow,
         "responses": model.responses,
+        "batches": model.batches is not None,
         "limits": [
             {"kind": kind, "response": response, "value": value}
             for kind, response, value in monitor.alarms.limits

@@ -31,6 +31,8 @@ class Evidence(NamedTuple):
 
 def t2_kinds(model: Model) -> tuple[AlarmKind, ...]:
     """What a T² flag raises. Only with a response can it be told whether the product moves."""
+    if model.batches:
+        return ("trajectory",)
     return ("y_related", "y_orthogonal") if model.responses else ("unusual",)
 
 
@@ -45,6 +47,7 @@ class Alarms:
             if (limit := getattr(bounds.get(name_key(name)), kind, None)) is not None
         ]
         watched = [*map(Watched, t2_kinds(model) + _ALWAYS), *self.limits]
+        watched += [Watched("overdue")] if model.batches else []
         self.latches = {one: saved.get(one.key) or Latch() for one in watched}
         self.kinds = _kinds({*watched, *map(Watched, _LIMITS if model.responses else ())})
         """Those that this model can raise, with limits on its predictions."""
@@ -65,11 +68,11 @@ class Alarms:
             start, self.active = row, _kinds(self._raised)
         alarms[start : span.stop] = [self.active] * (span.stop - start)
 
-    def stand_down(self, results: ResultColumns, row: int) -> None:
-        """The plant stops at this row. What is active ends, and what was building up is forgotten."""
+    def stand_down(self, results: ResultColumns, row: int, cause: str) -> None:
+        """At a stop or a new batch, what is active ends, and what was building up is forgotten."""
         for one, latch in self.latches.items():
             if latch.active:
-                results.announce(row, withdrawn(one.key, latch, "the plant has stopped"))
+                results.announce(row, withdrawn(one.key, latch, cause))
             latch.active, latch.count, latch.against = False, 0, []
             latch.variables, latch.failed_sensor = [], None
         self._raised, self.active = set(), ()
@@ -122,6 +125,6 @@ def _note_cause(kind: AlarmKind, latch: Latch, evidence: Evidence, flagged: list
             elif latch.failed_sensor and latch.failed_sensor not in results.leading(row):
                 latch.failed_sensor = None
         latch.variables = [latch.failed_sensor] if latch.failed_sensor else results.leading(newest)
-    elif kind not in _LIMITS:
+    elif kind not in (*_LIMITS, "overdue"):
         # A failed sensor drags T² along, and is blamed only once.
         latch.variables = [] if newest in results.failed_sensor else results.leading(newest, ("t2",))

@@ -8,11 +8,14 @@ from monitor.core.errors import listed
 from monitor.messages.events import WARNINGS, AlarmKind, Event
 from monitor.messages.result_columns import ResultColumns
 from monitor.stream.alarms.latch import Latch
+from monitor.stream.batches.wording import batch_alarm
 
 _CLEARED: dict[AlarmKind, str] = {
     "y_related": "The product is back in its normal range",
     "y_orthogonal": "The process is back in its normal pattern",
     "unusual": "The process is back in its normal range",
+    "trajectory": "The batch is back on its path",
+    "overdue": "The batch has gone on to another phase",
     "residual": "The samples fit the model again",
     "frozen": "The readings change again",
     "missing": "The missing values are back",
@@ -40,7 +43,9 @@ def raised(alarm: Watched, latch: Latch, results: ResultColumns, row: int) -> Ev
     led = f", led by {listed(variables)}" if variables else ""
     flat = " The spectrum is a flat line: the instrument measures nothing." * (row in results.heads.flat)
     unreliable = " Do not rely on the prediction." * bool(best)
-    if kind == "y_related":
+    if results.model.batches and kind in ("trajectory", "residual", "overdue"):
+        text = batch_alarm(kind, since, results, row) + flat
+    elif kind == "y_related":
         text = f"The product has been outside its normal range{since}{led}: {values}."
     elif kind == "y_orthogonal":
         harmless = f" The change does not move {listed(best)}." if results.trusted[row] else ""

@@ -15,6 +15,9 @@ from monitor.stream.lab.upkeep import Upkeep
 from monitor.stream.settings import LabSettings
 
 _LARGEST = 1e100
+_NO_FINAL = (
+    'a lab value needs "sample" (an id) or "time" to find its sample, unless a batch model forecasts it'
+)
 
 
 def take_lab_value(
@@ -75,9 +78,28 @@ def placed(
         return Rejection(value.sample, "lab_unknown_response", message)
     if max(map(abs, values.values())) > _LARGEST:
         return Rejection(value.sample, "bad_value", "the lab value is too large to be real")
+    if batch := as_final(value, models).final_for:
+        final = _responses([model for model in models if model.batches])
+        if not (values := {name: number for name, number in values.items() if name_key(name) in final}):
+            return Rejection(None, "bad_message", _NO_FINAL)
+        if sample := history.last_of(batch, values):
+            return sample, values
+        message = (
+            f"no stored sample is of batch {batch!r}; if it is still to come, send the lab value again then"
+        )
+        return Rejection(None, "lab_unmatched", message)
     if sample := _match(value, history, settings, newest):
         return sample, values
     return Rejection(value.sample, "lab_unmatched", _unmatched(value, settings))
+
+
+def as_final(value: LabValue, models: Sequence[Model]) -> LabValue:
+    """A final quality belongs to its batch, whenever it was measured. So its time does not count."""
+    if not value.batch or value.sample is not None:
+        return value
+    names = set(map(name_key, value.values))
+    kinds = {bool(model.batches) for model in models if names & _responses([model]).keys()}
+    return replace(value, time=None) if kinds == {True} else value
 
 
 def _responses(models: Sequence[Model]) -> dict[str | float, str]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from monitor.model.atomic import write_atomically
+from monitor.trainer.batches.calibration import BatchTraining
 from monitor.trainer.report import (
     delays,
     errors,
@@ -18,6 +19,7 @@ from monitor.trainer.report import (
     search,
     tables,
 )
+from monitor.trainer.report.batches import BatchReport
 from monitor.trainer.report.page import page
 from monitor.trainer.report.verdict import verdict
 from monitor.trainer.report.view import View
@@ -52,9 +54,14 @@ _WITHOUT_RESPONSE = (
 )
 
 
-def write_report(training: Training, path: str | os.PathLike[str], notes: Sequence[str] = ()) -> None:
+def write_report(
+    training: Training | BatchTraining, path: str | os.PathLike[str], notes: Sequence[str] = ()
+) -> None:
     """`notes` are plain sentences, shown under the verdict."""
-    view = View(training)
-    kinds = _SECTIONS if view.responses else _WITHOUT_RESPONSE
-    sections = [verdict(view, notes), *filter(None, (section(view) for section in kinds))]
+    if isinstance(training, BatchTraining):
+        sections = BatchReport(training).sections(notes)
+    else:
+        view = View(training)
+        kinds = _SECTIONS if view.responses else _WITHOUT_RESPONSE
+        sections = [verdict(view, notes), *filter(None, (section(view) for section in kinds))]
     write_atomically(Path(path), page(training.model.name, sections).encode(errors="replace"))

@@ -2,6 +2,7 @@
 
 import math
 
+from monitor.model import Model
 from monitor.model.detectable import detectable
 from monitor.model.summary import CHECKS
 from monitor.trainer.report.charts import BLUE, RED, chart, guide, points
@@ -58,7 +59,11 @@ def outliers(view: View) -> Section:
 
 
 def faults(view: View) -> Section:
-    sizes = detectable(view.training.model)
+    return faults_of(view.training.model)
+
+
+def faults_of(model: Model) -> Section:
+    sizes = detectable(model)
     help_ = (
         "For each sensor or band, the lasting shift that alone takes an average sample to a limit, in the unit of "
         "the raw values. A shift of this size is flagged in most samples. If a fault that matters to you is "

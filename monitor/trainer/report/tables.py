@@ -3,6 +3,8 @@
 from pathlib import Path
 
 from monitor.core.errors import listed
+from monitor.model import Model
+from monitor.trainer.data.dataset import Dataset
 from monitor.trainer.report.page import Cell, Section, Table, Text, counted, number, percent
 from monitor.trainer.report.view import View
 
@@ -82,12 +84,15 @@ def candidates(view: View) -> Section | None:
 
 
 def origin(view: View) -> Section:
-    model, data = view.training.model, view.training.data
+    return origin_of(view.training.model, view.training.data)
+
+
+def origin_of(model: Model, data: Dataset) -> Section:
     rows = [
         ["Model", f"{model.name}, version {model.version}"],
         ["Data", Path(data.source).name],
         ["Data hash", model.manifest.data_hash],
-        ["Rows excluded", listed(view.summary.excluded, 50) or "none"],
+        ["Rows excluded", listed(model.manifest.validation.excluded, 50) or "none"],
         ["Columns left out", listed(data.left_out, 50) or "none"],
     ]
     return Section("Origin", [Table([], rows)])

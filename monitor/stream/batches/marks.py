@@ -1,0 +1,41 @@
+"""Finds in a sample what places it in its batch."""
+
+import math
+
+from monitor.core.names import name_key
+from monitor.messages.records import Sample
+from monitor.model.batches.scorer import BatchScorer
+from monitor.model.batches.walking import Marks, label
+
+
+class MarkReader:
+    """The phase and the maturity are among a sample's labels, or else among its named values."""
+
+    def __init__(self, scorer: BatchScorer) -> None:
+        self._scorer = scorer
+        self._keys = [name and name_key(name) for name in (scorer.plan.phase, scorer.plan.maturity)]
+        self._names: tuple[str, ...] | None = None
+        self._places: list[int | None] = [None, None]
+
+    def read(self, sample: Sample) -> Marks:
+        if sample.names is not self._names and sample.names != self._names:
+            places = {name_key(name): i for i, name in enumerate(sample.names or ())}
+            self._places = [None if key is None else places.get(key) for key in self._keys]
+        self._names, (phase_at, maturity_at) = sample.names, self._places
+        phase = None if phase_at is None else label(sample.values.item(phase_at))
+        maturity = math.nan if maturity_at is None else sample.values.item(maturity_at)
+        if sample.labels:
+            phase_text, maturity_text = (
+                None if key is None else sample.labels.get(key) for key in self._keys
+            )
+            phase = label(phase_text) if phase_text else phase
+            maturity = _number(maturity_text) if maturity_text else maturity
+        time = sample.received if sample.time is None else sample.time
+        return Marks(sample.batch, phase, self._scorer.maturity(maturity), time)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan

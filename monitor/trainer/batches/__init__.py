@@ -1,0 +1,1 @@
+"""Calibration with `[batch]`: from whole batches to their path, limits and forecast."""
