@@ -16,6 +16,7 @@ from monitor.messages.topics import is_event_topic, status_topic
 from monitor.service.status import Status, log
 
 _MOST_HELD_BYTES = 64_000_000
+_SECONDS_WITHOUT_STATUS = 60
 
 
 class Outputs:
@@ -28,6 +29,7 @@ class Outputs:
         self._topic = status_topic(dialer.settings.client_id)
         self._hang_ups_on_status = 0
         """Connections in a row that ended soon, with the status not accepted."""
+        self._tried_again = False
 
     @property
     def abandoned(self) -> int:
@@ -45,15 +47,20 @@ class Outputs:
                 await self._use_with_status(connection)
                 return
             try:
-                await self._use(connection)
+                # A cluster hangs up too while it chooses a leader, so the status gets one more try.
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(None if self._tried_again else _SECONDS_WITHOUT_STATUS):
+                        await self._use(connection)
+                self._hang_ups_on_status, self._tried_again = 1, True
             except MqttError:
-                self._hang_ups_on_status = 0  # The broker may come back with other rules.
+                self._hang_ups_on_status, self._tried_again = 0, False  # It may come back with other rules.
                 raise
 
     async def _use_with_status(self, connection: Connection) -> None:
         began, accepted = time.monotonic(), False
         try:
             accepted = await self._announce(connection, b"online")
+            self._tried_again = False
             await self._use(connection)
         except asyncio.CancelledError:
             with suppress(MqttError, TimeoutError):
