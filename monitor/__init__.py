@@ -4,7 +4,8 @@
 """
 
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from monitor.core.errors import InputError
 
@@ -14,8 +15,11 @@ if TYPE_CHECKING:
 __all__ = ["InputError", "load", "train"]
 
 
-def train(recipe: str | os.PathLike[str]) -> "Model":
-    """Calibrates the model that a recipe file describes. The trainer's warnings become Python warnings."""
+def train(recipe: str | os.PathLike[str] | Mapping[str, Any]) -> "Model":
+    """Calibrates the model that a recipe describes. The trainer's warnings become Python warnings.
+
+    The recipe is a file, or a mapping with the same keys, in which a pandas data frame may stand for a data file.
+    """
     import warnings
 
     from monitor.trainer import training

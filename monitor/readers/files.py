@@ -4,12 +4,13 @@ import io
 import zipfile
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from monitor.core.errors import InputError
 from monitor.core.names import name_key
+from monitor.readers.formats import frames
 from monitor.readers.formats.compression import DAMAGE, ZIP, only_member, unpacked
 from monitor.readers.formats.delimited import read_delimited
 from monitor.readers.formats.instruments.folders import read_folder, read_instrument_files
@@ -36,6 +37,14 @@ def read_table(path: Path, options: ReadOptions = _DEFAULTS) -> Table:
             table = replace(table, times=None)
         table = join(table, references, "refused", options)
     return replace(table, source=str(path))
+
+
+def read_frame(frame: Any, options: ReadOptions, source: str) -> Table:
+    """The samples in a data frame, which messages call `source`."""
+    table = to_table(frames.read(frame, options, source), options)
+    if options.references:
+        table = join(table, _references(Path(options.references), options, table, True), "refused", options)
+    return replace(table, source=source)
 
 
 def _of_instrument(table: Table, options: ReadOptions) -> Table:

@@ -32,6 +32,7 @@ def with_calibration(model: Model, data: Dataset) -> Model:
     arrays = {"x": data.x, "y": data.y, "excluded": data.excluded.astype(float)}
     numbers = {
         "groups": data.groups,
+        "weights": data.weights,
         "stretches": data.stretches,
         "batches": data.batches.numbers if data.batches else None,
     }
@@ -67,6 +68,7 @@ def calibration_of(model: Model) -> Dataset | None:
         arrays["excluded"].astype(np.intp),
         manifest.left_out,
         tables,
+        weights=arrays.get("weights"),
         stretches=arrays["stretches"].astype(np.intp) if "stretches" in arrays else None,
         batches=Batches(arrays["batches"].astype(np.intp), facts["batches"]) if "batches" in arrays else None,
     )

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, WrapSeri
 from monitor.core.names import name_key
 from monitor.core.preprocessing.steps import Auto, Filter, Step, in_order
 from monitor.core.regression.problem import Scale
+from monitor.core.responses import Response, Units
 from monitor.core.running import Running
 from monitor.core.types import Strict
 from monitor.core.validation.splits import Scheme
@@ -53,6 +54,8 @@ class Data(ReadOptions):
     """The predictors; "spectrum" stands for all wavelengths. Default: the spectrum, or else all variables."""
     group: str | None = None
     """A column. Rows with the same value in it never straddle a split."""
+    weights: str | None = None
+    """A column. A row of weight 2 counts in the regression as two of weight 1, and one of weight 0 is left out."""
     test: str | None = None
     """Data that is only predicted, for RMSEP."""
     test_sheets: Names | None = None
@@ -66,7 +69,8 @@ class Data(ReadOptions):
 
     def named(self) -> list[str]:
         """The columns that the recipe takes for variables."""
-        return [*(self.x or []), *self.y, *([self.running.tag] if self.running else [])]
+        others = [self.running.tag if self.running else None, self.weights]
+        return [*(self.x or []), *self.y, *filter(None, others)]
 
 
 class NetSignal(Strict):
@@ -88,6 +92,8 @@ class Candidate(Strict):
     max_components: int = Field(default=20, ge=1, le=200)
     """The most that "auto" tries."""
     scale: Scale = "center"
+    scale_y: Scale | None = None
+    """The scaling of several responses. Default: as `scale`."""
     preprocess: Steps = Field(default_factory=list)
     """The steps in order, or "auto" to search for a spectrum's steps and range."""
     power: Power | Annotated[list[Power], Field(min_length=1, max_length=100)] | Literal["auto"] | None = None
@@ -143,6 +149,8 @@ class Batch(Strict):
 class Recipe(Strict):
     name: ModelName
     data: Data
+    responses: dict[str, Response] = Field(default_factory=dict)
+    """By the name of a response, its transform and its physical bounds."""
     model: Candidate = Candidate()
     candidates: list[Candidate] = Field(default_factory=list, max_length=100)
     """Models to choose among. Each has the keys of [model], and takes from it those that it leaves out."""
@@ -161,6 +169,10 @@ class Recipe(Strict):
         return [c.model_copy(update=dict.fromkeys(c.misplaced())) for c in merged] or [self.model]
 
     @property
+    def units(self) -> Units:
+        return Units(self.data.y, self.responses)
+
+    @property
     def in_time(self) -> bool:
         """Whether lags or D² take the rows for a time series."""
         return bool(self.limits.d2) or any(
@@ -169,7 +181,11 @@ class Recipe(Strict):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        choices = self.choices()
+        choices, unnamed = self.choices(), set(map(name_key, self.data.y))
+        for name in self.responses:
+            if name_key(name) not in unnamed:
+                raise ValueError(f"[responses] has {name!r}, which is not in y under [data], or has it twice")
+            unnamed.remove(name_key(name))
         if self.batch:
             self._check_with_batch(self.batch)
         elif not self.data.y:
@@ -195,6 +211,9 @@ class Recipe(Strict):
             "a search or a filter in preprocess": any(isinstance(step, Auto | Filter) for step in steps),
             "a crop that watches": any(getattr(step, "watch", False) for step in steps),
             "lags or d2": self.in_time,
+            "[responses]": self.responses,
+            "weights": data.weights,
+            "scale_y": self.model.scale_y,
             "test": data.test,
             "resampling": validation.double or validation.bootstrap or validation.permutations,
         }
@@ -211,6 +230,8 @@ class Recipe(Strict):
                 for step in model.preprocess
             ),
             "test": self.data.test,
+            "weights": self.data.weights,
+            "scale_y": model.scale_y,
             "resampling": validation.double or validation.bootstrap or validation.permutations,
         }
         for what in (what for what, asked in needs.items() if asked):

@@ -1,8 +1,10 @@
 """Calibration from end to end: choose, fit, set the limits, validate."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from monitor.core.preprocessing.steps import Filter
 from monitor.core.regression.problem import Problem
 from monitor.core.screening.cells import stands_still
 from monitor.core.types import Index
+from monitor.core.validation.diagnostics import known_mean
 from monitor.core.validation.splits import Scheme
 from monitor.model import Model
 from monitor.model.archive import packed
@@ -34,6 +37,7 @@ from monitor.trainer.fitting.resampling import Resampling
 from monitor.trainer.fitting.search import search, splits_of
 from monitor.trainer.fitting.tuning import Tuner, searchable
 from monitor.trainer.fitting.whole_spectrum import untuned, watched
+from monitor.trainer.in_memory import InMemory
 from monitor.trainer.recipe import Recipe, load_recipe
 from monitor.trainer.screening.calibration import screened
 from monitor.trainer.screening.doubtful import Sieve
@@ -54,9 +58,15 @@ class Training(Calibration):
         return self.model.manifest.validation
 
 
-def train(path: str | os.PathLike[str], progress: Progress = silent) -> Training:
-    recipe = load_recipe(Path(path))
-    done = calibrate(recipe, read_dataset(recipe, Path(path).parent), progress)
+def train(given: str | os.PathLike[str] | Mapping[str, Any], progress: Progress = silent) -> Training:
+    """From a recipe's file, or from a mapping with its keys, whose paths are relative to the working folder."""
+    if isinstance(given, Mapping):
+        held = InMemory(given)
+        recipe, data = held.recipe, read_dataset(held.recipe, Path(), read=held.read)
+    else:
+        recipe = load_recipe(Path(given))
+        data = read_dataset(recipe, Path(given).parent)
+    done = calibrate(recipe, data, progress)
     return replace(done, model=with_calibration(done.model, done.data))
 
 
@@ -65,7 +75,7 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
     warnings, m, validation = list(data.warnings), len(data.responses), recipe.validation
     sound, findings = screened(recipe, data)
     recipe, lags_tried = with_lags(recipe, sound, progress)
-    entries, series, which = entries_of(recipe.choices(), sound, warnings)
+    entries, series, which = entries_of(recipe.choices(), sound, warnings, recipe.units)
     places = series[0].places[which]
     groups = groups_of(data, places, warnings)
     scheme: Scheme = validation.scheme or ("contiguous" if recipe.in_time else "venetian")
@@ -107,7 +117,7 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
         arrays |= packed("whole", joint.whole)
     summary = figures.summary_of(done)
 
-    interval, deviation = intervals_of(normal_rows, y, recipe.data.screen)
+    interval, deviation = intervals_of(normal_rows, recipe.data.screen)
     resampling = Resampling(given_entries, entry, groups, data.responses, validation, scheme)
     if validation.double or done.trials or len(entries) > 1 or len(entries[0].method.variants()) > 1:
         if groups.max() < 3:
@@ -115,10 +125,10 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
                 "too few rows or groups for double cross-validation, so RMSECV flatters the choice"
             )
         else:
-            double = resampling.double(progress)
+            double, linear = resampling.double(progress)
             summary = replace(summary, rmsecv_double=figures.keyed(data.responses, double))
-            single = np.array(list(summary.rmsecv.values()))
-            flattery = np.maximum(double / np.where(single > 0, single, np.inf), 1)
+            single = np.sqrt(known_mean(done.held_out.linear_errors(entry.problem) ** 2))
+            flattery = np.maximum(linear / np.where(single > 0, single, np.inf), 1)
             interval, deviation = interval * flattery, deviation * flattery
     if validation.bootstrap:
         summary = replace(summary, bootstrap=resampling.bootstrap(progress))

@@ -12,7 +12,7 @@ from monitor.readers.table import ReadOptions
 from monitor.readers.tables.cells import quoted
 from monitor.readers.tables.grid import Grid
 
-_AS_WRITTEN = {"delimiter": ",", "decimal": ".", "header_row": 1, "encoding": "utf-8"}
+AS_WRITTEN = {"delimiter": ",", "decimal": ".", "header_row": 1, "encoding": "utf-8"}
 
 
 def read(path: Path, options: ReadOptions) -> Grid:
@@ -21,7 +21,7 @@ def read(path: Path, options: ReadOptions) -> Grid:
         with parsing(path, "Parquet"):
             unused = _write_csv(path, copy)
         with copy.open("rb") as file:
-            grid = read_delimited(file, options.model_copy(update=_AS_WRITTEN), str(path))
+            grid = read_delimited(file, options.model_copy(update=AS_WRITTEN), str(path))
     if unused:
         grid.warnings.append(
             f"{path}: {quoted(unused)} is left out: it holds bytes, a map, or lists that differ in length"

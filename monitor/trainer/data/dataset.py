@@ -1,6 +1,7 @@
 """From the recipe's files to checked arrays of predictors and responses."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from monitor.core.errors import InputError, listed
 from monitor.core.names import name_key, spectral_columns
 from monitor.core.types import Array, Index, Mask
 from monitor.core.validation.splits import numbered
-from monitor.readers import Table, read_table
+from monitor.readers import ReadOptions, Table, read_table
 from monitor.stream.tables import batches_of, stretches_of
 from monitor.trainer.data.codes import told_codes, without_codes
 from monitor.trainer.data.predictors import number_columns, predictors, unused
@@ -69,29 +70,34 @@ class Dataset:
 
     def digest(self) -> str:
         digest = hashlib.sha256(repr((self.variables, self.responses, self.excluded.tolist())).encode())
-        for array in (self.x, self.y):
+        for array in (self.x, self.y, *([] if self.weights is None else [self.weights[:, None]])):
             for block in blocks(*array.shape):
                 digest.update(array[block].tobytes())
         return digest.hexdigest()
 
 
-def read_dataset(recipe: Recipe, folder: Path, table: Table | None = None) -> Dataset:
+def read_dataset(
+    recipe: Recipe,
+    folder: Path,
+    table: Table | None = None,
+    read: Callable[[Path, ReadOptions], Table] = read_table,
+) -> Dataset:
     """`table` is the calibration file, if it has been read already."""
     data = recipe.data
     if data.pair and data.pair.average and recipe.in_time:
         raise InputError("lags and D² need consecutive rows, and average under pair leaves only the means")
     options = data.relative_to(folder).naming(data.named())
-    table = read_table(folder / data.file, options) if table is None else table
+    table = read(folder / data.file, options) if table is None else table
     if data.pair and not table.joined:
         raise InputError("pair has no use without references, or two sheets")
     # What settles the calibration file holds for the test file; spectra on the side have no ids or references.
     plain = options.model_copy(
         update=dict.fromkeys(["references", "id_column", "time_column", "sheets", "every"])
     )
-    tables = {name: read_table(folder / name, plain) for c in recipe.choices() for name in c.files()}
+    tables = {name: read(folder / name, plain) for c in recipe.choices() for name in c.files()}
     if data.test:
         sheets = {"sheets": data.test_sheets or data.sheets}
-        tables[data.test] = test = read_table(folder / data.test, options.model_copy(update=sheets))
+        tables[data.test] = test = read(folder / data.test, options.model_copy(update=sheets))
         if np.array_equal(test.values, table.values, equal_nan=True):
             test.warnings.append(
                 f"{test.source}: the test rows are the calibration's own, so RMSEP is no test; "
@@ -112,10 +118,13 @@ def read_dataset(recipe: Recipe, folder: Path, table: Table | None = None) -> Da
     for row, cause in table.faults.items():
         if kept[row]:
             raise InputError(f"{table.source}: {cause}; mend it, or add {row + 1} to exclude under [data]")
+    responses = number_columns(table, data.y, "y")
+    weights = _weights(table, data.weights, kept, responses) if data.weights else None
+    if weights is not None:
+        kept &= weights > 0
     if kept.sum() < 3:
         raise InputError(f"{table.source}: a model needs at least 3 rows, and there are {kept.sum()}")
 
-    responses = number_columns(table, data.y, "y")
     columns = predictors(table, data, responses, warnings)
     warnings += told_codes(table.names, {j: codes[j] for j in columns + responses if j in codes})
     if data.test and data.screen:
@@ -151,10 +160,22 @@ def read_dataset(recipe: Recipe, folder: Path, table: Table | None = None) -> Da
         tables,
         warnings,
         stretches_of(table, data.group) if recipe.in_time or not (data.y or _goes_back(table)) else None,
+        weights=weights,
         times=table.times,
         batches=numbered_batches(batches_of(table, data.group), groups),
         unused=unused(table, data, columns + responses),
     )
+
+
+def _weights(table: Table, name: str, kept: Mask, responses: list[int]) -> Array:
+    """Rows that are not regressed on need none."""
+    weights = table.values[:, number_columns(table, [name], "weights")[0]]
+    sound = (weights >= 0) & (weights < 1e100)
+    if (bad := ~sound & kept & ~np.isnan(table.values[:, responses]).all(axis=1)).any():
+        raise InputError(
+            f"{table.source}: row {bad.argmax() + 1} needs a number of 0 or more for {name!r}, which is its weight"
+        )
+    return np.where(sound, weights, 1.0)
 
 
 def _goes_back(table: Table) -> bool:

@@ -42,7 +42,8 @@ def _no_column(table: Table, name: str, key: str) -> InputError:
 def predictors(table: Table, data: Data, responses: list[int], warnings: list[str]) -> list[int]:
     """Those in `x`; else the spectrum, if there is one; else all other variables."""
     group = name_key(data.group) if data.group else None
-    others = [j for j, name in enumerate(table.names) if j not in responses and name_key(name) != group]
+    taken = responses + (number_columns(table, [data.weights], "weights") if data.weights else [])
+    others = [j for j, name in enumerate(table.names) if j not in taken and name_key(name) != group]
     spectrum = [others[i] for i in spectral_columns([table.names[j] for j in others])]
     if data.x:
         whole = bool(spectrum) and SPECTRUM in data.x and SPECTRUM not in map(name_key, table.names)
@@ -82,10 +83,9 @@ def unused(table: Table, data: Data, used: list[int]) -> list[str]:
     """Each column of numbers that is neither a predictor nor a response, with its role."""
     taken, found = {table.names[j] for j in used}, []
     spare = "not in x" if data.x else "beside the spectrum"
+    roles = {name_key(name): key for key in ("group", "weights") if (name := getattr(data, key))}
     for column in table.columns:
         if column.numeric and column.name not in taken:
-            grouping = name_key(column.name) == name_key(data.group or "\0")
-            found.append(
-                f"{column.name} ({'group' if grouping else spare if column.measures else column.role})"
-            )
+            role = roles.get(name_key(column.name), spare if column.measures else column.role)
+            found.append(f"{column.name} ({role})")
     return found

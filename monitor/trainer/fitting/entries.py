@@ -14,6 +14,7 @@ from monitor.core.preprocessing.chain import Chain
 from monitor.core.preprocessing.steps import Step
 from monitor.core.regression.method import Method
 from monitor.core.regression.problem import Fold, Problem
+from monitor.core.responses import AS_GIVEN, Units
 from monitor.core.screening.cells import run_lengths
 from monitor.core.screening.spread import BULK
 from monitor.core.series import history_of
@@ -101,7 +102,7 @@ class Entry:
     def with_steps(self, steps: list[Step]) -> "Entry":
         """They must take the same raw variables, and no more lags."""
         own, candidate = self.problem, self.candidate.model_copy(update={"preprocess": steps})
-        problem = Problem(own.windows, own.y, Chain(own.chain.names, steps), own.scale, own.weights)
+        problem = replace(own, chain=Chain(own.chain.names, steps))
         return replace(self, candidate=candidate, problem=problem)
 
     def subset(self, rows: Index) -> "Entry":
@@ -109,7 +110,7 @@ class Entry:
 
 
 def entries_of(
-    candidates: list[Candidate], data: Dataset, warnings: list[str]
+    candidates: list[Candidate], data: Dataset, warnings: list[str], units: Units = AS_GIVEN
 ) -> tuple[list[Entry], list[Series], Index]:
     """The entries, the series of each, and which rows of every series are calibrated on."""
     chains = []
@@ -169,14 +170,15 @@ def entries_of(
                 f"{data.source}: the response {name!r} is constant, so there is nothing to predict"
             )
 
+    _check_units(data, places[which], units, warnings)
+
     entries, weights = [], None if data.weights is None else data.weights[places[which]]
     for i, (candidate, chain, one) in enumerate(zip(candidates, chains, series, strict=True)):
         with about_candidate(i, len(candidates)):
             method = _method(candidate, chain, data)
             _check_computable(chain, one, data)
-            problem = Problem(
-                one.windows(which, chain.lags), method.targets(y), chain, candidate.scale, weights
-            )
+            windows, targets = one.windows(which, chain.lags), method.targets(units.linear(y))
+            problem = Problem(windows, targets, chain, candidate.scale, weights, candidate.scale_y, units)
         entries.append(Entry(candidate, method, problem))
     return entries, series, which
 
@@ -205,6 +207,21 @@ def _enough(data: Dataset, rows: int, lags: int = 0) -> None:
             + (f", after {lags} others" if lags else "")
         )
         raise InputError(f"{data.source}: a model needs at least 3 rows with {need}; there are {rows}")
+
+
+def _check_units(data: Dataset, rows: Index, units: Units, warnings: list[str]) -> None:
+    for j, (name, y) in enumerate(zip(data.responses, data.y[rows].T, strict=True)):
+        if units[j].transform == "log" and (y <= 0).any():
+            raise InputError(
+                f"{data.source}: {data.named(rows[y <= 0])}: {name} is zero or negative, and has no logarithm; "
+                'use transform = "sqrt", or add it to exclude under [data]'
+            )
+        low, high = units[j].bounds
+        if (outside := (y < low) | (y > high)).any():
+            warnings.append(
+                f"{name} lies outside its bounds of {low:g} to {high:g} in {data.named(rows[outside])}; "
+                "those values were fitted as they are, but no prediction can reach them"
+            )
 
 
 def _check_computable(chain: Chain, series: Series, data: Dataset) -> None:

@@ -55,6 +55,9 @@ class Measured:
     statistics: dict[str, Array]
     """t2, its parts related and orthogonal, q, and leverage; for held-out rows also their fit's fitted_q."""
 
+    def linear_errors(self, problem: Problem) -> Array:
+        return self.linear - problem.y[self.rows, : self.linear.shape[1]]
+
 
 def fit(entry: Entry, responses: int, held: Index | None = None) -> Fit:
     fold, count = entry.fold(held), entry.candidate.components

@@ -7,7 +7,7 @@ import numpy as np
 from monitor.core.errors import InputError
 from monitor.core.preprocessing.chain import Chain
 from monitor.core.preprocessing.steps import Lags
-from monitor.core.regression.problem import Problem
+from monitor.core.responses import Units
 from monitor.core.screening.spread import some_of
 from monitor.model.summary import LagsTried
 from monitor.trainer.data.dataset import Dataset
@@ -38,7 +38,7 @@ def with_lags(
     for i, candidate in enumerate(choices):
         if _AUTO in candidate.preprocess:
             with about_candidate(i, len(choices)):
-                choices[i], tried[i] = _settled(candidate, data, progress)
+                choices[i], tried[i] = _settled(candidate, data, recipe.units, progress)
     validation = recipe.validation.model_copy(update={"scheme": recipe.validation.scheme or "contiguous"})
     models = {"model": Candidate(), "candidates": choices} if recipe.candidates else {"model": choices[0]}
     return recipe.model_copy(update={**models, "validation": validation}), tried
@@ -53,9 +53,11 @@ def _lagged(candidate: Candidate, count: int) -> Candidate:
     return candidate.model_copy(update={"preprocess": steps})
 
 
-def _settled(candidate: Candidate, data: Dataset, progress: Progress) -> tuple[Candidate, list[LagsTried]]:
+def _settled(
+    candidate: Candidate, data: Dataset, units: Units, progress: Progress
+) -> tuple[Candidate, list[LagsTried]]:
     """All counts are judged on the same rows. Rows without a lab value serve as their history."""
-    (plain,), (series,), which = entries_of([_lagged(candidate, 0)], data, [])
+    (plain,), (series,), which = entries_of([_lagged(candidate, 0)], data, [], units)
     history = series.history[which]
     counts = [0] + [
         count
@@ -67,16 +69,16 @@ def _settled(candidate: Candidate, data: Dataset, progress: Progress) -> tuple[C
     ]
     kept = np.flatnonzero(history >= counts[-1])
     kept = kept[some_of(len(kept), _MOST_ROWS)]
-    y, entries = plain.problem.y[kept], []
+    sample, entries = plain.problem.subset(kept), []
     for count in counts:
         own = _lagged(candidate, count)
         chain = Chain(data.variables, own.preprocess)
-        problem = Problem(series.windows(which[kept], count), y, chain, own.scale)
+        problem = replace(sample, windows=series.windows(which[kept], count), chain=chain)
         entries.append(replace(plain, candidate=own, problem=problem))
     splits = splits_of(groups_of(data, series.places[which[kept]], []), Validation(), "contiguous")
     found = search(entries, splits, m := len(data.responses), progress, strict=False)
 
-    spread, fixed = np.nanstd(y[:, :m], axis=0), candidate.components
+    spread, fixed = np.nanstd(units.unbounded(sample.y[:, :m]), axis=0), candidate.components
     curves, tried = [], []
     for count, errors in zip(counts, found.errors, strict=True):
         losses = np.linalg.norm(errors / np.where(spread > 0, spread, np.inf), axis=2)

@@ -111,10 +111,10 @@ def limits_of(
     return limits, {name: float((values[name] > textbook[name]).mean()) for name in ("t2", "q")}
 
 
-def intervals_of(found: Judged, y: Array, screen: bool) -> tuple[Array, Array]:
-    """By response, at zero leverage: half the interval, and the deviation of ordinary errors."""
+def intervals_of(found: Judged, screen: bool) -> tuple[Array, Array]:
+    """By response, on the linear scale at zero leverage: half the interval, and ordinary errors' deviation."""
     held = found.held
-    errors, leverage = held.predictions - y[held.rows], held.statistics["leverage"]
+    errors, leverage = held.linear_errors(found.entry.problem), held.statistics["leverage"]
     counted = ~found.doubtful[held.rows]
     if screen and len(errors) >= 15:
         counted &= (np.abs(robust_deviations(errors)) < _WILD).all(axis=1)

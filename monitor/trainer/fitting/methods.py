@@ -63,6 +63,8 @@ def describe(candidate: Candidate) -> str:
         )
     if candidate.scale != "center":
         words.append(f"{candidate.scale} scaling")
+    if candidate.scale_y not in (None, candidate.scale):
+        words.append(f"{candidate.scale_y} scaling of Y")
     return ", ".join(filter(None, [*words, describe_steps(candidate.preprocess)]))
 
 

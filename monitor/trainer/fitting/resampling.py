@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.core.regression.problem import Problem
 from monitor.core.types import Array, Index
 from monitor.core.validation.diagnostics import known_mean
 from monitor.core.validation.splits import Scheme, bootstrap, numbered, permutation
@@ -30,7 +29,7 @@ class Resampling:
 
     @property
     def _y(self) -> Array:
-        return self.chosen.problem.y[:, : len(self.responses)]
+        return self.chosen.problem.units.unbounded(self.chosen.problem.y[:, : len(self.responses)])
 
     @property
     def _tuner(self) -> Tuner:
@@ -40,11 +39,13 @@ class Resampling:
         return dict(zip(self.responses, values.tolist(), strict=True))
 
     def _errors(self, entry: Entry, train: Index, test: Index) -> Array:
-        fitted = fit(entry.subset(train), len(self.responses))
-        return fitted.measure(entry.problem.subset(test), np.arange(len(test))).predictions - self._y[test]
+        """In the original units, and on the linear scale."""
+        tested = entry.problem.subset(test)
+        found = fit(entry.subset(train), len(self.responses)).measure(tested, np.arange(len(test)))
+        return np.array([found.predictions - self._y[test], found.linear_errors(tested)])
 
     def double(self, progress: Progress) -> Array:
-        """The error, by response, of the whole search on rows that took no part in it."""
+        """The error, by response, of the whole search on rows that took no part in it. On both scales of `_errors`."""
         outer = splits_of(
             self.groups,
             self.validation.model_copy(update={"repeats": 1}),
@@ -52,7 +53,7 @@ class Resampling:
         )
         folds = list(zip(outer, self._tuner.without(self.entries, outer, progress), strict=True))
         errors = each(self._outer_fold, folds, "Double cross-validation", progress, self._size)
-        return np.asarray(np.sqrt(known_mean(np.vstack(errors) ** 2)))
+        return np.asarray(np.sqrt(known_mean(np.hstack(errors) ** 2, 1)))
 
     def _outer_fold(self, fold: tuple[Index, list[Entry]]) -> Array:
         held, entries = fold
@@ -73,7 +74,7 @@ class Resampling:
         train, test = bootstrap(self.groups, np.random.default_rng([self.validation.seed, 1, number]))
         if not len(test) or len(np.unique(train)) < 2:
             return np.empty((0, len(self.responses)))
-        return self._errors(self.chosen, train, test)
+        return np.asarray(self._errors(self.chosen, train, test)[0])
 
     def permutations(self, q2: ByResponse, progress: Progress) -> Permutation:
         """How often shuffled responses reach this Q². The search is repeated for each shuffle."""
@@ -85,9 +86,7 @@ class Resampling:
     def _shuffle(self, number: int) -> Array:
         order = permutation(self.groups, np.random.default_rng([self.validation.seed, 2, number]))
         entries = [
-            replace(entry, problem=Problem(p.windows, p.y[order], p.chain, p.scale, p.weights))
-            for entry in self.entries
-            for p in [entry.problem]
+            replace(entry, problem=replace(entry.problem, y=entry.problem.y[order])) for entry in self.entries
         ]
         entries = self._tuner.tuned(entries)[0]
         found = search(entries, splits_of(self.groups, self.validation, self.scheme), len(self.responses))

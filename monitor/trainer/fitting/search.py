@@ -36,7 +36,7 @@ class Choice:
 @dataclass(frozen=True)
 class Search:
     errors: list[Array]
-    """For each entry, RMSECV: variants by components by responses."""
+    """For each entry, RMSECV in the original units: variants by components by responses."""
     own_best: list[Choice]
     """What each entry would have chosen alone."""
     good: list[bool]
@@ -76,8 +76,11 @@ def _most_components(entry: Entry, held: list[Index], strict: bool) -> int:
     return min(most, max(candidate.max_components, wanted))
 
 
-def _sums(entry: Entry, held: list[Index], strict: bool) -> Array:
-    return press(entry.problem, entry.method, held, _most_components(entry, held, strict))
+def _sums(entry: Entry, held: list[Index], strict: bool) -> tuple[Array, Array]:
+    """On the linear scale, by which the choice is made, and in the original units."""
+    problem, count = entry.problem, _most_components(entry, held, strict)
+    linear = press(problem, entry.method, held, count)
+    return linear, linear if problem.units.plain else press(problem, entry.method, held, count, problem.units)
 
 
 def search(
@@ -88,8 +91,8 @@ def search(
         with about_candidate(i, len(entries)):
             _most_components(entry, held, strict)
     size = max(entry.problem.windows.nbytes for entry in entries)
-    sums = each(partial(_sums, held=held, strict=strict), entries, "Cross-validating", progress, size)
-    sums = [one[..., :responses] for one in sums]
+    both = each(partial(_sums, held=held, strict=strict), entries, "Cross-validating", progress, size)
+    sums = [one[..., :responses] for one, _ in both]
     sizes = np.array([len(rows) for rows in held])
     y = entries[0].problem.y[:, :responses]
     variance, tested = np.nanvar(y, axis=0), np.count_nonzero(~np.isnan(y[np.concatenate(held)]), axis=0)
@@ -111,7 +114,7 @@ def search(
 
     good = as_good_as_best(loss, sizes)
     return Search(
-        [np.sqrt(one.sum(axis=0) / np.maximum(tested, 1)) for one in sums],
+        [np.sqrt(one[..., :responses].sum(axis=0) / np.maximum(tested, 1)) for _, one in both],
         [simplest(np.flatnonzero(owners == i)) for i in range(len(entries))],
         [bool(good[owners == i].any()) for i in range(len(entries))],
         simplest(np.arange(len(options))),

@@ -16,6 +16,7 @@ import numpy as np
 from monitor.core.errors import InputError
 from monitor.core.preprocessing.steps import Auto, Crop, Detrend, Msc, Savgol, Snv, Step
 from monitor.core.regression.problem import Problem
+from monitor.core.responses import PLAIN, Response
 from monitor.core.screening.spread import some_of
 from monitor.core.types import Array, Index
 from monitor.core.validation.crossval import all_folds_at_once
@@ -55,6 +56,7 @@ class Trial:
     """The mean squared error as a share of the variance, summed over the responses."""
     components: int
     rmsecv: Array
+    """In the original units, while the loss is on the linear scale."""
 
 
 def is_open(entry: Entry) -> bool:
@@ -160,16 +162,18 @@ class Tuner:
         y, candidate, kernel = entry.problem.y[:, : self.responses], entry.candidate, x @ x.T
         free = candidate.components == "auto"
         most = min(candidate.max_components, x.shape[1]) if free else int(candidate.components)
-        trials = {}
+        trials, units = {}, entry.problem.units
         for fold in folds if most <= x.shape[1] else ():
             squares = np.column_stack([self._squares(kernel, one, trains[fold], most) for one in y.T])
             variance = known_mean((y[trains[fold]] - known_mean(y[trains[fold]])) ** 2)
             loss = np.nansum(squares / np.where(variance > 0, variance, np.inf), axis=1)
             best = int(loss.argmin()) if free else most - 1
+            for j in (j for j in range(self.responses) if units[j] != PLAIN):
+                squares[best, j] = self._squares(kernel, y[:, j], trains[fold], best + 1, units[j])[-1]
             trials[fold] = Trial(steps, float(loss[best]), best + 1, np.sqrt(squares[best]))
         return trials
 
-    def _squares(self, kernel: Array, y: Array, train: Index, most: int) -> Array:
+    def _squares(self, kernel: Array, y: Array, train: Index, most: int, unit: Response = PLAIN) -> Array:
         """One response's mean squared held-out error, by the number of components."""
         train, settings = train[~np.isnan(y[train])], self.validation
         if len(np.unique(self.groups[train])) < 2:
@@ -177,7 +181,7 @@ class Tuner:
         held = splits(
             numbered(self.groups[train]), self.scheme, settings.folds, settings.repeats, settings.seed
         )
-        sums = all_folds_at_once(kernel[train][:, train], y[train], held, most, is_kernel=True)
+        sums = all_folds_at_once(kernel[train][:, train], y[train], held, most, is_kernel=True, unit=unit)
         return np.asarray(sums.sum(axis=0) / sum(map(len, held)))
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from monitor.core.limits.whole_spectrum import WholeSpectrum
 from monitor.core.regression.pls import Nipals
-from monitor.core.regression.problem import Problem
 from monitor.core.types import Array, Index
 from monitor.model.manifest import Limit
 from monitor.trainer.fitting.calibration import Calibration
@@ -34,7 +33,7 @@ def untuned(entry: Entry, splits: list[Index], responses: int) -> Entry:
     plain = Entry(
         Candidate(scale=own.scale, preprocess=chain.steps),
         Nipals() if responses else entry.method,
-        Problem(own.windows[:, :1], own.y[:, :responses], chain, own.scale, own.weights),
+        replace(own, windows=own.windows[:, :1], y=own.y[:, :responses], chain=chain),
     )
     found = search([plain], splits, responses) if responses else principal_components(plain, splits)
     return found.chosen([plain])

@@ -17,6 +17,8 @@ def section(view: View) -> Section:
         "own units. A VIP above 1 marks a variable of more than average weight in the model. The selectivity "
         "ratio is a variable's variance along the prediction, over the rest of its variance."
     )
+    if view.training.model.method == "opls":
+        help_ += " For O-PLS the VIP is the predictive one: the orthogonal components do not count in it."
     parts: list[Part] = [Text(help_, "help")]
     for j, name in enumerate(view.responses):
         b, vip, ratio = (
@@ -24,7 +26,12 @@ def section(view: View) -> Section:
             for values in (found.coefficients, found.vip, found.selectivity_ratio)
         )
         parts.append(
-            Row(by_variable(view, view.titled("Coefficients", j), f"{name} per unit", b, raw=raw), 1)
+            Row(
+                by_variable(
+                    view, view.titled("Coefficients", j), f"{view.units[j].named(name)} per unit", b, raw=raw
+                ),
+                1,
+            )
         )
         charts = by_variable(view, view.titled("VIP", j), "VIP", vip, [guide(None, 1)])
         charts += by_variable(view, view.titled("Selectivity ratio", j), "selectivity ratio", ratio)

@@ -26,7 +26,8 @@ def inner_relation(view: View) -> Section | None:
     frame, triangle = np.linalg.qr(fold.x @ projection)
     scores = view.z @ projection @ np.linalg.inv(triangle) * triangle.diagonal()
     loadings = frame.T @ y / triangle.diagonal()[:, None]
-    left, charts = (view.held.y - fold.y_centre[: y.shape[1]]) * fold.y_weight[: y.shape[1]], []
+    linear = view.units.linear(view.held.y)
+    left, charts = (linear - fold.y_centre[: y.shape[1]]) * fold.y_weight[: y.shape[1]], []
     for a, (t, c) in enumerate(zip(scores.T, loadings, strict=True), 1):
         if c.any():
             ends = [t.min(), t.max()]
@@ -44,7 +45,7 @@ def planes(view: View) -> Section | None:
     fold, latent = view.fold, view.training.fit.latent
     parts: list[Part] = []
     for j in np.flatnonzero(latent.related[:, : len(view.responses)].any(axis=0)).tolist():
-        # In the response's own unit, which is that of the coefficients.
+        # On the response's linear scale, which is that of the coefficients.
         y, b = fold.y[:, j] / fold.y_weight[j], latent.coefficients[:, j]
         found = profiles(fold.x, y, b, fold.rows)
         parts += [Row(_score_plots(view, j, found), 3), Row(_profiles(view, j, y, found), 3)]
@@ -81,7 +82,7 @@ def _score_plots(view: View, j: int, found: Profiles) -> list[Chart]:
 
 
 def _profiles(view: View, j: int, y: Array, found: Profiles) -> list[Chart]:
-    x, latent, name = view.fold.x, view.training.fit.latent, view.responses[j]
+    x, latent, name = view.fold.x, view.training.fit.latent, view.units[j].named(view.responses[j])
     interferents = _numbered(found.interferents)
     if latent.orthogonal[:, j].any():
         second = factorised(x, plane(x, y, latent.coefficients[:, j]), True)[1][:, 1:]

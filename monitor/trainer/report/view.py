@@ -35,6 +35,7 @@ class View:
         data, places, latent = training.data, training.places, training.fit.latent
         self.responses = data.responses[:MOST_RESPONSES]
         self.level_names = self.responses or ["row"]
+        self.units = training.entry.problem.units
         self.all_y = y = training.y
         self.fold_y = self.fold.y[:, : len(data.responses)]
 

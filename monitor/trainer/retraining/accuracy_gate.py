@@ -34,15 +34,15 @@ def judged(serving: Model, challenger: Model, cases: list[Case]) -> Verdict:
         return Verdict(False, "one of the models cannot score the newest samples", [], AccuracyTest())
     # An outlier is far from both models, so setting it aside favours neither.
     nearer = np.abs(errors).min(axis=0)
-    scale = usual_error(serving)
-    wrong = (nearer > FAR * np.maximum(spread(nearer), scale)).any(axis=1)
+    scale = _usual_errors(serving, cases)
+    wrong = (nearer / scale > FAR * np.maximum(spread(nearer / scale), 1)).any(axis=1)
     outliers = [case for case, out in zip(cases, wrong, strict=True) if out]
     if wrong.all():
         return Verdict(
             False, "every one of the newest lab values is far from both models", outliers, AccuracyTest()
         )
     errors, cases = errors[:, ~wrong], [case for case, out in zip(cases, wrong, strict=True) if not out]
-    rivals = {"serving": errors[0], "challenger": errors[1]}
+    rivals, scale = {"serving": errors[0], "challenger": errors[1]}, scale[~wrong]
     if any(case.corrected is not None for case in cases):
         pairs = zip(cases, errors[0], strict=True)
         rivals["published"] = np.array(
@@ -91,13 +91,21 @@ def judged(serving: Model, challenger: Model, cases: list[Case]) -> Verdict:
         reason,
         outliers,
         AccuracyTest(chance, **found_errors),
-        _biases(serving.responses, errors[1], scale),
+        _biases(serving.responses, errors[1], scale.mean(axis=0)),
     )
 
 
 def usual_error(model: Model) -> Array:
-    """The unit in which the errors of several responses are added up."""
-    return np.asarray(np.maximum(model.arrays["error"], 1e-9 * np.ptp(model.ranges, axis=0)))
+    """The unit in which the errors of several responses are added up, on the linear scale."""
+    spans = np.ptp(model.scorer.units.linear(model.ranges), axis=0)
+    return np.asarray(np.maximum(model.arrays["error"], 1e-9 * spans))
+
+
+def _usual_errors(model: Model, cases: list[Case]) -> Array:
+    """The same in the original units, at each case's level: under a logarithm it grows with the value."""
+    units, usual = model.scorer.units, usual_error(model)
+    levels = units.linear(np.clip([case.y for case in cases], *model.ranges))
+    return np.array([units.changes(level, usual) for level in levels])
 
 
 def clearly_lower(losses: Array, others: Array, chance: float = _CHANCE) -> bool:

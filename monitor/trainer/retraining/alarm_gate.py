@@ -105,7 +105,9 @@ def _detectable_changes(model: Model) -> dict[str, float]:
     deviations = np.linalg.norm(
         np.linalg.lstsq(scorer.normal.whitening, scorer.latent.coefficients)[0], axis=0
     )
-    sizes = deviations * np.sqrt(model.manifest.limits["t2"].value)
+    sizes = scorer.units.changes(
+        scorer.latent.y_centre, deviations * np.sqrt(model.manifest.limits["t2"].value)
+    )
     return dict(zip(model.responses, sizes.tolist(), strict=True))
 
 

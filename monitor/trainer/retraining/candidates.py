@@ -6,7 +6,6 @@ import numpy as np
 from scipy import stats
 
 from monitor.core.limits.thresholds import error_deviation, interval_width
-from monitor.core.regression.problem import Problem
 from monitor.core.types import Array, Index
 from monitor.model import Model
 from monitor.trainer.carried import with_calibration
@@ -55,10 +54,14 @@ def best_challenger(
     depth, wanted = len(fitted[0].window), set(map(id, recent))
     rows = len(data.x) + depth * np.flatnonzero([id(case) in wanted for case in fitted]) + depth - 1
     # The recent values together count as much as all other rows.
-    weights = np.ones(len(whole.x))
-    weights[rows] = max(len(training.places) / len(rows) - 1, 1)
+    weights = np.ones(len(whole.x)) if whole.weights is None else whole.weights.copy()
+    weights[rows] *= max(weights[training.places].sum() / weights[rows].sum() - 1, 1)
     blocks = np.array_split(np.arange(len(recent)), min(_FOLDS, len(recent)))
-    y, raw = np.array([case.y for case in recent]), scores_of(serving, recent).predictions
+    # All is compared on the recipe's linear scale. If that is new, the serving model's errors are on another.
+    units, served = recipe.units, Recipe.model_validate(serving.manifest.recipe)
+    standard = serving if recipe.responses == served.responses else training.model
+    measured = np.array([case.y for case in recent])
+    y, raw = units.linear(measured), scores_of(serving, recent).linear
 
     held = [np.searchsorted(training.places, rows[block]) for block in blocks]
     errors: dict[Kind, Array] = {
@@ -66,25 +69,21 @@ def best_challenger(
         "weighted_refit": _refit_predictions(training, weights, held) - y,
     }
     # Whoever gives another method wants a model by that method.
-    if (
-        recipe.choices() == Recipe.model_validate(serving.manifest.recipe).choices()
-        and np.isfinite(raw).all()
-    ):
+    if recipe.choices() == served.choices() and standard is serving and np.isfinite(raw).all():
         lines = [_line(np.delete(raw, block, 0), np.delete(y, block, 0)) for block in blocks]
         adjusted = [offset + slope * raw[block] for (offset, slope), block in zip(lines, blocks, strict=True)]
         errors["offset_and_slope"] = np.vstack(adjusted) - y
-    losses = {kind: (np.abs(own) / usual_error(serving)).sum(axis=1) for kind, own in errors.items()}
+    losses = {kind: (np.abs(own) / usual_error(standard)).sum(axis=1) for kind, own in errors.items()}
     better = [kind for kind in losses if clearly_lower(losses[kind], losses["refit"], _CHANCE)]
     kind: Kind = min(better, key=lambda kind: losses[kind].mean()) if better else "refit"
-    choice = Choice(
-        kind, {name: keyed(serving.responses, np.sqrt((own**2).mean(axis=0))) for name, own in errors.items()}
-    )
+    squares = {name: ((units.original(y + own) - measured) ** 2).mean(axis=0) for name, own in errors.items()}
+    choice = Choice(kind, {name: keyed(serving.responses, np.sqrt(own)) for name, own in squares.items()})
 
     if kind == "refit":
         return Challenger(with_calibration(training.model, data), "a refit", choice, training)
     if kind == "weighted_refit":
         weighted = calibrate(recipe, replace(whole, weights=weights), progress)
-        model = _with_intervals(with_calibration(weighted.model, data), serving, errors[kind])
+        model = _with_intervals(with_calibration(weighted.model, data), standard, errors[kind])
         alike = (
             weighted.entry.candidate == training.entry.candidate
             and weighted.entry.candidate.scale == "center"
@@ -95,7 +94,9 @@ def best_challenger(
     model = _with_intervals(
         _adjusted(serving, offset, slope, recent if changed else []), serving, errors[kind]
     )
-    terms = zip(serving.responses, offset, slope, strict=True)
+    terms = zip(
+        (units[j].named(name) for j, name in enumerate(serving.responses)), offset, slope, strict=True
+    )
     said = ", ".join(
         f"{f'{b:.4g} × ' * bool(b != 1)}{name} {'+-'[bool(a < 0)]} {abs(a):.4g}" for name, a, b in terms
     )
@@ -103,12 +104,10 @@ def best_challenger(
 
 
 def _refit_predictions(training: Training, weights: Array | None, held: list[Index]) -> Array:
-    entry, own = training.entry, training.entry.problem
+    entry = training.entry
     if weights is not None:
-        entry = replace(
-            entry, problem=Problem(own.windows, own.y, own.chain, own.scale, weights[training.places])
-        )
-    return held_out(entry, len(training.data.responses), held, silent).predictions
+        entry = replace(entry, problem=replace(entry.problem, weights=weights[training.places]))
+    return held_out(entry, len(training.data.responses), held, silent).linear
 
 
 def _line(raw: Array, y: Array) -> tuple[Array, Array]:
@@ -145,7 +144,8 @@ def _adjusted(serving: Model, offset: Array, slope: Array, changed: list[Case]) 
         )
         arrays["calibration.centre"] = arrays["calibration.centre"] + latent.loadings @ shift
     else:  # It is the lab's scale that has moved.
-        ranges = map(tuple, (offset + slope * serving.ranges).T.tolist())
+        units = serving.scorer.units
+        ranges = map(tuple, units.unbounded(offset + slope * units.linear(serving.ranges)).T.tolist())
         manifest = manifest.model_copy(update={"ranges": dict(zip(serving.responses, ranges, strict=True))})
     return Model(manifest, arrays)
 

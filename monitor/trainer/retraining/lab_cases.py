@@ -51,7 +51,8 @@ def scores_of(model: Model, cases: list[Case]) -> Scores:
     # Predecessors that only D² needs do not change a prediction.
     lags = np.minimum(np.arange(scorer.depth + 1), scorer.chain.lags)
     scores = scorer.evaluate(np.array([case.window[lags][:, scorer.chain.take] for case in cases])).result
-    scores.predictions[scores.missing > MAX_MISSING * len(scorer.chain.take)] = np.nan
+    sparse = scores.missing > MAX_MISSING * len(scorer.chain.take)
+    scores.predictions[sparse] = scores.linear[sparse] = np.nan
     return scores
 
 
@@ -122,7 +123,7 @@ def gathered(model: Model, streams: Streams, lags: int, left_out: Counter[str]) 
 
 
 def extended(data: Dataset, cases: Iterable[Case]) -> Dataset:
-    """Each case follows its predecessors as a stretch of its own. A batch is a group.
+    """Each case follows its predecessors as a stretch of its own. A batch is a group, and its weight is the median.
 
     They count for no limit: a lab sample is often drawn just because something is amiss.
     """
@@ -135,8 +136,12 @@ def extended(data: Dataset, cases: Iterable[Case]) -> Dataset:
     numbers: dict[object, int] = {}
     groups = [numbers.setdefault((c.stream, c.batch or i), len(numbers)) for i, c in enumerate(cases)]
     ids = [case.label + f" (lag {lag})" * bool(lag) for case in cases for lag in reversed(range(depth))]
+    if (weights := data.weights) is not None:
+        regressed = np.setdiff1d(np.flatnonzero(~np.isnan(data.y).all(axis=1)), data.excluded)
+        weights = np.append(weights, np.full(len(ids), np.median(weights[regressed])))
     return replace(
         data,
+        weights=weights,
         x=np.vstack([data.x, *(case.window[::-1] for case in cases)]),
         y=np.vstack([data.y, *y]),
         groups=None if data.groups is None else np.append(own, np.repeat(groups, depth) + own.max() + 1),

@@ -41,10 +41,11 @@ def lasting_change(serving: Model, run: Run, fitted: list[Case], test: float) ->
     after = float(times[onset - 1]) if onset else -np.inf
     if not (own := [case for case in fitted if case.stream == run.stream]):
         return None
-    scores, when, y = scores_of(serving, own), np.array([c.time for c in own]), np.array([c.y for c in own])
+    scores, when = scores_of(serving, own), np.array([c.time for c in own])
+    y = serving.scorer.units.linear(np.array([c.y for c in own]))
     flagged = scores.t2_flag | scores.q_flag
     since = (when >= times[onset]) | ((when > after) & flagged)
-    errors = scores.predictions - y
+    errors = scores.linear - y
     if since.sum() < LEAST_FITTED or not _vouch(serving, y[since], errors[since], errors[~since & ~flagged]):
         return None
     cases = [case for case, inside in zip(own, since, strict=True) if inside]
@@ -52,7 +53,8 @@ def lasting_change(serving: Model, run: Run, fitted: list[Case], test: float) ->
 
 
 def _vouch(serving: Model, y: Array, errors: Array, before: Array) -> bool:
-    usual, (low, high), typical = serving.arrays["error"], serving.ranges, np.median(y, axis=0)
+    usual, typical = serving.arrays["error"], np.median(y, axis=0)
+    low, high = serving.scorer.units.linear(serving.ranges)
     if ((typical < low - 2 * usual) | (typical > high + 2 * usual)).any():
         return False
     if len(before) < LEAST_FITTED:  # The stream has not been seen to be any different.

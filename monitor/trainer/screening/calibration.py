@@ -37,7 +37,9 @@ def screened(recipe: Recipe, data: Dataset) -> tuple[Dataset, Findings]:
         places,
         None if data.batches is None else data.batches.numbers[places],
     )
-    screen(rows, found, list(zip(data.responses, data.y.T, strict=True)))
+    units = recipe.units
+    names = [units[j].named(name) for j, name in enumerate(data.responses)]
+    screen(rows, found, list(zip(names, units.linear(data.y).T, strict=True)))
     aside = np.flatnonzero(mask_of(found.set_aside, len(x)))
     return replace(data, x=x, excluded=np.union1d(data.excluded, aside)), found
 

@@ -22,8 +22,8 @@ _MOST_TIMES = 4
 
 def outliers(done: Calibration, limits: dict[str, Limit]) -> list[Outlier]:
     """Rows whose held-out error, T² or Q lies further out than chance would put one among so many."""
-    held, data, y = done.held_out, done.data, done.y
-    errors = held.predictions - y[held.rows]
+    held, data, y = done.held_out, done.data, done.entry.problem.units.linear(done.y)
+    errors = held.linear_errors(done.entry.problem)
     errors[np.abs(errors) < 1e-9 * np.ptp(y, axis=0)] = 0
     far = max(4.0, -special.ndtri(0.001 / len(done.places)))
     found = {
@@ -134,7 +134,7 @@ def _autocorrelation(done: Calibration) -> float:
     fit, m = done.fit, len(done.data.responses)
     z = fit.latent.scaled(done.entry.problem.preprocessed(fit.fold.chain, rows))
     y = done.entry.problem.y[rows, :m]
-    errors = (done.fitted.predictions[rows] - y) * fit.fold.y_weight[:m]
+    errors = (done.fitted.linear[rows] - y) * fit.fold.y_weight[:m]
 
     orthogonal = z @ fit.region.whitening[:, fit.region.related :]
     # Each with the size of what it is left of, to tell it from rounding.

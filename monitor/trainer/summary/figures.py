@@ -29,10 +29,17 @@ def summary_of(done: Calibration) -> Summary:
     )
     own, crossed = error_figures(done.fitted.predictions, y), error_figures(held.predictions, y[held.rows])
     rmsecv, variance = done.search.errors[choice.entry][choice.variant], np.nanvar(y, axis=0)
-    scaled = fold.y[:, : len(names)]
-    rmsec = _errors_by_component(
-        done, fold.x, np.where(np.isnan(y), np.nan, scaled) if done.entry.problem.gaps else scaled, fold.rows
-    )
+    problem, m = done.entry.problem, len(names)
+    if problem.tall and problem.units.plain:
+        z, measured = fold.x, fold.y[:, :m] / fold.y_weight[:m] + fold.y_centre[:m]
+    else:
+        z, measured = done.fit.latent.scaled(problem.preprocessed(fold.chain, slice(None))), y
+    rmsec = _errors_by_component(done, z, measured, fold.rows)
+    linear = [
+        f"fitted to {unit.named(name)}"
+        for j, name in enumerate(names)
+        if (unit := problem.units[j]).transform
+    ]
     curves = {"rmsec": rmsec, "rmsecv": rmsecv, "r2": 1 - rmsec**2 / variance, "q2": 1 - rmsecv**2 / variance}
     return Summary(
         rmsec=keyed(names, own["rmse"]),
@@ -41,7 +48,7 @@ def summary_of(done: Calibration) -> Summary:
         q2=keyed(names, crossed["r2"]),
         secv=keyed(names, crossed["sep"]),
         bias_cv=keyed(names, crossed["bias"]),
-        description=describe(done.entry.candidate),
+        description=", ".join([describe(done.entry.candidate), *linear]),
         components=choice.components,
         explained_x=explained_x(fold.x, done.fit.latent.projection).tolist(),
         by_component={key: keyed(names, curve.T) for key, curve in curves.items()},
@@ -81,9 +88,8 @@ def _delays(done: Calibration) -> dict[str, dict[str, int]] | None:
 def with_test(summary: Summary, done: Calibration, test: TestSet) -> Summary:
     names, scores = done.data.responses, test.scores
     found = error_figures(scores.predictions, test.y)
-    fold, m = done.fit.fold, len(names)
-    z = done.fit.latent.scaled(fold.chain.joined(test.windows))
-    curve = _errors_by_component(done, z, (test.y - fold.y_centre[:m]) * fold.y_weight[:m], len(z))
+    z = done.fit.latent.scaled(done.fit.fold.chain.joined(test.windows))
+    curve = _errors_by_component(done, z, test.y, len(z))
     inside = (scores.low <= test.y) & (test.y <= scores.high)
     return replace(
         summary,
@@ -97,10 +103,11 @@ def with_test(summary: Summary, done: Calibration, test: TestSet) -> Summary:
 
 
 def _errors_by_component(done: Calibration, z: Array, y: Array, rows: int) -> Array:
-    """Components by responses, from scaled z and y. A tall fold has those compressed to fewer than `rows`."""
+    """Components by responses, from scaled z and measured y. A tall fold has those compressed to fewer than `rows`."""
     fold, m, most = done.fit.fold, y.shape[1], done.search.errors[done.search.choice.entry].shape[1]
     paths = fold.bind(done.entry.method).paths(fold.x, fold.y, most)[0, :, :, :m]
-    return np.asarray(np.sqrt(known_mean((z @ paths - y) ** 2, 1) * len(z) / rows) / fold.y_weight[:m])
+    predictions = done.entry.problem.units.original(z @ (paths / fold.y_weight[:m]) + fold.y_centre[:m])
+    return np.asarray(np.sqrt(known_mean((predictions - y) ** 2, 1) * len(z) / rows))
 
 
 def _power(done: Calibration, entry: int, variant: int) -> float | None:
