@@ -1,8 +1,8 @@
 // Whether what is on the screen is live, and saying so when it is not.
 
 import { NoAnswer, Refusal } from "./api.js";
-import { byId, fill } from "./dom.js";
-import { moment, zone } from "./format.js";
+import { byId, element, fill } from "./dom.js";
+import { count, moment, zone } from "./format.js";
 
 const OVERDUE = 10_000;
 const FAULTS = {
@@ -24,7 +24,9 @@ let answeredAt = null;
 let trouble = "";
 let notice = "";
 
-export function answered({ faults }) {
+export function answered({ faults, unacknowledged }) {
+  fill(byId("waiting"), unacknowledged && `! ${count(unacknowledged)}`);
+  byId("to-alarms").ariaLabel = unacknowledged ? `Alarms: ${count(unacknowledged)} to acknowledge` : null;
   answeredAt = Date.now();
   const causes = [...new Set(faults.flatMap((part) => FAULTS[part] ?? []))].join(" and ");
   notice = faults.flatMap((part) => NOTICES[part] ?? []).join(" ");
@@ -49,7 +51,7 @@ function show() {
   document.body.classList.toggle("not-live", Boolean(text));
   byId("trouble").hidden = !(text || notice);
   fill(byId("trouble"), text || notice);
-  if (text || answeredAt) fill(byId("pulse"), text ? "Not live" : `Live · ${moment(answeredAt)} ${zone()}`);
+  if (text || answeredAt) fill(byId("pulse"), text ? "Not live" : ["Live", element("span", ` · ${moment(answeredAt)} ${zone()}`)]);
   const title = document.title.replace(/^Not live · /, "");
   document.title = text ? `Not live · ${title}` : title;
 }

@@ -29,6 +29,14 @@ export function fill(parent, ...children) {
   });
 }
 
+/** If `redraw` replaces the element that has the focus, its successor by id gets it, or else `place` does. */
+export function keepingFocus(place, redraw) {
+  const focused = document.activeElement;
+  const inside = place.contains(focused);
+  redraw();
+  if (inside && !focused.isConnected) (byId(focused.id) ?? place).focus({ preventScroll: true });
+}
+
 export function showTemplate(id) {
   document.querySelector("main").replaceChildren(byId(id).content.cloneNode(true));
 }

@@ -1,13 +1,23 @@
 // The alarm history, the newest first.
 
-import { byId, element, fill, withAttributes } from "./dom.js";
+import { momentLink } from "./address.js";
+import { byId, element, fill, keepingFocus, withAttributes } from "./dom.js";
 import { moment, withLocalTimes } from "./format.js";
 import { badge, severity } from "./states.js";
 
-const WORDS = { alarm_cleared: "Cleared", drift: "Drift", drift_ended: "Cleared", silent: "Silent", idle: "Idle" };
+const WORDS = {
+  alarm_cleared: "Cleared",
+  alarm_acknowledged: "Acknowledged",
+  alarm_shelved: "Shelved",
+  alarm_unshelved: "Unshelved",
+  drift: "Drift",
+  drift_ended: "Cleared",
+  silent: "Silent",
+  idle: "Idle",
+};
 
 /** An event whose sample is among `results` leads to it. */
-export function drawEvents(events, results, pick) {
+export function drawEvents({ events, moreEvents, results, past }, pick) {
   const place = ({ time, id }) => JSON.stringify([time, id]);
   const keys = new Map(results.map((result) => [place(result), result.key]));
   const several = new Set(events.map((event) => event.model).filter(Boolean)).size > 1;
@@ -20,12 +30,19 @@ export function drawEvents(events, results, pick) {
         "div",
         label(event),
         key ? withAttributes(element("button.link", time), { value: key }) : element("span", time),
+        event.event === "alarm_raised" &&
+          withAttributes(element("a", "Open"), { href: momentLink(event), "aria-label": `Open the alarm of ${time}` }),
       ),
       element("p", several && event.model && `${event.model}: `, withLocalTimes(event.message)),
+      event.comment && element("p", element("q", event.comment)),
     );
   });
-  fill(byId("events"), items.length ? items : element("li.note", "Nothing has happened on this stream."));
-  byId("events").onclick = ({ target }) => target.matches("button") && pick(Number(target.value));
+  if (moreEvents) items.push(element("li.note", "There are earlier events. Choose a period to see them."));
+  const nothing = element("li.note", past ? "Nothing happened in this period." : "Nothing has happened on this stream.");
+  keepingFocus(byId("events"), () => fill(byId("events"), items.length ? items : nothing));
+  byId("events").onclick = ({ target }) => {
+    if (target.matches("button")) pick(Number(target.value));
+  };
 }
 
 function label({ event, kind }) {

@@ -22,6 +22,9 @@ export function localTime(time) {
   return new Date(date - date.getTimezoneOffset() * 60_000).toISOString().slice(0, -1).replace("T", " ");
 }
 
+/** Plotly leaves out the parts at the end that are zero. */
+export const fromLocalTime = (text) => new Date(`${text}${"0000-01-01 00:00:00".slice(text.length)}`.replace(" ", "T"));
+
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 
 /** With as much of the date as differs from today's, and unbroken at the end of a line. */

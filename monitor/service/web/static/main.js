@@ -1,5 +1,8 @@
 // Shows the view that the address names, and keeps it up to date.
 
+import { address } from "./address.js";
+import { alarmView } from "./alarms.js";
+import { takeTokenFromAddress } from "./changes.js";
 import { answered, failed } from "./connection.js";
 import { overview } from "./overview.js";
 import { streamView } from "./stream.js";
@@ -34,9 +37,11 @@ async function follow(view, signal) {
 function route() {
   leaving.abort();
   leaving = new AbortController();
-  const name = new URLSearchParams(location.hash.slice(1)).get("stream");
+  takeTokenFromAddress();
+  const { stream, alarms } = address();
+  const list = alarms === undefined ? overview : alarmView;
   scrollTo(0, 0);
-  follow(name ? (signal, refresh) => streamView(name, signal, refresh) : overview, leaving.signal);
+  follow(stream ? (signal, refresh) => streamView(stream, signal, refresh) : list, leaving.signal);
 }
 
 addEventListener("hashchange", route);

@@ -3,11 +3,11 @@
 const GAP = 10;
 
 /** Stretches of results that `belongs` accepts. A pause, or a step back in time, also ends one. */
-export function runs(results, belongs) {
+export function runs({ results, past }, belongs) {
   const ordered = results.filter((result) => !result.late);
   const steps = ordered.map((result, i) => i && Date.parse(result.time) - Date.parse(ordered[i - 1].time));
   const forward = steps.filter((step) => step > 0).sort((a, b) => a - b);
-  const longest = Math.max(GAP * (forward[forward.length >> 1] ?? 0), 1000);
+  const longest = Math.max(GAP * (forward[forward.length >> 1] ?? 0), 2000 * (past?.column_seconds ?? 0), 1000);
   const found = [];
   ordered.forEach((result, i) => {
     if (!belongs(result)) return;

@@ -1,7 +1,8 @@
 // The prediction over time, and below it each check as a multiple of its limit.
 
 import { byId, fill } from "./dom.js";
-import { figure, localTime, rounded } from "./format.js";
+import { figure, fromLocalTime, localTime, rounded } from "./format.js";
+import { span } from "./period.js";
 import { axis, colour, cross, heading, limitLine, plain, plot, roomFor, upright } from "./plots.js";
 import { joined, runs } from "./runs.js";
 import { CHECKS, severity } from "./states.js";
@@ -11,9 +12,10 @@ const SPACE = 0.03;
 /** The bottom of a check's logarithmic scale. */
 const LEAST = 0.03;
 
-export function drawTrend({ model, response, history, sample, following, pick }) {
+export async function drawTrend({ model, response, history, sample, following, pick, go }) {
   const predicts = response !== null;
   const results = history.results.filter((result) => !predicts || Object.hasOwn(result.predictions, response));
+  const shown = { results, past: history.past };
   const checks = Object.keys(CHECKS).filter((check) => results.some((result) => result[check]));
   const limits = model.limits.filter((limit) => limit.response === response);
   const height = predicts ? CHECK_HEIGHT : 1 / checks.length;
@@ -21,7 +23,7 @@ export function drawTrend({ model, response, history, sample, following, pick })
     .map((result) => result.predictions[response].value)
     .filter((value) => value !== null);
   const layout = {
-    uirevision: JSON.stringify([model.name, response, history.count]),
+    uirevision: JSON.stringify([model.name, response, history.count, history.period]),
     xaxis: axis("", {
       type: "date",
       anchor: `y${checks.length ? checks.length + 1 : ""}`,
@@ -32,9 +34,9 @@ export function drawTrend({ model, response, history, sample, following, pick })
       visible: predicts && results.length > 0,
       ...roomFor([...values, ...limits.map((limit) => limit.value)]),
     }),
-    shapes: alarmPeriods(results),
+    shapes: alarmPeriods(shown),
   };
-  const traces = predicts ? predictions(results, response, history.labs) : [];
+  const traces = predicts ? predictions(shown, response, history.labs) : [];
   for (const { kind, value } of limits) {
     const label = {
       text: `${kind} limit ${figure(value, 12)}`,
@@ -46,7 +48,7 @@ export function drawTrend({ model, response, history, sample, following, pick })
   checks.forEach((check, i) => {
     const top = (checks.length - i) * height;
     traces.push(
-      ...statistic(results, check).map((trace) => ({ ...trace, yaxis: `y${i + 2}`, showlegend: false })),
+      ...statistic(shown, check).map((trace) => ({ ...trace, yaxis: `y${i + 2}`, showlegend: false })),
     );
     layout[`yaxis${i + 2}`] = checkAxis(results, check, [top - height, top - SPACE]);
     layout.shapes.push(level(`y${i + 2}`, 1));
@@ -55,13 +57,19 @@ export function drawTrend({ model, response, history, sample, following, pick })
     layout.shapes.push(upright(localTime(sample.result.time), { color: colour("chosen"), width: 1.5 }));
   }
   const hint =
-    "Shading marks alarms (red) and warnings (amber, along the top). Click a point to see why; drag to zoom, double-click to return.";
+    "Shading marks alarms (full height) and warnings (along the top). Click a point to see why; drag to zoom, double-click to return.";
   fill(
     byId("trend-note"),
     model.shadow && "A shadow model: it is measured, but raises no alarm. ",
-    results.length ? hint : "No results are stored.",
+    results.length ? hint : `No results are stored${history.past ? " for this period" : ""}.`,
   );
-  return plot("trend", traces, layout, pick);
+  fill(byId("trend-title"), predicts ? "Prediction and checks" : "Checks");
+  await plot("trend", traces, layout, pick);
+  // Zooming into a thinned period fetches what was left out.
+  byId("trend").removeAllListeners("plotly_relayout");
+  byId("trend").on("plotly_relayout", ({ "xaxis.range[0]": since, "xaxis.range[1]": until }) => {
+    if (since && history.past?.thinned) go(span(fromLocalTime(since), fromLocalTime(until)));
+  });
 }
 
 const level = (yref, y) => ({
@@ -87,13 +95,14 @@ function series(results, y, text, more) {
   };
 }
 
-function predictions(results, response, labs) {
+function predictions(shown, response, labs) {
+  const { results } = shown;
   const of = (result) => result.predictions[response];
   const value = (result) => of(result).value;
   const text = (result, key = "value") => rounded(of(result)[key], of(result));
   const withInterval = (result) => `${text(result)} (${text(result, "low")} to ${text(result, "high")})`;
   const lab = (result) => labs.get(result.key)?.[response];
-  const good = runs(results, (result) => result.trusted);
+  const good = runs(shown, (result) => result.trusted);
   const edges = good.flatMap((run) => [
     ...run.map((result) => [result, "high"]),
     ...run.map((result) => [result, "low"]).reverse(),
@@ -169,8 +178,8 @@ function predictions(results, response, labs) {
 const isKnown = (result, check) => (result[check]?.value ?? null) !== null;
 const ratio = (result, check) => Math.max(result[check].value / result[check].limit, LEAST);
 
-function statistic(results, check) {
-  const stretches = runs(results, (result) => isKnown(result, check));
+function statistic(shown, check) {
+  const stretches = runs(shown, (result) => isKnown(result, check));
   const y = (result) => ratio(result, check);
   const text = ({ [check]: { value, limit } }) => `${CHECKS[check]} ${figure(value)}, limit ${figure(limit)}`;
   return [
@@ -206,10 +215,10 @@ function checkAxis(results, check, domain) {
 }
 
 /** An alarm shades the whole height, and a warning only a strip. */
-function alarmPeriods(results) {
+function alarmPeriods(shown) {
   return Object.entries({ alarm: [0, "alarm-tint"], warning: [0.975, "warning"] }).flatMap(
     ([state, [y0, shade]]) =>
-      runs(results, (result) => result.alarms.some((kind) => severity(kind) === state)).map((run) => ({
+      runs(shown, (result) => result.alarms.some((kind) => severity(kind) === state)).map((run) => ({
         type: "rect",
         layer: "below",
         x0: localTime(run[0].time),
