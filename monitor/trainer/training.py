@@ -72,12 +72,13 @@ def train(given: str | os.PathLike[str] | Mapping[str, Any], progress: Progress 
 
 def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Training:
     given, recipe = recipe, recipe if data.responses else with_defaults(recipe, data)
-    warnings, m, validation = list(data.warnings), len(data.responses), recipe.validation
+    warnings, m = list(data.warnings), len(data.responses)
     sound, findings = screened(recipe, data)
     recipe, lags_tried = with_lags(recipe, sound, progress)
     entries, series, which = entries_of(recipe.choices(), sound, warnings, recipe.units)
     places = series[0].places[which]
     groups = groups_of(data, places, warnings)
+    validation = recipe.validation
     scheme: Scheme = validation.scheme or ("contiguous" if recipe.in_time else "venetian")
     splits = splits_of(groups, validation, scheme)
 
