@@ -58,6 +58,17 @@ def test_a_challenger_must_not_be_worse_than_the_corrected_values(tmp_path, mode
     assert any("below the newest lab values" in warning for warning in summary["warnings"])
 
 
+@pytest.mark.long
+def test_nor_than_the_adapted_values(tmp_path, model):
+    site = Site(tmp_path, model, stream(more="lab = { adapt = true }", models=["m"]))
+    for seed in range(1, 16):
+        x, y, _ = process_rows(20, seed)
+        site.run(x, y + 1.3**seed / 30, every=2)
+    summary = site.challenge()[0]
+    errors = [summary["test"][name]["rmsep"]["y"] for name in ("published", "challenger", "serving")]
+    assert summary["outcome"] == "not_better" and errors == sorted(errors)
+
+
 def test_only_outliers_of_the_calibration_file_are_advised_to_be_excluded(tmp_path):
     x, y, _ = process_rows(200)
     y[7] += 30
