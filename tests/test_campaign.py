@@ -23,7 +23,13 @@ def test_faults_of_every_kind_change_nothing():
     status, text = campaign("--faults 70")
     assert status == 0, text
     assert re.match(r"70 faults: ([1-9]\d* \w+,?\s){7}", text), text
-    for compared in "plsmon/lab/event", "plsmon/lab/rejected", "stored lab values", "stored state":
+    for compared in (
+        "plsmon/lab/event",
+        "plsmon/lab/rejected",
+        "stored lab values",
+        "stored state",
+        "stored lessons of adapt",
+    ):
         assert compared in text
 
 

@@ -20,6 +20,7 @@ _STORED = {
     "events": "SELECT stream, body FROM events ORDER BY key",
     "lab values": "SELECT stream, body FROM labs ORDER BY key",
     "state": "SELECT name, state FROM streams",
+    "lessons": "SELECT stream, body FROM learnt WHERE length(body) > 2",
 }
 
 
@@ -61,6 +62,9 @@ def _settled(state):
     state.pop("silent", None)
     for key in "ahead", "deliveries":
         state.get("assembly", {}).pop(key, None)
+    for alarm in state.get("alarm_list", {}).get("entries", []):
+        if alarm.get("since") == "arrival":
+            del alarm["id"]
     if state.get("when") == "arrival":
         state.pop("step", None)
     return state

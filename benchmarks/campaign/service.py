@@ -75,7 +75,10 @@ class Forked:
 
     def _obey(self, orders, log):
         self._orders.close()
-        os.dup2(log, sys.stderr.fileno())
+        os.dup2(log, 2)
+        sys.stderr = os.fdopen(
+            2, "w", 1, closefd=False
+        )  # The old one may take the pipe for a file, and seek.
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
         self._alter()
         Service(self._config)  # For what it imports.

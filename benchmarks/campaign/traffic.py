@@ -8,6 +8,7 @@ reach the service in that order, which fixes each lab value's place among the sa
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -46,18 +47,18 @@ def readings(random):
             yield [None if np.isnan(one) else one for one in row], value
 
 
-def with_lab_values(random):
+def with_lab_values(random, stream="lab"):
     """Also late samples, bad ones, and lab values that are amended or name their sample by its time."""
     for i, (row, level) in enumerate(readings(random)):
         late = 30 * (i % 97 == 96)
-        yield "plsmon/lab/sample", {"id": i, "time": START + i - late, "values": row}
+        yield f"plsmon/{stream}/sample", {"id": i, "time": START + i - late, "values": row}
         if i % 61 == 60:
-            yield "plsmon/lab/sample", {"id": f"short-{i}", "values": row[1:]}
+            yield f"plsmon/{stream}/sample", {"id": f"short-{i}", "values": row[1:]}
         if i % 5 == 4:
             which = {"sample": i} if i % 10 == 4 else {"time": START + i - 1}
             value = level + 0.3 * np.sin(i / 200) + random.normal(0, 0.05)
             for amendment in range(1 + (i % 35 == 4)):
-                yield "plsmon/lab/lab", which | {"values": {"level": value + amendment / 10}}
+                yield f"plsmon/{stream}/lab", which | {"values": {"level": value + amendment / 10}}
 
 
 def in_arrays(random):
@@ -106,6 +107,10 @@ STREAMS = [
         'name = "lab"\nmodels = ["level.plsm"]\nshadow = ["lagged.plsm"]\nlab = { correct = true }\n'
         "limits = { level = { high = 7 } }\ntimeout = 0.3",
         with_lab_values,
+    ),
+    Stream(
+        'name = "adapt"\nmodels = ["lagged.plsm"]\nshadow = ["level.plsm"]\nlab = { adapt = true }\ntimeout = 0',
+        partial(with_lab_values, stream="adapt"),
     ),
     Stream('name = "arrays"\nmodels = ["lagged.plsm"]', in_arrays),
     Stream('topic = "plant/{stream}/sample"\nmodels = ["level.plsm"]\ntimeout = 0', without_times),
