@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field, PlainSerializer
 
+from monitor.core.legend import Variable
 from monitor.core.preprocessing.steps import MOST_LAGS, Step
 from monitor.core.types import Json, Strict
 from monitor.model.batches.plan import BatchPlan
@@ -73,6 +74,8 @@ class Manifest(Strict):
     responses: list[str]
     ranges: dict[str, tuple[float, float]]
     """The lowest and highest calibration value of each response."""
+    legend: dict[str, Variable] = Field(default_factory=dict)
+    """Units and descriptions, for those variables and responses that have any."""
     steps: list[Step]
     rows: int
     d2: D2 | None

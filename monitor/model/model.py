@@ -10,6 +10,7 @@ import numpy as np
 
 from monitor.core.codes import are_codes
 from monitor.core.errors import InputError, listed
+from monitor.core.legend import Legend
 from monitor.core.names import name_key
 from monitor.core.series import history_of, smoothed, windows_of
 from monitor.core.types import Array, Index, Mask
@@ -36,6 +37,7 @@ class Model:
         self.name, self.method, self.components = manifest.name, manifest.method, manifest.components
         self.variables, self.responses = manifest.variables, manifest.responses
         self.ranges = np.array([manifest.ranges[name] for name in self.responses]).reshape(-1, 2).T
+        self.legend = Legend(manifest.legend)
         self._checksum = checksum
         self.batches = BatchScorer(manifest, arrays) if manifest.batch else None
         self.scorer = self.batches or Scorer(manifest, arrays)

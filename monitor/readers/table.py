@@ -9,6 +9,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from monitor.core.legend import Variable
 from monitor.core.names import name_key
 from monitor.core.quality import Quality
 from monitor.core.times import ZoneName
@@ -118,6 +119,8 @@ class Column:
     role: Role
     reason: str
     numeric: bool = True
+    about: Variable = field(default_factory=Variable)
+    """Its unit and description, as the file gives them."""
 
     @property
     def measures(self) -> bool:

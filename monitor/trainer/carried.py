@@ -68,6 +68,7 @@ def calibration_of(model: Model) -> Dataset | None:
         arrays["excluded"].astype(np.intp),
         manifest.left_out,
         tables,
+        legend=manifest.legend,
         weights=arrays.get("weights"),
         stretches=arrays["stretches"].astype(np.intp) if "stretches" in arrays else None,
         batches=Batches(arrays["batches"].astype(np.intp), facts["batches"]) if "batches" in arrays else None,

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, WrapSerializer, model_validator
 
+from monitor.core.legend import Variable
 from monitor.core.names import name_key
 from monitor.core.preprocessing.steps import Auto, Filter, Step, in_order
 from monitor.core.regression.problem import Scale
@@ -151,6 +152,8 @@ class Recipe(Strict):
     data: Data
     responses: dict[str, Response] = Field(default_factory=dict)
     """By the name of a response, its transform and its physical bounds."""
+    variables: dict[str, Variable] = Field(default_factory=dict)
+    """By the name of a sensor or response, its unit and description. These replace what the data file says."""
     model: Candidate = Candidate()
     candidates: list[Candidate] = Field(default_factory=list, max_length=100)
     """Models to choose among. Each has the keys of [model], and takes from it those that it leaves out."""
@@ -186,6 +189,8 @@ class Recipe(Strict):
             if name_key(name) not in unnamed:
                 raise ValueError(f"[responses] has {name!r}, which is not in y under [data], or has it twice")
             unnamed.remove(name_key(name))
+        if len(set(map(name_key, self.variables))) < len(self.variables):
+            raise ValueError("[variables] has one name twice, in different spellings")
         if self.batch:
             self._check_with_batch(self.batch)
         elif not self.data.y:

@@ -12,6 +12,7 @@ from statistics import mode
 import numpy as np
 
 from monitor.core.errors import InputError
+from monitor.core.legend import Variable
 from monitor.core.names import name_key
 from monitor.core.types import Array
 from monitor.readers.limits import check_size
@@ -108,6 +109,8 @@ class Grid:
     """The rows' times, if they are known without a column."""
     used: list[Column] = field(default_factory=list)
     """The columns of the file that went into making these."""
+    legend: dict[int, Variable] = field(default_factory=dict)
+    """By column, the unit and the description that the file gives."""
 
     def line(self, row: int) -> str:
         return f"{self.line_word} {self.lines[row] if self.lines else row + 1}"
@@ -277,6 +280,7 @@ class Collector:
         return Grid(
             self.source, self.names, values, text, self.cells, self._lines, line_word,
             layout.units, self._faults, layout.warnings, [] if layout.header else layout.names, coded,
+            legend=layout.legend,
         )  # fmt: skip
 
 

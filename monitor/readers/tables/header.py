@@ -10,21 +10,16 @@ from typing import TypeVar
 import numpy as np
 
 from monitor.core.errors import InputError
+from monitor.core.legend import Variable
 from monitor.core.names import name_key
 from monitor.readers.limits import check_size
 from monitor.readers.table import ReadOptions, setting
 from monitor.readers.tables.cells import Row, any_number, is_status, tidy, tidy_all
 from monitor.readers.tables.column_names import names_axis, names_label
 from monitor.readers.tables.dates import is_clock, is_date
+from monitor.readers.tables.legend_rows import is_unit, legend_in, names_descriptions, names_units
 
 T = TypeVar("T")
-
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|units?:?|.*%.*|[°º].*|deg ?\w*|[a-zµμ]{1,4}[23²³]?(?:/[a-zµμ]{1,4}[23²³]?)+|1/\w+|cm\W*1"
-    r"|[kmµμunc]?(?:m|g|l|s|v|a|w|pa|bar[ag]?|hz|mol)|[cfkht]|psi[ag]?|pp[mb]|rpm|ph|min|sec|hours?|days?"
-    r"|a\.?u\.?|abs|counts?|brix|cp|ntu",
-    re.I,
-)
 
 
 @dataclass
@@ -36,6 +31,7 @@ class Layout:
     """Where the data start."""
     units: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    legend: dict[int, Variable] = field(default_factory=dict)
 
 
 def later_half(items: Sequence[T], weight: Callable[[T], int]) -> Sequence[T]:
@@ -115,7 +111,7 @@ class Head:
         if set(cells) == {"", "-"} and any(i not in self.numeric for i in self.used):
             return True
         words = self.words(cells)
-        units = sum(_UNIT.fullmatch(word[:40]) is not None for word in words)
+        units = sum(map(is_unit, words))
         plain = set(self.numbers(cells).values()) <= {1} and not any(map(is_date, cells[:5]))
         return plain and 2 * units > len(words)
 
@@ -187,12 +183,20 @@ def find_layout(rows: Sequence[Row], options: ReadOptions, source: str) -> Layou
         if head.is_units(cells):
             layout.units = cells
         elif head.is_heading(cells) and (len(set(head.words(cells))) != 1 or len(head.numeric) == 1):
-            layout.warnings.append(f"{source}: line {line} is left out, as a second line of the header")
+            if not (names_descriptions(cells[0]) or names_units(cells[0])):
+                layout.warnings.append(f"{source}: line {line} is left out, as a second line of the header")
             for i, cell in enumerate(cells[: len(names)]):
                 names[i] = names[i] or cell * (i not in head.numeric)
         else:
             break
         layout.first_line = line + 1
+    others = [
+        cells
+        for line, cells in head.rows
+        if header[0] < line < layout.first_line
+        or (line < header[0] and len(cells) == head.width and head.is_full(cells) and not head.numbers(cells))
+    ]
+    layout.legend = legend_in(others, names, head.numeric, head.is_units)
     return layout
 
 

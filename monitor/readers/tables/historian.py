@@ -135,7 +135,9 @@ def on_one_clock(
         np.concatenate(values),
         None if batch is None else grid.as_coded(batch).codes()[np.concatenate(rows)],
     )
-    return in_rows(grid, readings, batch, [one for one in roles.values() if not one.measures], options)
+    new = in_rows(grid, readings, batch, [one for one in roles.values() if not one.measures], options)
+    new.legend = {j: roles[i].about for j, i in enumerate(measured)}
+    return new
 
 
 def in_rows(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.core.errors import InputError
+from monitor.core.legend import Variable
 from monitor.core.names import name_key
 from monitor.core.types import Array, Index
 from monitor.readers.table import Column, ReadOptions, Role
@@ -18,6 +19,7 @@ from monitor.readers.tables.contents import holds_text, read_words
 from monitor.readers.tables.dates import has_clock, is_date, settle_autumn
 from monitor.readers.tables.grid import WIDEST_LONG_TABLE, Cells, Grid
 from monitor.readers.tables.historian import Readings, good_rows, in_rows
+from monitor.readers.tables.legend_rows import is_unit, names_descriptions, names_units, variable
 
 _SEEN = 2000
 """The columns are told apart by this many lines, from all over the file."""
@@ -31,6 +33,8 @@ class _Shape:
     value: int
     quality: int | None
     batch: int | None
+    unit: int | None
+    description: int | None
 
 
 def pivoted(grid: Grid, options: ReadOptions) -> Grid | None:
@@ -47,8 +51,9 @@ def pivoted(grid: Grid, options: ReadOptions) -> Grid | None:
     if shape.quality is not None:
         values[~good_rows(grid, shape.quality, options)] = np.nan
     batches = None if shape.batch is None else grid.as_coded(shape.batch).codes()
-    for i in shape.time:
-        grid.as_coded(i)
+    for i in (*shape.time, shape.unit, shape.description):
+        if i is not None:
+            grid.as_coded(i)
     grid.values = np.empty((len(values), 0))  # The largest array, and no longer needed.
     times = _times(grid, shape, codes, options)
     grid.lines = ()
@@ -66,7 +71,21 @@ def pivoted(grid: Grid, options: ReadOptions) -> Grid | None:
     readings = Readings(
         list(distinct), codes[rows], times[rows], values[rows], None if batches is None else batches[rows]
     )
-    return in_rows(grid, readings, shape.batch, _described(grid, shape), options)
+    wide = in_rows(grid, readings, shape.batch, _described(grid, shape), options)
+    wide.legend = _legend(grid, shape, readings.names, codes)
+    return wide
+
+
+def _legend(grid: Grid, shape: _Shape, names: list[str], tags: Index) -> dict[int, Variable]:
+    """From each tag's last line that has a unit or a description."""
+    found = [[""] * len(names), [""] * len(names)]
+    for own, column in zip(found, (shape.unit, shape.description), strict=True):
+        if column is not None:
+            words, codes = grid.coded[column].words(), grid.coded[column].codes()
+            filled, last = np.array(list(map(bool, words)))[codes] & (tags >= 0), np.full(len(names), -1)
+            last[tags[filled]] = codes[filled]
+            own[:] = [words[code] if code >= 0 else "" for code in last.tolist()]
+    return dict(enumerate(map(variable, names, *found)))
 
 
 def _shape(grid: Grid, options: ReadOptions) -> _Shape | None:
@@ -103,8 +122,16 @@ def _shape(grid: Grid, options: ReadOptions) -> _Shape | None:
             (values and column_names.names_tag(names[tag]) and (recurs or _shares_times(grid, times)))
             or (recurs and len(numbers) == 1 and (values or options.every or _shares_times(grid, times)))
         ):
-            return _Shape(sorted(times), tag, value, quality, batch)
+            rest = [i for i in others if i != tag and i not in numbers]
+            unit = next((i for i in rest if names_units(names[i]) and _are_units(cells[i])), None)
+            description = next((i for i in rest if names_descriptions(names[i])), None)
+            return _Shape(sorted(times), tag, value, quality, batch, unit, description)
     return None
+
+
+def _are_units(cells: list[str]) -> bool:
+    """A column called Unit may as well name a part of the plant."""
+    return mostly(is_unit, sorted(set(cells) - {""}))
 
 
 def _shares_times(grid: Grid, times: dict[int, str]) -> bool:
@@ -169,5 +196,7 @@ def _described(grid: Grid, shape: _Shape) -> list[Column]:
     roles[shape.tag] = "tag", "it tells which variable a line is a reading of"
     roles[shape.value] = "value", "it holds the readings"
     roles[shape.quality] = "quality", "it tells good readings from bad"
+    roles[shape.unit] = "label", "it gives each tag's unit"
+    roles[shape.description] = "label", "it describes each tag"
     unused: tuple[Role, str] = "label", "a long table has no use for it"
     return [Column(name, *roles.get(i, unused), False) for i, name in enumerate(grid.names) if name]

@@ -36,6 +36,9 @@ def to_table(grid: Grid, options: ReadOptions) -> Table:
     bad = bad_values(grid, roles, options) if grid.times is None else {}
     text = {i: grid.as_text(i) for i, one in roles.items() if one.role in ("id", "batch", "label", "text")}
     roles = _named(grid, roles, text)
+    roles |= {
+        i: replace(roles[i], about=one) for i, one in grid.legend.items() if i in roles and roles[i].measures
+    }
     measured = [i for i, one in roles.items() if one.measures]
     read_words(grid, measured)
     for i, rows in bad.items():

@@ -9,12 +9,14 @@ import numpy as np
 
 from monitor.core.blocks import blocks
 from monitor.core.errors import InputError, listed
+from monitor.core.legend import Variable
 from monitor.core.names import name_key, spectral_columns
 from monitor.core.types import Array, Index, Mask
 from monitor.core.validation.splits import numbered
 from monitor.readers import ReadOptions, Table, read_table
 from monitor.stream.tables import batches_of, stretches_of
 from monitor.trainer.data.codes import told_codes, without_codes
+from monitor.trainer.data.legend import legend_of
 from monitor.trainer.data.predictors import number_columns, predictors, unused
 from monitor.trainer.data.row_names import RowNames
 from monitor.trainer.recipe import Recipe
@@ -61,6 +63,7 @@ class Dataset:
     """The groups with their names, or without a `group` the file's column of batches."""
     unused: list[str] = field(default_factory=list)
     """The file's other columns of numbers, each with its role."""
+    legend: dict[str, Variable] = field(default_factory=dict)
 
     def label(self, row: int) -> str:
         return self.ids[row] if self.ids and self.ids[row] else f"row {row + 1}"
@@ -164,6 +167,7 @@ def read_dataset(
         times=table.times,
         batches=numbered_batches(batches_of(table, data.group), groups),
         unused=unused(table, data, columns + responses),
+        legend=legend_of(recipe, table, [table.names[j] for j in responses + used], warnings),
     )
 
 
