@@ -1,4 +1,4 @@
-"""Batch models on public data, with whole batches held out in five folds, and the cost of a sample.
+"""Batch models on public data, with whole batches held out in five folds, five times, and the cost of a sample.
 
 PLSMON_DATA=... python -m benchmarks.batches [alarms] [speed]
 
@@ -27,7 +27,7 @@ from monitor.trainer.data.dataset import read_dataset
 from monitor.trainer.recipe import Recipe
 from monitor.trainer.training import calibrate
 
-FOLDS = 5
+FOLDS, DIVISIONS = 5, 5
 
 
 class Set(NamedTuple):
@@ -57,7 +57,7 @@ def recipe_of(one: Set, table: Table, without: list[str], **keys: Any) -> Recipe
 
 def trained(one: Set, table: Table, without: list[str]) -> Model:
     recipe = recipe_of(one, table, without, batch=one.batch)
-    return calibrate_batches(recipe, *read_runs(recipe, Path(), table)).model
+    return calibrate_batches(recipe, *read_runs(recipe, Path(), lambda *_: table)).model
 
 
 def scored(model: Model, table: Table, batch: str) -> list[Result]:
@@ -67,42 +67,56 @@ def scored(model: Model, table: Table, batch: str) -> list[Result]:
     return [one for part in play(stream, own) for one in part.results.messages() if isinstance(one, Result)]
 
 
+def folds_of(names: list[str]) -> list[list[str]]:
+    """Every fifth batch, five blocks, and shuffled. With 15 batches, one division alone is mostly luck."""
+    places, random = np.arange(len(names)), np.random.default_rng(0)
+    divisions = [places % FOLDS, places * FOLDS // len(names)]
+    divisions += [random.permutation(places) % FOLDS for _ in range(DIVISIONS - 2)]
+    return [[names[i] for i in places[own == fold]] for own in divisions for fold in range(FOLDS)]
+
+
+def forecast_figures(run: list[Result], response: str, final: float, mean: float) -> list[float]:
+    """The errors of the mean, halfway and at the end, and the share of the intervals that hold the final value."""
+    found = [result.predictions[response] for result in run]
+    value, low, high = np.array([(one.value, one.low, one.high) for one in found], float).T - final
+    return [mean - final, value[len(run) // 2], value[-1], np.mean((low <= 0) & (high >= 0))]
+
+
 def alarms() -> None:
     shares = []
     for one in SETS:
         table = table_of(one)
-        normal = [name for name in dict.fromkeys(table.text["batch_id"]) if name not in one.faulty]
-        false, caught, forecasts = list[set[str]](), list[int](), list[list[float]]()
-        for fold in range(FOLDS):
-            model = trained(one, table, one.faulty + normal[fold::FOLDS])
-            runs = {name: scored(model, table, name) for name in normal[fold::FOLDS]}
-            false += [{kind for result in run for kind in result.alarms} for run in runs.values()]
-            caught.append(sum(any(r.alarms for r in scored(model, table, name)) for name in one.faulty))
+        batches = table.text["batch_id"]
+        normal = [name for name in dict.fromkeys(batches) if name not in one.faulty]
+        false, caught, forecasts = list[bool](), list[int](), list[list[float]]()
+        for held in folds_of(normal):
+            model = trained(one, table, one.faulty + held)
+            runs = {name: scored(model, table, name) for name in held + one.faulty}
+            alarmed = {name: any(result.alarms for result in run) for name, run in runs.items()}
+            false += [alarmed[name] for name in held]
+            caught.append(sum(alarmed[name] for name in one.faulty))
             for response in one.y:
-                final = dict(
-                    zip(table.text["batch_id"], table.values[:, table.names.index(response)], strict=True)
-                )
-                mean = np.mean([final[name] for name in normal if name not in runs])
-                for name, run in runs.items():
-                    found = [result.predictions[response] for result in run]
-                    errors = [(found[at].value or np.nan) - final[name] for at in (len(run) // 2, -1)]
-                    inside = [(p.low or np.nan) <= final[name] <= (p.high or np.nan) for p in found]
-                    forecasts.append(
-                        [mean - final[name], *errors, np.mean(inside), inside[len(run) // 2], inside[-1]]
-                    )
-        shares.append(np.mean(list(map(bool, false))))
-        kinds = sorted(kind for kinds in false for kind in kinds)
+                final = dict(zip(batches, table.values[:, table.names.index(response)], strict=True))
+                mean = float(np.mean([final[name] for name in normal if name not in held]))
+                forecasts += [forecast_figures(runs[name], response, final[name], mean) for name in held]
+        shares.append(own := np.reshape(false, (DIVISIONS, -1)).mean(axis=1))
         print(
-            f"{one.name}: {sum(map(bool, false))} of {len(false)} normal batches alarm ({', '.join(kinds)})"
+            f"{one.name}: {own.mean():.1%} of {len(normal)} normal batches alarm; by division {own.round(3)}"
         )
         if one.faulty:
-            print(f"  faulty batches caught, of {len(one.faulty)}, by each fold's model: {caught}")
+            print(
+                f"  of {len(one.faulty)} faulty ones, {np.mean(caught):.1f} are caught, and at least {min(caught)}"
+            )
         if forecasts:
-            base, half, end = np.sqrt(np.mean(np.square(forecasts), axis=0))[:3]
-            covered = ", ".join(f"{share:.1%}" for share in np.mean(forecasts, axis=0)[3:])
-            print(f"  RMSEP over the mean's: {half / base:.2f} halfway, {end / base:.2f} at the end")
-            print(f"  coverage of all rows, halfway and at the end: {covered}")
-    print(f"mean share of normal batches that alarm: {np.mean(shares):.1%}")
+            by_division = np.reshape(forecasts, (DIVISIONS, -1, 4))
+            base, half, end, _ = np.sqrt((by_division**2).mean(axis=1)).T
+            print(
+                f"  RMSEP over the mean's: halfway {(half / base).round(2)}, at the end {(end / base).round(2)}"
+            )
+            print(f"  coverage: {by_division[:, :, 3].mean():.1%}")
+    print(
+        f"mean of the sets: {np.mean(shares):.1%} of normal batches; by division {np.mean(shares, 0).round(3)}"
+    )
 
 
 def speed() -> None:

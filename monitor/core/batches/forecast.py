@@ -1,7 +1,8 @@
 """The final quality of a batch, from how it has run so far.
 
 A batch is cut into stages, and its features are its mean deviations from the path in each. Every stage has a ridge
-regression on those before it, so nothing looks ahead and nothing unknown has to be filled in.
+regression on those before it, so nothing looks ahead and nothing unknown has to be filled in. Their mean over the
+stages is a feature too, with as much weight as all of them: a deviation that lasts tells more than one that passes.
 """
 
 from dataclasses import dataclass
@@ -60,15 +61,19 @@ def fit_forecast(features: Array, y: Array) -> tuple[Forecast, Array]:
     for j, column in enumerate(y.T):
         known = ~np.isnan(column)
         own, centre, n = column[known], features[known].mean(axis=0), int(known.sum())
-        x, gram = features[known] - centre, np.zeros((n, n))
+        x, apart = features[known] - centre, np.zeros((n, n))
         used, dual, misses = 0, np.zeros(n), (own - own.mean()) * n / (n - 1)
         for stage in range(stages + 1):
             if stage:
-                gram += x[:, stage - 1] @ x[:, stage - 1].T
+                apart += x[:, stage - 1] @ x[:, stage - 1].T
+                lasting = x[:, :stage].mean(axis=1)
+                gram = apart / stage + lasting @ lasting.T
                 # A stage that tells nothing new keeps the regression before it, so the interval never widens.
                 if gram.any() and (found := _ridge(gram, own - own.mean()))[1] @ found[1] < misses @ misses:
                     used, (dual, misses) = stage, found
-            coefficients[:used, :, stage, j] = np.tensordot(dual, x[:, :used], 1)
+            if used:
+                each = np.tensordot(dual, x[:, :used], 1)
+                coefficients[:used, :, stage, j] = (each + each.mean(axis=0)) / used
             intercepts[stage, j] = own.mean() - (centre * coefficients[:, :, stage, j]).sum()
             errors[stage, j], left_out[known, stage, j] = np.sqrt(misses @ misses / n), own - misses
         half_widths[:, j] = special.stdtrit(n - 1, (1 + COVERAGE) / 2) * errors[:, j]

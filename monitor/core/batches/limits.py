@@ -1,4 +1,4 @@
-"""T² and Q about the path, and limits that a normal batch as a whole stays under."""
+"""T² and Q about the path, and limits on them and on durations that a normal batch as a whole stays under."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,9 @@ from scipy import special
 
 from monitor.core.types import Array, Index, Mask
 
+ENOUGH_BATCHES = 20
+_OVERDUE = 1.25
+"""Times a phase's longest duration in the calibration."""
 _HELD = 0.9
 """The share of the variance that the components hold."""
 _FLAGGED, _AMONG = 4, 5
@@ -75,3 +78,16 @@ def heights_of(statistics: Array, batches: Index) -> Heights:
         windows = sliding_window_view(own, min(_AMONG, len(own)), axis=0)
         heights.append(np.sort(windows, axis=2)[:, :, -min(_FLAGGED, len(own))].max())
     return Heights(units, np.log(np.maximum(heights, _ROUNDING)))
+
+
+def allowed_duration(durations: Array, phases: int) -> float:
+    """How long a phase may last, from how long it took in each batch.
+
+    The longest of a few batches says little, so they also get a bound that one normal batch in a hundred would pass
+    in any of its phases, if the durations are log-normal.
+    """
+    logs, allowed = np.log(durations[durations > 0]), _OVERDUE * float(durations.max())
+    if not 1 < (n := len(logs)) < ENOUGH_BATCHES:
+        return allowed
+    reach = special.stdtrit(n - 1, 1 - 0.01 / phases) * np.sqrt(1 + 1 / n)
+    return float(np.clip(np.exp(logs.mean() + reach * logs.std(ddof=1)), allowed, 2 * allowed))

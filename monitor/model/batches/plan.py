@@ -26,6 +26,8 @@ class BatchPlan(Strict):
     """The unit of that column, where it holds numbers."""
     longest: list[float]
     """Each phase's longest duration in the calibration."""
+    allowed: list[float]
+    """The duration past which each is overdue."""
     latest_start: float = 1
     """A batch that is first seen beyond this position was joined midway."""
 

@@ -10,8 +10,6 @@ from msgspec import Struct, field
 from monitor.core.batches.path import Knots
 from monitor.model.batches.plan import BatchPlan
 
-OVERDUE = 1.25
-"""Times a phase's longest duration in the calibration."""
 ELAPSED = 366 * 86400
 """A time before this is no date, but counts from a start."""
 _MOST_LACKING = 3
@@ -151,6 +149,6 @@ class Walker(Timer):
                 progress.unplaced = "unknown_start"
             else:
                 progress.position = position
-                progress.overdue = progress.duration > OVERDUE * plan.longest[phase]
+                progress.overdue = progress.duration > plan.allowed[phase]
         progress.joined = walk.joined
         return progress

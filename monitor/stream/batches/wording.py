@@ -22,6 +22,10 @@ def _named(batch: str | None) -> str:
     return f"Batch {batch}" if batch else "The batch"
 
 
+def _figure(value: float) -> str:
+    return f"{float(f'{value:.4g}'):.10g}"
+
+
 def _span(seconds: float) -> str:
     unit, size = ("h", 3600) if seconds >= 7200 else ("min", 60) if seconds >= 120 else ("s", 1)
     return f"{round(seconds / size, 1):g} {unit}"
@@ -37,7 +41,7 @@ def _where(plan: BatchPlan, progress: Progress) -> str:
         at = (
             _span(maturity * plan.maturity_seconds)
             if plan.maturity_seconds
-            else f"{plan.maturity} {maturity:.4g}"
+            else f"{plan.maturity} {_figure(maturity)}"
         )
     else:
         at = f"sample {maturity + 1:g}" if plan.clock == "rows" else _span(maturity)
@@ -76,7 +80,7 @@ def _furthest(results: ResultColumns, row: int, progress: Progress) -> str:
     value, path = scorer.preprocessed(results.rows[row, None])[0, j], centre[0, j]
     share = f"{abs(value / path - 1) * 100:.2g}" if abs(path) > _CLEAR_OF_ZERO * spread[0, j] else ""
     by = f"{float(share):g} % " if share else ""
-    return f"{name} is {by}{side} its path ({value:.4g} against {path:.4g})"
+    return f"{name} is {by}{side} its path ({_figure(value)} against {_figure(path)})"
 
 
 def unjudged(plan: BatchPlan, batch: str | None, progress: Progress) -> Event:
@@ -101,7 +105,8 @@ def batch_ended(batch: str | None, since: str | None, outcome: BatchOutcome) -> 
     )
     if outcome.forecast:
         finals = (
-            f"{name} {y.value:.4g} ({y.low:.4g} to {y.high:.4g})" for name, y in outcome.forecast.items()
+            f"{name} {_figure(y.value)} ({_figure(y.low)} to {_figure(y.high)})"
+            for name, y in outcome.forecast.items()
         )
         text += f" Its last forecast was {listed(finals)}."
     return Event(event="batch_ended", batch=batch, since=since, summary=outcome, message=text)

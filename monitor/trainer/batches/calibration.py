@@ -2,11 +2,11 @@
 
 import hashlib
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from monitor.core.batches.forecast import STAGES, Forecast, features_of, fit_forecast, stages_reached
+from monitor.core.batches.limits import allowed_duration
 from monitor.core.errors import InputError
 from monitor.core.limits.gaussian import fill_gaps, fit_gaussian
 from monitor.core.preprocessing.chain import Chain
@@ -14,10 +14,11 @@ from monitor.core.regression.latent import Latent, Region
 from monitor.core.types import Array, Mask
 from monitor.model import Model
 from monitor.model.archive import packed
+from monitor.model.batches.plan import BatchPlan
 from monitor.model.manifest import Limit, Manifest
 from monitor.model.summary import Summary
 from monitor.trainer.batches.fitting import HeldOut, Normal, fit_normal, held_out
-from monitor.trainer.batches.runs import Runs, read_runs, with_runs
+from monitor.trainer.batches.runs import Runs, with_runs
 from monitor.trainer.batches.summary import Forecasts, summary_of
 from monitor.trainer.data.dataset import Dataset
 from monitor.trainer.fitting.entries import gap_runs
@@ -50,10 +51,6 @@ class BatchTraining:
         return self.model.manifest.validation
 
 
-def train_batches(recipe: Recipe, folder: Path, progress: Progress = silent) -> BatchTraining:
-    return calibrate_batches(recipe, *read_runs(recipe, folder), progress)
-
-
 def calibrate_batches(
     recipe: Recipe, data: Dataset, given: Runs, progress: Progress = silent
 ) -> BatchTraining:
@@ -76,7 +73,6 @@ def calibrate_batches(
     firsts = normal.positions[np.diff(runs.batches, prepend=-1) > 0]
     latest_start = float(np.quantile(firsts, 0.9, method="lower")) + 1 / stages
     forecast, forecasts = _forecast(data, runs, normal, stages, firsts <= latest_start)
-    longest = [runs.durations[runs.phases == i].max(initial=0) for i in range(len(runs.plan.phases))]
     manifest = Manifest(
         name=recipe.name,
         method="pca",
@@ -89,9 +85,7 @@ def calibrate_batches(
         steps=recipe.model.preprocess,
         rows=len(runs.x),
         d2=None,
-        batch=runs.plan.model_copy(
-            update={"longest": list(map(float, longest)), "latest_start": latest_start}
-        ),
+        batch=_timed(runs, latest_start),
         confidence=confidence,
         limits=limits,
         calibration_limits=limits,
@@ -137,6 +131,14 @@ def _preprocessed(
     present, phases = np.unique(runs.phases, return_inverse=True)
     plan = runs.plan.model_copy(update={"phases": [runs.plan.phases[i] for i in present]})
     return chain, replace(runs, plan=plan, phases=phases), x[finite]
+
+
+def _timed(runs: Runs, latest_start: float) -> BatchPlan:
+    durations = np.full((len(runs.plan.phases), len(runs.names)), -1.0)
+    np.maximum.at(durations, (runs.phases, runs.batches), runs.durations)
+    allowed = [allowed_duration(own, len(durations)) for own in durations]
+    update = {"longest": durations.max(axis=1).tolist(), "allowed": allowed, "latest_start": latest_start}
+    return runs.plan.model_copy(update=update)
 
 
 def _forecast(

@@ -1,5 +1,6 @@
 """Whole batches with each row's phase and maturity, from a recipe's file or from a model that carries them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from monitor.core.types import Array, Index, Mask
 from monitor.model import Model
 from monitor.model.batches.plan import BatchPlan, Clock
 from monitor.model.batches.walking import ELAPSED, Marks, Timer, Walk, label
-from monitor.readers import Table, read_table
+from monitor.readers import ReadOptions, Table, read_table
 from monitor.readers.tables.column_names import time_unit
 from monitor.readers.tables.dates import SECONDS
 from monitor.stream.tables import batches_of, column_of, stretches_of
@@ -70,14 +71,13 @@ def runs_of(model: Model) -> Runs | None:
     return Runs(model.manifest.batch, names, x, batches.astype(np.intp), phases.astype(np.intp), *rest)
 
 
-def read_runs(recipe: Recipe, folder: Path, table: Table | None = None) -> tuple[Dataset, Runs]:
+def read_runs(
+    recipe: Recipe, folder: Path, read: Callable[[Path, ReadOptions], Table] = read_table
+) -> tuple[Dataset, Runs]:
     assert recipe.batch
     assert recipe.data.group
     settings, signals = recipe.data, [name for name in (recipe.batch.phase, recipe.batch.maturity) if name]
-    if table is None:
-        table = read_table(
-            folder / settings.file, settings.relative_to(folder).naming(settings.named() + signals)
-        )
+    table = read(folder / settings.file, settings.relative_to(folder).naming(settings.named() + signals))
     data = read_dataset(recipe, folder, _without(table, signals))
     assert data.batches
     if recipe.batch.maturity is None:
@@ -157,6 +157,7 @@ def _plan(recipe: Recipe, table: Table, marks: list[Marks], batches: Index) -> B
         time_column=column,
         time_seconds=SECONDS.get(recipe.data.time_unit or time_unit(column or "") or "s", 1),
         longest=[],
+        allowed=[],
     )
 
 

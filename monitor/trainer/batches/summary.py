@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.core.batches.limits import ENOUGH_BATCHES
 from monitor.core.errors import listed
 from monitor.core.types import Array
 from monitor.core.validation.diagnostics import error_figures
@@ -17,7 +18,6 @@ from monitor.trainer.recipe import Recipe
 from monitor.trainer.summary.figures import keyed
 from monitor.trainer.work import Progress
 
-_ENOUGH_BATCHES = 20
 _LEAST_FOR_ODD = 8
 _BLINDED = 1.5
 """Odd batches that make a fault need to be this much larger put the limits in doubt."""
@@ -91,11 +91,11 @@ def _unused(recipe: Recipe) -> list[str]:
 
 def _few(runs: Runs) -> list[str]:
     found: list[str] = []
-    if len(runs.names) < _ENOUGH_BATCHES:
+    if len(runs.names) < ENOUGH_BATCHES:
         found.append(
             Doubt(
-                f"there are only {len(runs.names)} batches: with fewer than {_ENOUGH_BATCHES} the limits are wide "
-                "and unsure, overdue is raised more often, and early forecasts say little"
+                f"there are only {len(runs.names)} batches: with fewer than {ENOUGH_BATCHES} the limits are wide "
+                "and unsure, overdue is raised late, and early forecasts say little"
             )
         )
     counts = np.bincount(np.unique(np.column_stack([runs.phases, runs.batches]), axis=0)[:, 0])
