@@ -30,6 +30,11 @@ def baseline(
 
     check_outputs([data], model=output)
     loaded = load(model)
+    if loaded.batches:
+        raise InputError(
+            f"{model}: a batch model has its limits from whole batches; add these to its calibration file, "
+            "and train it again"
+        )
     table = read_data(data, read, [*loaded.variables, *loaded.responses])
     first, _, last = (rows or f"1-{len(table)}").partition("-")
     if not (first.isdecimal() and last.isdecimal() and 1 <= int(first[:12]) <= int(last[:12]) <= len(table)):

@@ -11,8 +11,7 @@ from monitor.cli.overwriting import check_outputs
 from monitor.core.errors import InputError
 
 if TYPE_CHECKING:
-    from monitor.model import Model
-    from monitor.trainer.retraining.challenge import Challenge
+    from monitor.trainer.retraining.outcome import Challenge
 
 Config = Annotated[Path, typer.Argument(help="The service's configuration, a TOML file.")]
 ConfigOrModel = Annotated[Path, typer.Argument(help="The service's configuration, or a .plsm model file.")]
@@ -71,7 +70,7 @@ def retrain(
                 done.model.save(versions.challenger)
                 summary.challenger_file = str(versions.challenger)
             if report:
-                _write_report(done, serving, report)
+                _write_report(done, report)
             if promote and summary.outcome == "better":
                 versions.promote(versions.challenger, summary.reason, instead_of=serving.version)
                 summary.outcome = "promoted"
@@ -92,21 +91,16 @@ def retrain(
     raise typer.Exit(_STATUSES[summary.outcome])
 
 
-def _write_report(done: "Challenge", serving: "Model", path: Path) -> None:
-    import numpy as np
-
+def _write_report(done: "Challenge", path: Path) -> None:
     from monitor.trainer.report import write_report
     from monitor.trainer.report.adjustment import write_adjustment_report
-    from monitor.trainer.retraining.lab_cases import cases_of, scores_of
 
     notes = [done.summary.reason, *(done.summary.warnings or [])]
     if done.training:
         write_report(done.training, path, notes=notes)
-    elif done.model:
-        cases, models = cases_of(done.model), {"serving": serving, "challenger": done.model}
-        labels, y = [case.label for case in cases], np.array([case.y for case in cases])
-        predictions = {name: scores_of(model, cases).predictions for name, model in models.items()}
-        write_adjustment_report(done.model, labels, y, predictions, path, notes)
+    elif done.model and (found := done.compared):
+        predictions = {"serving": found.serving, "challenger": found.challenger}
+        write_adjustment_report(done.model, found.labels, found.y, predictions, path, notes)
 
 
 def promote(

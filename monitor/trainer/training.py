@@ -22,6 +22,9 @@ from monitor.model.archive import packed
 from monitor.model.manifest import Manifest
 from monitor.model.summary import MOST_LISTED, Summary
 from monitor.model.verdict import Doubt
+from monitor.readers import read_table
+from monitor.trainer.batches.calibration import BatchTraining, calibrate_batches
+from monitor.trainer.batches.runs import read_runs
 from monitor.trainer.carried import with_calibration
 from monitor.trainer.data.dataset import Dataset, read_dataset
 from monitor.trainer.data.samples import groups_of
@@ -58,15 +61,18 @@ class Training(Calibration):
         return self.model.manifest.validation
 
 
-def train(given: str | os.PathLike[str] | Mapping[str, Any], progress: Progress = silent) -> Training:
+def train(
+    given: str | os.PathLike[str] | Mapping[str, Any], progress: Progress = silent
+) -> Training | BatchTraining:
     """From a recipe's file, or from a mapping with its keys, whose paths are relative to the working folder."""
     if isinstance(given, Mapping):
         held = InMemory(given)
-        recipe, data = held.recipe, read_dataset(held.recipe, Path(), read=held.read)
+        recipe, folder, read = held.recipe, Path(), held.read
     else:
-        recipe = load_recipe(Path(given))
-        data = read_dataset(recipe, Path(given).parent)
-    done = calibrate(recipe, data, progress)
+        recipe, folder, read = load_recipe(Path(given)), Path(given).parent, read_table
+    if recipe.batch:
+        return calibrate_batches(recipe, *read_runs(recipe, folder, read), progress)
+    done = calibrate(recipe, read_dataset(recipe, folder, read=read), progress)
     return replace(done, model=with_calibration(done.model, done.data))
 
 

@@ -23,6 +23,7 @@ from monitor.trainer.batches.runs import Runs, read_runs, runs_of, with_runs
 from monitor.trainer.data.dataset import Dataset
 from monitor.trainer.recipe import Recipe, load_recipe
 from monitor.trainer.retraining.accuracy_gate import clearly_lower, usual_error
+from monitor.trainer.retraining.outcome import Challenge, Compared
 from monitor.trainer.retraining.recent_running import raises_alarm
 from monitor.trainer.retraining.stored_rows import Reading, Streams
 from monitor.trainer.retraining.summary import AccuracyTest, Choice, Errors, Kind, LabValues, Summary
@@ -46,7 +47,7 @@ class _Stored:
 
 def challenge_batches(
     serving: Model, streams: Streams, recipe_file: Path | None, withdrawn: Sequence[Model], progress: Progress
-) -> tuple[Summary, Model | None, BatchTraining | None]:
+) -> Challenge:
     """The newest third is the test, and stays new. A batch that left its path must not teach what is normal."""
     recipe, data, known = _calibration(serving, recipe_file)
     left_out: Counter[str] = Counter()
@@ -67,7 +68,7 @@ def challenge_batches(
         warnings=[],
     )
     if len(fitted) < _LEAST_FITTED:
-        return summary, None, None
+        return Challenge(summary)
 
     counts.fitted, counts.tested = len(fitted), len(tested)
     refit = calibrate_batches(recipe, data, runs := reduce(Runs.followed_by, fitted, known), progress)
@@ -94,7 +95,11 @@ def challenge_batches(
         + f". Its alarms are weaker: {'; '.join(weaker)}" * bool(weaker)
     )
     summary.warnings = refit.summary.warnings if is_refit else []
-    return summary, model, replace(refit, model=model) if is_refit else None
+    if is_refit:
+        return Challenge(summary, model, replace(refit, model=model))
+    y = np.vstack([run.y for run in new])
+    forecasts = (y + [_errors(one, run)[1] for run in new] for one in (serving, model))
+    return Challenge(summary, model, compared=Compared([run.names[0] for run in new], y, *forecasts))
 
 
 def _calibration(serving: Model, recipe_file: Path | None) -> tuple[Recipe, Dataset, Runs]:

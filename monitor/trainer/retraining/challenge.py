@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from monitor.core.errors import InputError
 from monitor.core.preprocessing.chain import Chain
@@ -15,29 +17,29 @@ from monitor.trainer.fitting.lags import with_lags
 from monitor.trainer.recipe import Recipe, load_recipe
 from monitor.trainer.retraining.accuracy_gate import judged
 from monitor.trainer.retraining.alarm_gate import alarms_tested
+from monitor.trainer.retraining.batches import challenge_batches
 from monitor.trainer.retraining.candidates import MOST_RECENT, best_challenger
-from monitor.trainer.retraining.lab_cases import LEAST_FITTED, Case, cases_of, gathered, mark, with_cases
+from monitor.trainer.retraining.lab_cases import (
+    LEAST_FITTED,
+    Case,
+    cases_of,
+    gathered,
+    mark,
+    scores_of,
+    with_cases,
+)
 from monitor.trainer.retraining.lasting_change import lasting_change
+from monitor.trainer.retraining.outcome import Challenge, Compared
 from monitor.trainer.retraining.recent_running import recent_runs
 from monitor.trainer.retraining.renewed_limits import renewed
 from monitor.trainer.retraining.stored_rows import Streams
 from monitor.trainer.retraining.summary import LabValues, Summary, WrongValue
 from monitor.trainer.retraining.wrong_lab_values import without_wrong_values
 from monitor.trainer.screening.calibration import screened
-from monitor.trainer.training import Training
 from monitor.trainer.transfer.former import data_as_present, heir
 from monitor.trainer.work import Progress, silent
 
 _LEAST_TESTED, _MOST_TESTED = 8, 30
-
-
-@dataclass(frozen=True)
-class Challenge:
-    summary: Summary
-    model: Model | None = None
-    """The challenger, if there was enough data for one."""
-    training: Training | None = None
-    """The challenger's, if it is a refit."""
 
 
 def challenge(
@@ -51,8 +53,14 @@ def challenge(
     if not serving.responses:
         raise InputError(
             f"the model {serving.name!r} predicts nothing, so lab values cannot retrain it; "
-            "renew its limits with plsmon baseline"
+            + (
+                "train it again with newer batches"
+                if serving.batches
+                else "renew its limits with plsmon baseline"
+            )
         )
+    if serving.batches:
+        return challenge_batches(serving, streams, recipe_file, withdrawn, progress)
     recipe, data = _calibration(serving, recipe_file)
     if recipe_file and recipe.in_time:  # The lab cases must know how many rows of history to bring.
         recipe, _ = with_lags(recipe, screened(recipe, data)[0], progress)
@@ -125,12 +133,24 @@ def challenge(
     summary.reason = f"{verdict.reason}. It is {best.description}"
     if weaker:
         summary.reason += f". Its alarms are weaker: {'; '.join(weaker)}"
-    return Challenge(summary, model, best.training and replace(best.training, model=model))
+    if best.training:
+        return Challenge(summary, model, replace(best.training, model=model))
+    return Challenge(summary, model, compared=_compared(serving, model))
+
+
+def _compared(serving: Model, challenger: Model) -> Compared:
+    cases = cases_of(challenger)
+    predictions = (scores_of(model, cases).predictions for model in (serving, challenger))
+    return Compared([case.label for case in cases], np.array([case.y for case in cases]), *predictions)
 
 
 def _calibration(serving: Model, recipe_file: Path | None) -> tuple[Recipe, Dataset]:
     if recipe_file:
         recipe = load_recipe(recipe_file)
+        if recipe.batch:
+            raise InputError(
+                f"{recipe_file}: it has [batch], and the model {serving.name!r} follows no batches"
+            )
         data = read_dataset(recipe, recipe_file.parent)
         if (data.variables, data.responses) != (serving.variables, serving.responses):
             raise InputError(

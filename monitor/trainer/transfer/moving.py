@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from monitor.core.errors import InputError
 from monitor.core.limits.thresholds import COVERAGE
 from monitor.core.preprocessing.standardisation import Standardisation, offset_map, piecewise_map
 from monitor.core.types import Array
@@ -28,6 +29,11 @@ _MAPS = {"offset": offset_map, "piecewise": piecewise_map}
 
 def transferred(model: Model, source: Table, target: Table) -> Model:
     """`source` has the standards as the model's present instrument measured them, and `target` as the new one did."""
+    if model.batches:
+        raise InputError(
+            f"{model.name} is a batch model, which standards cannot move, as they have no place in a batch; "
+            "train it on batches from the new instrument"
+        )
     warnings: list[str] = []
     standards, width = standards_of(model, source, target, warnings), former.channels(model)
     # A model that was moved before is mapped straight to the instrument of its calibration.
