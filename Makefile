@@ -46,6 +46,7 @@ check-wheel: .venv/.dev
 	venv/bin/python -c "import plsmon; plsmon.load"; \
 	venv/bin/plsmon demo --once --rate 0 >/dev/null; \
 	venv/bin/plsmon demo melter --once --rate 0 >/dev/null; \
+	venv/bin/plsmon demo batch --once --rate 0 >/dev/null; \
 	venv/bin/plsmon init melter plant; \
 	venv/bin/plsmon train plant/recipe.toml --report report.html
 

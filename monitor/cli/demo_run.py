@@ -42,6 +42,11 @@ that delay may lie in the 75 s assumed for each.""",
 Watch for: the level drifts from row 150 (y_related), the temperature pattern shifts with the level unchanged
 from row 420 (y_orthogonal), and thermocouple T05 fails at row 720 (residual).
 At its peak the level is far beyond the calibrated range, so the prediction is marked as not trusted.""",
+    Example.BATCH: """\
+A simulated fed-batch fermentation. The model has learnt the normal path of 8 sensors from 30 batches, and forecasts
+the final titre in g/L. Two more batches follow, each with its lab value at the end.
+Watch for: batch B31 keeps to its path, and the interval of its forecast narrows. In B32 the feed line clogs after
+14 hours of feeding, at row 194. The alarm says where in the batch that is, and what is off its path.""",
 }
 _ENDINGS = {
     Example.FERMENTATION: """\
@@ -49,6 +54,9 @@ On the broth the model was about 4.5 g/L off the HPLC values, where its standard
 needs lab values from the process. The run ends in alarm, and rightly: the last three spectra are 1 at every wavenumber,
 as published. The model reads 41 g/L from that flat line, and the lab 4. The page strikes it out and says why.""",
     Example.MELTER: "The run ends in alarm, as T05 is still broken. The level without it is given as reconstructed.",
+    Example.BATCH: """\
+The lab found 10.39 g/L in B31, and 8.04 in B32. The run ends in alarm, and the forecast of B32 is not trusted, as it
+was learnt from batches that kept to their path.""",
 }
 _BASELINE = """
 The 21 laboratory standards differ from the broth and reach only 38 g/L, so as calibrated Q flags every spectrum.
@@ -68,7 +76,8 @@ def prepare(example: Example, folder: Path) -> Run:
     example.copy(folder)
     model = training.train(folder / "recipe.toml").model
     errors = model.manifest.validation.rmsecv
-    say(f"Trained {model.name}: {model.components} PLS components, RMSECV {errors[model.name]:.3g}")
+    made = "a batch model" if model.batches else f"{model.components} PLS components"
+    say(f"Trained {model.name}: {made}, RMSECV {errors[model.name]:.3g}")
     warn(model.manifest.validation.warnings)
     table, labs = read_table(folder / example.run), []
     if example is Example.FERMENTATION:
@@ -77,13 +86,14 @@ def prepare(example: Example, folder: Path) -> Run:
             model, arranged(table, model.layout)[20:1600], table.source, names=RowNames(first=21)
         )
         warn((model.manifest.baseline or {})["warnings"])
+    if (folder / "lab.csv").exists():
         labs = lab_values(read_table(folder / "lab.csv"))
     say(f"\n{describe_limits(model)}\n")
     model.save(folder / f"{model.name}.plsm")
     # The run is dated so that it has just ended.
     assert table.times is not None
     shift = round(time.time() - table.times[-1])
-    labs = [replace(lab, time=(lab.time or 0) + shift) for lab in labs]
+    labs = [lab if lab.time is None else replace(lab, time=lab.time + shift) for lab in labs]
     return Run(folder / "plsmon.toml", replace(table, times=table.times + shift), labs, _ENDINGS[example])
 
 
@@ -177,5 +187,8 @@ def _line(result: Json, number: int) -> str:
     )
     notes = [*result["alarms"], *["not trusted"] * (not result["trusted"])]
     value = f"{name} {found['value']:6.2f} ± {found['high'] - found['value']:.2f}"
-    plane = f"y-related {found['y_related']:+5.1f}  y-orthogonal {found['y_orthogonal']:+5.1f}"
-    return f"{number:>5}  {value}  {plane}  {checks}  {', '.join(notes)}".rstrip()
+    if progress := result.get("progress"):
+        where = f"batch {result['batch']}  {progress['phase']:7}  {progress['position']:4.0%} done"
+    else:
+        where = f"y-related {found['y_related']:+5.1f}  y-orthogonal {found['y_orthogonal']:+5.1f}"
+    return f"{number:>5}  {value}  {where}  {checks}  {', '.join(notes)}".rstrip()

@@ -13,6 +13,7 @@ _PACKAGE = Path(__file__).parents[1]
 class Example(StrEnum):
     FERMENTATION = "fermentation"
     MELTER = "melter"
+    BATCH = "batch"
 
     @property
     def folder(self) -> Path:

@@ -23,7 +23,9 @@ _ON_PREDICTIONS = (
 def init(
     words: Annotated[
         list[str],
-        typer.Argument(metavar="[EXAMPLE] DIR", help="fermentation (the default) or melter, and a folder."),
+        typer.Argument(
+            metavar="[EXAMPLE] DIR", help="fermentation (the default), melter or batch, and a folder."
+        ),
     ],
     data: Annotated[Path | None, typer.Option(help="Your calibration data, in place of an example.")] = None,
     y: Annotated[

@@ -44,3 +44,11 @@ def test_the_melter_takes_spare_ports_and_serves_until_interrupted():
             assert re.search(r'^plsmon_alarm\{.*kind="residual".*\} 1', reply.read().decode(), re.M)
         demo.send_signal(signal.SIGINT)
         assert demo.wait() == 0 and "Traceback" not in demo.stdout.read()
+
+
+def test_the_batch_example_has_a_normal_batch_and_then_a_feed_fault():
+    done = plsmon("demo", "batch", "--once", "--rate", "0")
+    assert "242 of 242 samples got their result" in done.stderr and "simulated" in done.stderr
+    normal, faulty = done.stdout.split("Batch B31 has ended")
+    assert "alarm_raised" not in normal and "rejected" not in done.stdout
+    assert re.search(r"Batch B32 has been off its normal path .* in phase feeding, at 1\d.* h, ", faulty)

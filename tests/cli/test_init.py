@@ -85,7 +85,7 @@ def test_an_example_is_copied_and_trains(tmp_path):
 def test_bad_arguments_write_nothing(tmp_path):
     write_table(tmp_path / "data.csv", {"level": [1, 2, 4], "a": [2, 3, 1]})
     for arguments, message in (
-        (["meltr", "plant"], "there are fermentation and melter"),
+        (["meltr", "plant"], "there are fermentation, melter and batch"),
         (["plant", "--y", "level"], "give --data FILE"),
         (["plant", "--data", "data.csv", "--y", "levl"], "did you mean 'level'"),
     ):
