@@ -50,7 +50,7 @@ def retrain(
     from monitor.cli.served import files_of, served
     from monitor.model import load
     from monitor.model.versions import Busy
-    from monitor.trainer.retraining import challenge
+    from monitor.trainer.retraining import prepare_challenge
     from monitor.trainer.retraining.summary import Summary
 
     found = served(config, model, stream)
@@ -63,7 +63,7 @@ def retrain(
     summary = Summary(model=serving.name, serving=serving.version, outcome="busy", reason="")
     try:
         with versions.lock("retrain"), found.streams() as streams, progress() as advance:
-            done = challenge(serving, streams, recipe, versions.withdrawn(serving), advance)
+            done = prepare_challenge(serving, streams, recipe, versions.withdrawn(serving), advance)(advance)
             summary = done.summary
             warn(summary.warnings or [])
             if done.model:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,7 @@ from monitor.trainer.screening.calibration import screened
 from monitor.trainer.screening.doubtful import Sieve
 from monitor.trainer.screening.findings import by_row
 from monitor.trainer.summary import checks, figures
-from monitor.trainer.work import Progress, silent
+from monitor.trainer.work import Prepared, Progress, silent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,14 +66,24 @@ def train(
     given: str | os.PathLike[str] | Mapping[str, Any], progress: Progress = silent
 ) -> Training | BatchTraining:
     """From a recipe's file, or from a mapping with its keys, whose paths are relative to the working folder."""
+    return prepare_training(given)(progress)
+
+
+def prepare_training(given: str | os.PathLike[str] | Mapping[str, Any]) -> Prepared[Training | BatchTraining]:
     if isinstance(given, Mapping):
         held = InMemory(given)
         recipe, folder, read = held.recipe, Path(), held.read
     else:
         recipe, folder, read = load_recipe(Path(given)), Path(given).parent, read_table
     if recipe.batch:
-        return calibrate_batches(recipe, *read_runs(recipe, folder, read), progress)
-    done = calibrate(recipe, read_dataset(recipe, folder, read=read), progress)
+        data, runs = read_runs(recipe, folder, read)
+        return Prepared(partial(calibrate_batches, recipe, data, runs), data.x.nbytes)
+    data = read_dataset(recipe, folder, read=read)
+    return Prepared(partial(_with_its_data, recipe, data), data.x.nbytes)
+
+
+def _with_its_data(recipe: Recipe, data: Dataset, progress: Progress) -> Training:
+    done = calibrate(recipe, data, progress)
     return replace(done, model=with_calibration(done.model, done.data))
 
 
@@ -165,6 +176,7 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
         components=found.choice.components,
         variables=data.variables,
         left_out=data.left_out,
+        legend=data.legend,
         prefixed_wavelengths=True,
         responses=data.responses,
         ranges={name: (np.nanmin(c), np.nanmax(c)) for name, c in zip(data.responses, y.T, strict=True)},

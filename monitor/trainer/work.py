@@ -1,11 +1,18 @@
-"""Runs many like tasks: in this process if that is quick, else on all cores, and tells how far it is."""
+"""Runs a training's work: in this process if that is quick, else on all cores, and with the same digits either way."""
 
+import threading
 import time
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cache
+from typing import Generic, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 A = TypeVar("A")
-B = TypeVar("B")
+B = TypeVar("B", covariant=True)
 
 Progress = Callable[[str, int, int], None]
 """Called with what is being done, how many tasks are finished, and how many there are."""
@@ -15,9 +22,55 @@ _WORTH_WORKERS = 5.0
 _MOST_SHARED_BYTES = 2**26
 """Each worker copies its data, so larger data stays in one process, where BLAS uses the cores."""
 
+CORES: ContextVar[int] = ContextVar("cores", default=-1)
+"""How many this training may use. -1 is all."""
+
 
 def silent(what: str, done: int, total: int) -> None:
     pass
+
+
+@dataclass(frozen=True)
+class Prepared(Generic[B]):
+    """Work that has read all that it needs. It opens no file, so it can be pickled and done on another machine."""
+
+    work: Callable[[Progress], B]
+    size: int = 0
+    """The bytes of its calibration data."""
+
+    def __call__(self, progress: Progress = silent) -> B:
+        with one_blas_thread() if self.size <= _MOST_SHARED_BYTES else nullcontext():
+            return self.work(progress)
+
+
+_limiting, _limits = threading.Lock(), ExitStack()
+_limited = 0
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS adds up in another order for each number of threads, which would change a model's version.
+
+    The limit is the whole process's, so it ends only when the last of its threads is done.
+    """
+    global _limited
+    with _limiting:
+        _limits.enter_context(_blas().limit(limits=1))
+        _limited += 1
+    try:
+        yield
+    finally:
+        with _limiting:
+            _limited -= 1
+            if not _limited:
+                _limits.close()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  It brings a BLAS of its own, which must be loaded to be found.
+
+    return ThreadpoolController()
 
 
 def each(task: Callable[[A], B], items: Sequence[A], what: str, progress: Progress, size: int) -> list[B]:
@@ -27,16 +80,17 @@ def each(task: Callable[[A], B], items: Sequence[A], what: str, progress: Progre
     for item in items:
         left = len(items) - len(results)
         seconds_left = (time.monotonic() - start) / len(results) * left if results else 0
-        if seconds_left > _WORTH_WORKERS and left > 1 and size <= _MOST_SHARED_BYTES:
+        if seconds_left > _WORTH_WORKERS and left > 1 and size <= _MOST_SHARED_BYTES and CORES.get() != 1:
             break
         results.append(task(item))
         progress(what, len(results), len(items))
     else:
         return results
 
-    from joblib import Parallel, delayed
+    from joblib import Parallel, delayed, parallel_config
 
-    for result in Parallel(n_jobs=-1, return_as="generator")(map(delayed(task), items[len(results) :])):
-        results.append(result)
-        progress(what, len(results), len(items))
+    with parallel_config("loky", n_jobs=CORES.get(), inner_max_num_threads=1):
+        for result in Parallel(return_as="generator")(map(delayed(task), items[len(results) :])):
+            results.append(result)
+            progress(what, len(results), len(items))
     return results

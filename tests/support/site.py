@@ -18,7 +18,7 @@ from monitor.readers import read_table
 from monitor.service.configuration.plan import Plan
 from monitor.service.pipeline.engine import Engine
 from monitor.store.writer import Store
-from monitor.trainer.retraining import challenge
+from monitor.trainer.retraining import prepare_challenge
 from monitor.trainer.training import train
 from tests.support.models import events, feed, process_rows, stream_of
 from tests.support.plant import START, stream, write_config
@@ -91,5 +91,5 @@ class Site:
     def challenge(self, stream=None, **options):
         """The summary and the challenger."""
         with served(self.config, self.file.stem, stream).streams() as streams:
-            done = challenge(self.serving, streams, **options)
+            done = prepare_challenge(self.serving, streams, **options)()
         return done.summary.to_json(), done.model

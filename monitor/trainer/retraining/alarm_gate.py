@@ -1,9 +1,11 @@
 """Tests that a challenger would raise the alarms that the serving model does."""
 
 import heapq
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from itertools import islice
+from operator import itemgetter
 
 import numpy as np
 
@@ -33,13 +35,17 @@ _DULLER_AFTER_CHANGE = 3
 _BLIND = 4
 """For any one variable."""
 
+StoredUpset = tuple[float, Run]
+"""An alarm's time, and the rows around it."""
+_time = itemgetter(0)
+
 
 def alarms_tested(
-    serving: Model, challenger: Model, streams: Streams, changes: Mapping[str, LastingChange]
+    serving: Model, challenger: Model, stored: list[StoredUpset], changes: Mapping[str, LastingChange]
 ) -> tuple[AlarmTest, list[str]]:
     """The figures, and in words each way in which the challenger's alarms are weaker."""
     upsets, missed = 0, []
-    for time, run in _stored_upsets(serving, challenger, streams, changes):
+    for time, run in _before_changes(stored, changes):
         old, new = excess(serving, run.rows), excess(challenger, run.rows)
         # A product alarm that turns into a mere warning is missed as well.
         caught = [
@@ -70,24 +76,35 @@ def alarms_tested(
     return AlarmTest(upsets, missed, products | variables), faults
 
 
-def _stored_upsets(
-    serving: Model, challenger: Model, streams: Streams, changes: Mapping[str, LastingChange]
-) -> Iterator[tuple[float, Run]]:
-    """The rows around the newest alarms, but for those that a lasting change raised."""
-    alarms = (
-        (time, stream, store)
-        for stream, store in streams
-        for time in _alarm_times(stream, store)
-        if stream not in changes or time <= changes[stream].after
-    )
-    reading, depth = Reading(serving), max(serving.scorer.depth, challenger.scorer.depth)
-    for time, stream, store in reversed(heapq.nlargest(MOST_STRETCHES, alarms, lambda alarm: alarm[0])):
+def stored_upsets(
+    serving: Model, depth: int, streams: Streams, onsets: Sequence[tuple[str, float]]
+) -> list[StoredUpset]:
+    """The rows around the newest alarms, oldest first.
+
+    `onsets` are the streams and times after which there may be a lasting change. As it is not yet known whether
+    the alarms since then count, they do not crowd out the others.
+    """
+    periods = defaultdict(list)
+    for stream, store in streams:
+        own = [onset for onset in onsets if onset[0] == stream]
+        for time in _alarm_times(stream, store):
+            periods[tuple(onset for onset in own if time > onset[1])].append((time, stream, store))
+    newest = [alarm for some in periods.values() for alarm in heapq.nlargest(MOST_STRETCHES, some, _time)]
+    reading, upsets = Reading(serving), []
+    for time, stream, store in sorted(newest, key=_time):
         following = list(islice(store.samples(stream, since=time), LENGTH))
         if not following or (following[0].sample.time or 0) > time + 1e-3:  # They have aged out.
             continue
         if stretch := reading.in_order(store.ending_with(stream, following[-1], LOOK_BACK + LENGTH + depth)):
-            run = run_of(reading, stream, [stretch], sound=False)
-            yield time, run.until(changes[stream].after) if stream in changes else run
+            upsets.append((time, run_of(reading, stream, [stretch], sound=False)))
+    return upsets
+
+
+def _before_changes(upsets: list[StoredUpset], changes: Mapping[str, LastingChange]) -> list[StoredUpset]:
+    """The newest, but for those that a lasting change raised."""
+    ends = defaultdict(lambda: np.inf, {stream: change.after for stream, change in changes.items()})
+    kept = [(time, run.until(ends[run.stream])) for time, run in upsets if time <= ends[run.stream]]
+    return kept[-MOST_STRETCHES:]
 
 
 def _alarm_times(stream: str, store: StoreReader) -> set[float]:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +28,7 @@ from monitor.trainer.retraining.recent_running import raises_alarm
 from monitor.trainer.retraining.stored_rows import Reading, Streams
 from monitor.trainer.retraining.summary import AccuracyTest, Choice, Errors, Kind, LabValues, Summary
 from monitor.trainer.summary.figures import keyed
-from monitor.trainer.work import Progress
+from monitor.trainer.work import Prepared, Progress
 
 _LEAST_TESTED, _LEAST_FITTED = 5, 3
 """Batches. Fewer than five cannot show that a gain is beyond chance."""
@@ -45,17 +45,32 @@ class _Stored:
     """It raised trajectory or residual."""
 
 
-def challenge_batches(
-    serving: Model, streams: Streams, recipe_file: Path | None, withdrawn: Sequence[Model], progress: Progress
-) -> Challenge:
-    """The newest third is the test, and stays new. A batch that left its path must not teach what is normal."""
+def prepare_batches(
+    serving: Model, streams: Streams, recipe_file: Path | None, withdrawn: Sequence[Model]
+) -> Prepared[Challenge]:
     recipe, data, known = _calibration(serving, recipe_file)
     left_out: Counter[str] = Counter()
     seen = {mark for runs in (known, *map(runs_of, withdrawn)) if runs for mark in _marks(runs)}
     found = {_marks(one.run)[0]: one for one in _gathered(serving, known, streams, left_out)}
     stored = sorted((one for mark, one in found.items() if mark not in seen), key=lambda one: one.time)
+    left_out.update(in_calibration=len(found) - len(stored), off_path=sum(one.off_path for one in stored))
+    return Prepared(
+        partial(_challenge, serving, recipe_file, recipe, data, known, stored, left_out), data.x.nbytes
+    )
+
+
+def _challenge(
+    serving: Model,
+    recipe_file: Path | None,
+    recipe: Recipe,
+    data: Dataset,
+    known: Runs,
+    stored: list[_Stored],
+    left_out: Counter[str],
+    progress: Progress,
+) -> Challenge:
+    """The newest third is the test, and stays new. A batch that left its path must not teach what is normal."""
     new = [one.run for one in stored if not one.off_path]
-    left_out.update(in_calibration=len(found) - len(stored), off_path=len(stored) - len(new))
     first = max(len(new) - max(len(new) // 3, _LEAST_TESTED), 0)
     fitted, tested, counts = new[:first], new[first:], LabValues(len(new), dict(+left_out))
     summary = Summary(
@@ -110,7 +125,11 @@ def _calibration(serving: Model, recipe_file: Path | None) -> tuple[Recipe, Data
                 f"the model {serving.name!r} does not carry its batches; give its recipe with --recipe"
             )
         data = Dataset(manifest.recipe["data"]["file"], serving.variables, serving.responses, runs.x, runs.y)
-        return Recipe.model_validate(manifest.recipe), replace(data, left_out=manifest.left_out), runs
+        return (
+            Recipe.model_validate(manifest.recipe),
+            replace(data, left_out=manifest.left_out, legend=manifest.legend),
+            runs,
+        )
     recipe = load_recipe(recipe_file)
     if recipe.batch and manifest.batch:
         data, runs = read_runs(recipe, recipe_file.parent)

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +17,8 @@ from monitor.trainer.data.dataset import Dataset, read_dataset
 from monitor.trainer.fitting.lags import with_lags
 from monitor.trainer.recipe import Recipe, load_recipe
 from monitor.trainer.retraining.accuracy_gate import judged
-from monitor.trainer.retraining.alarm_gate import alarms_tested
-from monitor.trainer.retraining.batches import challenge_batches
+from monitor.trainer.retraining.alarm_gate import StoredUpset, alarms_tested, stored_upsets
+from monitor.trainer.retraining.batches import prepare_batches
 from monitor.trainer.retraining.candidates import MOST_RECENT, best_challenger
 from monitor.trainer.retraining.lab_cases import (
     LEAST_FITTED,
@@ -28,27 +29,42 @@ from monitor.trainer.retraining.lab_cases import (
     scores_of,
     with_cases,
 )
-from monitor.trainer.retraining.lasting_change import lasting_change
+from monitor.trainer.retraining.lasting_change import lasting_change, onset_of
 from monitor.trainer.retraining.outcome import Challenge, Compared
-from monitor.trainer.retraining.recent_running import recent_runs
+from monitor.trainer.retraining.recent_running import Run, recent_runs
 from monitor.trainer.retraining.renewed_limits import renewed
 from monitor.trainer.retraining.stored_rows import Streams
 from monitor.trainer.retraining.summary import LabValues, Summary, WrongValue
 from monitor.trainer.retraining.wrong_lab_values import without_wrong_values
 from monitor.trainer.screening.calibration import screened
 from monitor.trainer.transfer.former import data_as_present, heir
-from monitor.trainer.work import Progress, silent
+from monitor.trainer.work import Prepared, Progress, one_blas_thread, silent
 
 _LEAST_TESTED, _MOST_TESTED = 8, 30
 
 
-def challenge(
+@dataclass(frozen=True)
+class _Evidence:
+    """All that a retraining takes from files and stores."""
+
+    recipe_file: Path | None
+    recipe: Recipe
+    data: Dataset
+    cases: list[Case]
+    fitted: list[Case]
+    tested: list[Case]
+    runs: list[Run]
+    upsets: list[StoredUpset]
+
+
+@one_blas_thread()
+def prepare_challenge(
     serving: Model,
     streams: Streams,
     recipe_file: Path | None = None,
     withdrawn: Sequence[Model] = (),
     progress: Progress = silent,
-) -> Challenge:
+) -> Prepared[Challenge]:
     """The lab values behind a `withdrawn` model are not new: they must not bring it straight back."""
     if not serving.responses:
         raise InputError(
@@ -60,7 +76,7 @@ def challenge(
             )
         )
     if serving.batches:
-        return challenge_batches(serving, streams, recipe_file, withdrawn, progress)
+        return prepare_batches(serving, streams, recipe_file, withdrawn)
     recipe, data = _calibration(serving, recipe_file)
     if recipe_file and recipe.in_time:  # The lab cases must know how many rows of history to bring.
         recipe, _ = with_lags(recipe, screened(recipe, data)[0], progress)
@@ -76,30 +92,44 @@ def challenge(
     new = [case for key, case in cases.items() if key not in seen]
     tested = _newest(new, by_batch=data.groups is not None)
     fitted = [case for case in cases.values() if not any(case is other for other in tested)]
-    counts, warnings = LabValues(len(new), dict(+left_out)), list[str]()
     summary = Summary(
         model=serving.name,
         serving=serving.version,
         outcome="too_little_data",
         reason=f"it takes {_LEAST_TESTED} new lab values to test on and {LEAST_FITTED} more"
         f"{' from other batches' * (len(tested) > _LEAST_TESTED)} to fit; there are {len(tested)} and {len(fitted)}",
-        lab_values=counts,
-        warnings=warnings,
+        lab_values=LabValues(len(new), dict(+left_out)),
+        warnings=[],
     )
     if len(tested) < _LEAST_TESTED or len(fitted) < LEAST_FITTED:
-        return Challenge(summary)
+        return Prepared(partial(_unchallenged, summary))
 
-    fitted, outliers = without_wrong_values(recipe, data, fitted)
     start, test, end = new[0].time, tested[0].time, tested[-1].time
     depth = max(lags, serving.scorer.depth, recipe.limits.d2.lags if recipe.limits.d2 else 0)
     runs = recent_runs(serving, depth, streams, start, test, end)
+    onsets = [(run.stream, onset[0]) for run in runs if (onset := onset_of(serving, run, test))]
+    upsets = stored_upsets(serving, depth, streams, onsets)
+    evidence = _Evidence(recipe_file, recipe, data, list(cases.values()), fitted, tested, runs, upsets)
+    return Prepared(partial(_challenge, serving, evidence, summary), data.x.nbytes)
+
+
+def _unchallenged(summary: Summary, progress: Progress) -> Challenge:
+    return Challenge(summary)
+
+
+def _challenge(serving: Model, evidence: _Evidence, summary: Summary, progress: Progress) -> Challenge:
+    recipe, data, tested, runs = evidence.recipe, evidence.data, evidence.tested, evidence.runs
+    counts, warnings, test, end = summary.lab_values, summary.warnings, tested[0].time, tested[-1].time
+    assert counts is not None
+    assert warnings is not None
+    fitted, outliers = without_wrong_values(recipe, data, evidence.fitted)
     changes = {run.stream: found for run in runs if (found := lasting_change(serving, run, fitted, test))}
     since = {id(case) for change in changes.values() for case in change.cases}
     recent = [case for case in fitted if case.stream not in changes or id(case) in since][-MOST_RECENT:]
     best = best_challenger(serving, recipe, data, fitted, recent, bool(changes), progress)
     if best.training:
         best = replace(best, model=heir(serving, best.model, widen=best.choice.chosen == "refit"))
-    check_replaces(best.model, serving, str(recipe_file))
+    check_replaces(best.model, serving, str(evidence.recipe_file))
 
     verdict = judged(serving, best.model, tested)
     outliers += verdict.outliers
@@ -125,9 +155,9 @@ def challenge(
         "as": best.description,
     }
     model = Model(model.manifest.model_copy(update={"retrained": retrained}), model.arrays)
-    model = with_cases(model, list(cases.values()))
+    model = with_cases(model, evidence.cases)
 
-    summary.alarms, weaker = alarms_tested(serving, model, streams, changes)
+    summary.alarms, weaker = alarms_tested(serving, model, evidence.upsets, changes)
     summary.challenger, summary.candidates, summary.test = model.version, best.choice, verdict.figures
     summary.outcome = "not_better" if not verdict.better else "weaker_alarms" if weaker else "better"
     summary.reason = f"{verdict.reason}. It is {best.description}"

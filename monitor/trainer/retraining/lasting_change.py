@@ -30,21 +30,27 @@ class LastingChange:
     warning: str
 
 
-def lasting_change(serving: Model, run: Run, fitted: list[Case], test: float) -> LastingChange | None:
-    """`test` is the time at which the test begins. Its lab values have no say here."""
+def onset_of(serving: Model, run: Run, test: float) -> tuple[float, float] | None:
+    """If the stream is in alarm for good: the last time before that began, and the first time since."""
     ratios = excess(serving, run.rows).worst
     times, ratios = run.times[~np.isnan(ratios)], ratios[~np.isnan(ratios)]
     if flagged_share(ratios[times >= test]) <= 0.5 or not flagged_share(ratios[-_NEWEST:]) > 0.5:
         return None
     # The change is where flags begin to outnumber the rest for good.
     onset = int(np.cumsum(((ratios > 1) - 0.5)[::-1])[::-1].argmax())
-    after = float(times[onset - 1]) if onset else -np.inf
-    if not (own := [case for case in fitted if case.stream == run.stream]):
+    return float(times[onset - 1]) if onset else -np.inf, float(times[onset])
+
+
+def lasting_change(serving: Model, run: Run, fitted: list[Case], test: float) -> LastingChange | None:
+    """`test` is the time at which the test begins. Its lab values have no say here."""
+    own = [case for case in fitted if case.stream == run.stream]
+    if not own or not (onset := onset_of(serving, run, test)):
         return None
+    after, first = onset
     scores, when = scores_of(serving, own), np.array([c.time for c in own])
     y = serving.scorer.units.linear(np.array([c.y for c in own]))
     flagged = scores.t2_flag | scores.q_flag
-    since = (when >= times[onset]) | ((when > after) & flagged)
+    since = (when >= first) | ((when > after) & flagged)
     errors = scores.linear - y
     if since.sum() < LEAST_FITTED or not _vouch(serving, y[since], errors[since], errors[~since & ~flagged]):
         return None

@@ -66,11 +66,11 @@ def test_a_second_retraining_is_busy_but_a_promotion_is_not_held_up(drifted, run
 
 
 def test_a_model_that_was_changed_during_retraining_stays(drifted, run, others, monkeypatch):
-    def interrupted(*arguments, challenge=retraining.challenge):
+    def interrupted(*arguments, challenge=retraining.prepare_challenge):
         Versions(drifted.file).promote(others[0], "meanwhile")
         return challenge(*arguments)
 
-    monkeypatch.setattr(retraining, "challenge", interrupted)
+    monkeypatch.setattr(retraining, "prepare_challenge", interrupted)
     run("retrain", drifted.config, "--promote", status=5)
     assert drifted.serving.version == load(others[0]).version
 
