@@ -13,6 +13,7 @@ from monitor.cli.reading import Read, read_options
 from monitor.core.errors import listed
 
 if TYPE_CHECKING:
+    from monitor.core.legend import Legend
     from monitor.model import Model
     from monitor.model.manifest import Transferred
 
@@ -46,6 +47,11 @@ def inspect(
         return
     print(describe(loaded))
     manifest = loaded.manifest
+    if described := [name for name in manifest.legend if name not in loaded.responses]:
+        lines = [
+            f"{loaded.legend.heading(name)}  {loaded.legend[name].description}".strip() for name in described
+        ]
+        print(_labelled([("Variables", "\n".join(lines))]))
     warnings = manifest.validation.warnings + (manifest.baseline or {}).get("warnings", [])
     for warning in warnings + (manifest.transferred.warnings if manifest.transferred else []):
         print(f"Warning     {warning}")
@@ -121,7 +127,8 @@ def describe(model: "Model") -> str:
             for key, label in _FIGURES.items()
             if (values := getattr(found, key)) and math.isfinite(values[name])
         ]
-        lines.append(("Predicts", f"{name}, calibrated from {low:.4g} to {high:.4g}: {', '.join(figures)}"))
+        span = f"calibrated from {low:.4g} to {model.legend.amount(name, high)}"
+        lines.append(("Predicts", f"{model.legend.named(name)}, {span}: {', '.join(figures)}"))
     if lags := found.lags_tried:
         errors = "; ".join(
             f"{one.count}: {', '.join(f'{x:.3g}' for x in one.rmsecv.values())}" for one in lags
@@ -179,16 +186,16 @@ def describe_limits(model: "Model") -> str:
         [
             ("Limits", f"{', '.join(limits)} at {level}, from {source}"),
             ("False flags", flags),
-            ("Detects", _faults(detectable(model))),
+            ("Detects", _faults(detectable(model), model.legend)),
             ("Verdict", f"{verdict.grade}. {verdict.text}"),
         ]
     )
 
 
-def _faults(sizes: dict[str, float]) -> str:
+def _faults(sizes: dict[str, float], legend: "Legend") -> str:
     """In columns under a sentence."""
     cells = [
-        (name, f"{float(f'{size:.3g}'):g}" if math.isfinite(size) else "never")
+        (name, legend.amount(name, size, 3) if math.isfinite(size) else "never")
         for name, size in list(sizes.items())[:_MOST_FAULTS]
     ]
     left, right = (max(map(len, side)) for side in zip(*cells, strict=True))

@@ -40,6 +40,8 @@ def _columns(found: Overview) -> str:
         name, reason = first.name, first.reason
         if others and first.role == "wavelength":
             name, reason = f"{name} to {others[-1].name}", f"{len(columns)} points of a spectrum"
+        elif about := ", in ".join(filter(None, (first.description, first.unit))):
+            reason += f"; {'' if first.description else 'in '}{about}"
         missing = sum(column.missing or 0 for column in columns)
         rows.append((name, first.role, reason + f"; {missing} missing" * bool(missing)))
     width = min(max(len(name) for name, _, _ in rows), 40)

@@ -98,6 +98,12 @@ class Causes:
             return _squares(self._scorer.d2.surprise(found.d2_rows[rows]))
         return _squares(found.residuals[rows])
 
+    def excess(self, row: Array, sensor: str) -> float:
+        """How far a sensor reads above what the other variables say, in its own unit."""
+        j, unknown = self._names.index(sensor), np.isnan(row)
+        unknown[j] = True
+        return float(row[j] - self._scorer.gaps.gap(np.flatnonzero(unknown)).filled(row[None])[0, j])
+
     def failed_sensors(self, found: Evaluation, windows: Array, rows: Index) -> Diagnosis | None:
         """Scores these rows again without their most suspect sensor, to see which are then normal."""
         if not len(rows) or self._first_sensor == len(self._names) or len(self._names) < 3:

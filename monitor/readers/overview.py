@@ -19,6 +19,8 @@ class ColumnOverview:
     reason: str
     missing: int | None
     """How many rows lack a value, for a variable or a wavelength."""
+    unit: str
+    description: str
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,12 @@ class Overview:
 
 def overview_of(table: Table) -> Overview:
     missing = dict(zip(table.names, np.isnan(table.values).sum(axis=0).tolist(), strict=True))
-    columns = [ColumnOverview(one.name, one.role, one.reason, missing.get(one.name)) for one in table.columns]
+    columns = [
+        ColumnOverview(
+            one.name, one.role, one.reason, missing.get(one.name), one.about.unit, one.about.description
+        )
+        for one in table.columns
+    ]
     return Overview(table.source, len(table), columns, _period(table), table.warnings)
 
 

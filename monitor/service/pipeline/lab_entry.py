@@ -1,6 +1,7 @@
 """Lab values that a person enters, who is told first where each would go and whether it looks like a slip."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from monitor.core.names import name_key
 from monitor.core.times import format_time
@@ -53,6 +54,7 @@ def review(channel: Channel, value: LabValue | Rejection, store: Store, batch: B
 
 
 def _doubts(monitor: Monitor, result: Result | None, name: str, lab: float) -> Iterator[str]:
+    amount = partial(monitor.model.legend.amount, name)
     prediction = result.predictions.get(name) if result and result.trusted else None
     if prediction and prediction.value is not None and prediction.high is not None:
         # A model that has lately been worse than its interval says would have every value questioned.
@@ -61,10 +63,10 @@ def _doubts(monitor: Monitor, result: Result | None, name: str, lab: float) -> I
             (prediction.high - prediction.value) / 2, recent.rmsep or 0 if recent.values >= 5 else 0
         )
         if abs(lab - prediction.value) > _DEVIATIONS * deviation:
-            yield f"{name} = {lab:g} is far from the prediction of {prediction.value:.4g}."
+            yield f"{name} = {amount(lab, 6)} is far from the prediction of {amount(prediction.value)}."
     low, high = monitor.model.manifest.ranges[name]
     if max(low - lab, lab - high) > _BEYOND_THE_RANGE * (high - low):
-        yield f"{name} = {lab:g} is far outside the calibrated range of {low:.4g} to {high:.4g}."
+        yield f"{name} = {amount(lab, 6)} is far outside the calibrated range of {low:.4g} to {amount(high)}."
 
 
 def take_reviewed(

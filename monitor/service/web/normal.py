@@ -1,5 +1,7 @@
 """What a model takes for normal, and a stored sample laid out to compare with it."""
 
+from collections.abc import Iterable
+
 from monitor.core.types import Json
 from monitor.messages.records import Sample
 from monitor.model import Model
@@ -15,10 +17,16 @@ def normal_running(model: Model) -> Json:
         "responses": {name: _plane(model, i) for i, name in enumerate(planes)},
         "scores": None if planes else _plane(model, 0),
         "variables": model.layout.names,
+        "legend": legend_of(model, model.manifest.legend),
         "axis": model.layout.axis.tolist(),
         "mean": model.scorer.gaps.centre.tolist(),
         "deviation": model.scorer.gaps.scale.tolist(),
     }
+
+
+def legend_of(model: Model, names: Iterable[str]) -> Json:
+    """The unit and the description of those of these names that have any."""
+    return {name: one.model_dump() for name in names if (one := model.manifest.legend.get(name))}
 
 
 def _plane(model: Model, response: int) -> Json:

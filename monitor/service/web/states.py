@@ -8,6 +8,7 @@ from monitor.core.times import format_time
 from monitor.core.types import Json
 from monitor.messages.events import WARNINGS
 from monitor.service.pipeline.channels import Channel
+from monitor.service.web.normal import legend_of
 from monitor.stream.alarms.wording import Watched
 from monitor.stream.monitor import Monitor
 
@@ -72,11 +73,19 @@ def described(channel: Channel, now: float) -> Json:
 
 def _model(channel: Channel, monitor: Monitor, now: float) -> Json:
     model, scored = monitor.model, channel.scored_at.get(monitor.model.name)
+    result = channel.current(model.name, now)
+    # An overview has many models, so each explains only the names that it mentions.
+    mentioned = [
+        *model.responses,
+        *(name for one in monitor.alarms.latches.values() for name in one.variables),
+    ]
+    mentioned += [result.failed_sensor or "", *(result.frozen or ())] if result else []
     return {
         "name": model.name,
         "version": model.version,
         "shadow": monitor.shadow,
         "responses": model.responses,
+        "legend": legend_of(model, mentioned),
         "batches": model.batches is not None,
         "limits": [
             {"kind": kind, "response": response, "value": value}
@@ -101,5 +110,5 @@ def _model(channel: Channel, monitor: Monitor, now: float) -> Json:
         },
         "stale": _is_stale(channel, monitor, now),
         "age": None if scored is None else max(now - scored, 0),
-        "result": channel.current(model.name, now),
+        "result": result,
     }

@@ -91,7 +91,10 @@ class Alarms:
                 if latch.active:
                     _note_cause(one.kind, latch, evidence, [row])
                 results.announce(
-                    row, raised(one, latch, results, row) if latch.active else cleared(one, latch)
+                    row,
+                    raised(one, latch, results, row)
+                    if latch.active
+                    else cleared(one, latch, results.model.legend),
                 )
                 yield row
         if latch.active and (flagged := list(compress(rows[start:], flags[start:]))):

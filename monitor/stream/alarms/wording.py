@@ -5,6 +5,7 @@ from typing import NamedTuple, cast
 from msgspec import UNSET
 
 from monitor.core.errors import listed
+from monitor.core.legend import Legend
 from monitor.messages.events import WARNINGS, AlarmKind, Event
 from monitor.messages.result_columns import ResultColumns
 from monitor.stream.alarms.latch import Latch
@@ -36,11 +37,12 @@ class Watched(NamedTuple):
 
 
 def raised(alarm: Watched, latch: Latch, results: ResultColumns, row: int) -> Event:
-    (kind, response, limit), variables = alarm, latch.variables
+    (kind, response, limit), legend = alarm, results.model.legend
+    variables = legend.listed(latch.variables)
     best = dict(zip(results.model.responses, results.best_values(row).tolist(), strict=True))
-    values = listed(f"{name} is {value:.4g}" for name, value in best.items())
+    values = listed(f"{name} is {legend.amount(name, value)}" for name, value in best.items())
     since = f" since {latch.since}" if latch.since else ""
-    led = f", led by {listed(variables)}" if variables else ""
+    led = f", led by {variables}" if variables else ""
     flat = " The spectrum is a flat line: the instrument measures nothing." * (row in results.heads.flat)
     unreliable = " Do not rely on the prediction." * bool(best)
     if results.model.batches and kind in ("trajectory", "residual", "overdue"):
@@ -53,11 +55,13 @@ def raised(alarm: Watched, latch: Latch, results: ResultColumns, row: int) -> Ev
     elif kind == "unusual":
         text = f"The process has been outside its normal range{since}{led}."
     elif kind == "frozen":
-        text = f"There has been no change in {listed(variables)}{since}.{flat}{unreliable}"
+        text = f"There has been no change in {variables}{since}.{flat}{unreliable}"
     elif kind == "missing":
-        text = f"There has been no value for {listed(variables)}{since}. The model fills in from the other variables."
-    elif latch.failed_sensor:
-        text = f"{variables[0]} has disagreed with the other sensors{since}: check it."
+        text = f"There has been no value for {variables}{since}. The model fills in from the other variables."
+    elif (sensor := latch.failed_sensor) and results.rows is not None:
+        excess = results.model.causes.excess(results.rows[row], sensor)
+        text = f"{variables} reads {legend.amount(sensor, abs(excess), 2)} {'high' if excess > 0 else 'low'}."
+        text += f" {sensor} has disagreed with the other sensors{since}: check it."
         text += f" Without it, {values}." * bool(best)
     elif kind == "residual":
         text = f"The samples have not fitted the model{since}{led}.{flat}{unreliable}"
@@ -66,15 +70,17 @@ def raised(alarm: Watched, latch: Latch, results: ResultColumns, row: int) -> Ev
             "below" if kind == "low" else "above",
             results.trusted[row] or row in results.failed_sensor,
         )
-        text = f"{response} has been {side} its {kind} limit of {limit:g}{since}: it is {best[response]:.4g}"
+        text = f"{legend.named(response)} has been {side} its {kind} limit of {legend.amount(response, limit, 6)}"
+        text += f"{since}: it is {legend.amount(response, best[response])}"
         text += "." if sound else ", by a prediction that is not trusted."
     return _event(alarm, latch, text)
 
 
-def cleared(alarm: Watched, latch: Latch) -> Event:
+def cleared(alarm: Watched, latch: Latch, legend: Legend) -> Event:
+    kind, response, limit = alarm
     text = (
-        _CLEARED.get(alarm.kind)
-        or f"{alarm.response} is back within its {alarm.kind} limit of {alarm.limit:g}"
+        _CLEARED.get(kind)
+        or f"{legend.named(response)} is back within its {kind} limit of {legend.amount(response, limit, 6)}"
     )
     return _event(alarm, latch, f"{text}, after an alarm since {latch.since}." if latch.since else f"{text}.")
 

@@ -166,7 +166,9 @@ class Upkeep:
         if drift.active == was:
             return None
         recent = sorted(float(accuracy.unit.unbounded(np.array(p.raw))) - p.lab for p in accuracy.pairs[-5:])
-        return _event("lab", name, drift, recent[len(recent) // 2], self._settings.lab.corrects)
+        error = recent[len(recent) // 2]
+        off = f"{self.model.legend.amount(name, abs(error), 3)} {'above' if error > 0 else 'below'}"
+        return _event("lab", name, drift, off, self._settings.lab.corrects)
 
 
 def unwatched(key: str) -> Event:
@@ -179,7 +181,7 @@ def unwatched(key: str) -> Event:
 
 
 def _event(
-    signal: Signal, response: str | None, drift: Drift, error: float = 0, corrected: bool = False
+    signal: Signal, response: str | None, drift: Drift, off: str = "", corrected: bool = False
 ) -> Event:
     what = {
         "lab": f"The model's {response}",
@@ -197,7 +199,7 @@ def _event(
             else "Lab correction can bridge the time."
         )
         message = (
-            f"{what} reads about {abs(error):.3g} {'above' if error > 0 else 'below'} the lab. "
+            f"{what} reads about {off} the lab. "
             f"Check the instrument and the lab method, then run plsmon retrain. {meanwhile}"
         )
     else:

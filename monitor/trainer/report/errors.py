@@ -68,7 +68,13 @@ def _curves(view: View, j: int) -> Chart:
     chosen = [guide(view.summary.components, None, "chosen", RED)]
     title = view.titled("Error against components", j)
     return chart(
-        title, traces, "components", f"error in {name}", chosen, counts(len(steps)), {"rangemode": "tozero"}
+        title,
+        traces,
+        "components",
+        f"error in {view.headings[j]}",
+        chosen,
+        counts(len(steps)),
+        {"rangemode": "tozero"},
     )
 
 
@@ -111,7 +117,7 @@ def predictions(view: View) -> Section:
 
 
 def _predictions(view: View, j: int) -> list[Chart]:
-    name, held = view.responses[j], view.held
+    name, held = view.headings[j], view.held
     against, residuals = [], []
     for kind, rows, marker in kinds(view):
         y, predicted = rows.y[:, j], rows.predictions[:, j]

@@ -88,4 +88,4 @@ def _response(view: View) -> Chart:
     rows, name = view.held, view.responses[0]
     traces = [points(name, rows.numbers, rows.y[:, 0], rows.labels, color=BLUE)]
     traces += view.crosses(view.training.data.y[view.aside, 0])
-    return chart(f"{name} by row", traces, "row", name, xaxis={"hoverformat": "d"})
+    return chart(f"{name} by row", traces, "row", view.headings[0], xaxis={"hoverformat": "d"})

@@ -7,7 +7,7 @@ from monitor.model.detectable import detectable
 from monitor.model.summary import CHECKS
 from monitor.trainer.report.charts import BLUE, RED, chart, guide, points
 from monitor.trainer.report.errors import kinds
-from monitor.trainer.report.page import Cell, Part, Row, Section, Table, Text, number, percent
+from monitor.trainer.report.page import Cell, Part, Row, Section, Table, Text, percent
 from monitor.trainer.report.view import View
 
 
@@ -70,6 +70,10 @@ def faults_of(model: Model) -> Section:
         "smaller, the model may miss it: look for abnormal rows that widen the limits."
     )
     rows: list[list[Cell]] = [
-        [name, number(size, 3) if math.isfinite(size) else "never flagged"] for name, size in sizes.items()
+        [
+            model.legend.named(name),
+            model.legend.amount(name, size, 3) if math.isfinite(size) else "never flagged",
+        ]
+        for name, size in sizes.items()
     ]
     return Section("Detectable faults", [Text(help_, "help"), Table([], rows, flowing=True)])

@@ -42,7 +42,9 @@ def figures(view: View) -> Section:
         meaning = f"How often a shuffled response predicts as well, from {counted(test.count, 'shuffle')}"
         rows.append(["Permutation p", *test.p_value.values(), meaning])
         rows.append(["Permutation Q²", *test.highest_q2.values(), "The highest of any shuffle"])
-    return Section("Figures", [Text(_method(view)), Table(["Figure", *names, "Meaning"], rows)])
+    return Section(
+        "Figures", [Text(_method(view)), Table(["Figure", *map(view.legend.heading, names), "Meaning"], rows)]
+    )
 
 
 def _method(view: View) -> str:

@@ -34,17 +34,18 @@ def by_variable(
         for name, values in series.items()
         for lag, part in enumerate(values.reshape(lags + 1, -1))
     }
+    told = list(map(view.legend.named, names))
     charts, places = [], np.arange(len(names), dtype=float)
     if len(axis):
         traces = [curve(name, axis, part[: len(axis)]) for name, part in parts.items()]
         charts.append(chart(title, traces, WAVELENGTH, unit, guides))
         title += " (other variables)"
     if len(names) > MOST_NAMES:
-        traces = [curve(name, places + 1, part[len(axis) :], names) for name, part in parts.items()]
+        traces = [curve(name, places + 1, part[len(axis) :], told) for name, part in parts.items()]
         charts.append(chart(title, traces, "variable number", unit, guides))
     elif names:
         bars = {"type": "bar", "hovertemplate": "%{hovertext}<br>%{y}<extra></extra>"}
-        traces = [trace(name, places, part[len(axis) :], names, **bars) for name, part in parts.items()]
+        traces = [trace(name, places, part[len(axis) :], told, **bars) for name, part in parts.items()]
         charts.append(chart(title, traces, "", unit, guides, xaxis=ticks(names)))
     return charts
 

@@ -34,7 +34,10 @@ class View:
         self.training, self.summary, self.fold = training, training.summary, training.fit.fold
         data, places, latent = training.data, training.places, training.fit.latent
         self.responses = data.responses[:MOST_RESPONSES]
-        self.level_names = self.responses or ["row"]
+        self.legend = training.model.legend
+        self.headings = list(map(self.legend.heading, self.responses))
+        """The responses with their units, for axes."""
+        self.level_names = self.headings or ["row"]
         self.units = training.entry.problem.units
         self.all_y = y = training.y
         self.fold_y = self.fold.y[:, : len(data.responses)]

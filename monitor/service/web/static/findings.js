@@ -1,6 +1,7 @@
 // What is wrong with a stream, in words: the most urgent first.
 
 import { count, figure, listed, moment } from "./format.js";
+import { named, unit } from "./legend.js";
 import { severity, STATES } from "./states.js";
 
 const ORDER = Object.keys(STATES);
@@ -48,13 +49,14 @@ function ofModel(model, stream) {
     found.push({ state: "waiting", title: "Warming up", detail: "The model needs earlier samples." });
   } else if (!result.trusted && !model.alarms.some(({ kind }) => kind === "residual" || kind === "frozen")) {
     const title = model.responses.length ? "The newest prediction is not trusted" : "The newest sample is odd";
-    found.push({ state: "untrusted", title, detail: doubt(result) });
+    found.push({ state: "untrusted", title, detail: doubt(result, model.legend) });
   }
   return found;
 }
 
-function ofAlarm({ kind, response, variables }, { result, limits, alarms, failed_sensor }) {
-  const led = variables.length ? `Led by ${listed(variables)}.` : "";
+function ofAlarm({ kind, response, variables }, { result, limits, alarms, failed_sensor, legend }) {
+  const names = listed(variables.map((name) => named(legend, name)));
+  const led = variables.length ? `Led by ${names}.` : "";
   if (kind === "y_related") return ["The product is outside its normal range", led];
   if (kind === "unusual") return ["The process is outside its normal range", led];
   if (kind === "y_orthogonal") {
@@ -65,28 +67,28 @@ function ofAlarm({ kind, response, variables }, { result, limits, alarms, failed
     return ["The spectrum is a flat line", "The instrument measures nothing. Check it."];
   }
   if (kind === "frozen")
-    return [`No change in ${listed(variables) || "the readings"}`, "Check the instrument."];
+    return [`No change in ${names || "the readings"}`, "Check the instrument."];
   if (kind === "missing")
-    return [`No value for ${listed(variables)}`, "The model fills in from the other variables."];
+    return [`No value for ${names}`, "The model fills in from the other variables."];
   if (kind === "residual") {
     return failed_sensor
-      ? [`Check sensor ${failed_sensor}`, "It disagrees with the other sensors."]
+      ? [`Check sensor ${named(legend, failed_sensor)}`, "It disagrees with the other sensors."]
       : ["The samples do not fit the model", `${led} Check the instrument.`];
   }
   const limit = limits.find((one) => one.kind === kind && one.response === response).value;
   return [
-    `${response} is ${kind === "low" ? "below" : "above"} its ${kind} limit of ${figure(limit, 12)}`,
+    `${response} is ${kind === "low" ? "below" : "above"} its ${kind} limit of ${figure(limit, 12)}${unit(legend, response)}`,
     "",
   ];
 }
 
 /** Why a result is not trusted. */
-export function doubt(result) {
+export function doubt(result, legend) {
   if (result.idle) return "The plant was stopped.";
   if (result.flat) return "The spectrum is a flat line.";
-  if (result.failed_sensor) return `${result.failed_sensor} disagrees with the other sensors.`;
+  if (result.failed_sensor) return `${named(legend, result.failed_sensor)} disagrees with the other sensors.`;
   if (result.saturated) return "Part of the spectrum has no reading. The detector may be saturated.";
-  if (result.frozen) return `No change in ${listed(result.frozen)}.`;
+  if (result.frozen) return `No change in ${listed(result.frozen.map((name) => named(legend, name)))}.`;
   if (result.q.flag || (result.d2?.flag && !result.t2.flag)) return "The sample does not fit the model.";
   return "The sample is beyond what the model was calibrated on.";
 }

@@ -3,6 +3,7 @@
 import { change, READ_ONLY, whyNot } from "./changes.js";
 import { byId, element, fill, withAttributes } from "./dom.js";
 import { counted, figure, moment } from "./format.js";
+import { unit, withUnit } from "./legend.js";
 import { axis, colour, cross, heading, limitLine, plain, plot } from "./plots.js";
 
 /** `taken` is called when the service has stored a value. */
@@ -64,7 +65,11 @@ function matched({ matched: { id, time }, values, predicted, replaces }) {
 export function drawLabForm(stream, { changes }) {
   const responses = [...new Set(stream.models.flatMap((model) => model.responses))];
   const field = (name) =>
-    element("label", name, withAttributes(element("input"), { inputmode: "decimal", "data-response": name }));
+    element(
+      "label",
+      withUnit(stream.models.find((model) => model.responses.includes(name)).legend, name),
+      withAttributes(element("input"), { inputmode: "decimal", "data-response": name }),
+    );
   fill(byId("lab-values"), responses.map(field));
   byId("lab").hidden = !responses.length;
   byId("lab-form").hidden = !changes;
@@ -80,7 +85,7 @@ export function drawAccuracy({ model, response, history, pick }, all) {
     byId("accuracy-note"),
     !pairs.length && `No lab value is stored${history.past ? " for this period" : ""}. `,
     values &&
-      `This version, against its last ${counted(values, "lab value")}: RMSEP ${figure(rmsep, 3)}, ` +
+      `This version, against its last ${counted(values, "lab value")}: RMSEP ${figure(rmsep, 3)}${unit(model.legend, response)}, ` +
         `bias ${figure(bias, 3)}, ${Math.round(100 * coverage)} % inside the 95 % interval.`,
   );
   byId("parity").hidden = !pairs.length;
@@ -107,6 +112,6 @@ export function drawAccuracy({ model, response, history, pick }, all) {
     }),
     points("not trusted", (pair) => !pair.trusted, cross()),
   ];
-  const name = plain(response);
+  const name = plain(withUnit(model.legend, response));
   return plot("parity", traces, { xaxis: axis(`measured ${name}`), yaxis: axis(`predicted ${name}`) }, pick);
 }

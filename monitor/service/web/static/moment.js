@@ -3,6 +3,7 @@
 import { get } from "./api.js";
 import { byId, element, fill } from "./dom.js";
 import { figure, localTime, withLocalTimes } from "./format.js";
+import { named, withUnit } from "./legend.js";
 import { span } from "./period.js";
 import { axis, colour, heading, plain, plot, roomFor, upright } from "./plots.js";
 import { joined, runs } from "./runs.js";
@@ -25,7 +26,7 @@ export async function findMoment({ stream, model, response, alarm: kind, at }, l
   return found ? { ...found, at: found.raised ?? found.time, variables: found.variables.slice(0, MOST_SENSORS) } : null;
 }
 
-export function drawMoment(alarm, asked, { history, pick }) {
+export function drawMoment(alarm, asked, { history, pick, normal: { legend } }) {
   byId("moment").hidden = !asked;
   if (!asked) return;
   const sensors = Object.entries(history.past?.normal ?? {});
@@ -63,7 +64,8 @@ export function drawMoment(alarm, asked, { history, pick }) {
     const band = { type: "rect", layer: "below", xref: "paper", x0: 0, x1: 1, yref: `y${y}`, y0, y1 };
     layout.shapes.push({ ...band, line: { width: 0 }, fillcolor: colour("band") });
     const place = { xref: "paper", x: 0, xanchor: "left", yref: "paper", y: top, yanchor: "bottom" };
-    layout.annotations.push({ text: plain(name), showarrow: false, font: { color: colour("ink") }, ...place });
+    const text = plain(withUnit(legend, name, named(legend, name)));
+    layout.annotations.push({ text, showarrow: false, font: { color: colour("ink") }, ...place });
     return {
       name: plain(name),
       yaxis: `y${y}`,

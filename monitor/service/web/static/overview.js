@@ -78,7 +78,7 @@ function row(stream) {
     element("td", found.map(finding)),
     element(
       "td",
-      serving.map((model) => model.responses.map((response) => reading(response, model.result))),
+      serving.map((model) => model.responses.map((response) => reading(response, model.result, model.legend))),
     ),
     element("td", ages.includes(null) ? "–" : element("span.age", age(Math.max(...ages)))),
   );

@@ -1,18 +1,19 @@
 // One prediction as text. The page writes no prediction in any other way, so an untrusted one is always marked.
 
-import { element } from "./dom.js";
+import { element, withAttributes } from "./dom.js";
 import { rounded } from "./format.js";
+import { named, unit } from "./legend.js";
 
-export function reading(response, result) {
+export function reading(response, result, legend) {
   return element(
     "div.reading",
-    element("span.name", response),
+    withAttributes(element("span.name", response), { title: named(legend, response) }),
     " ",
-    parts(result?.predictions[response], result),
+    parts(result?.predictions[response], result, unit(legend, response)),
   );
 }
 
-function parts(prediction, result) {
+function parts(prediction, result, inUnit) {
   if (!prediction) return element("i.about", "no value");
   if (result.idle) return element("i.about", "plant stopped");
   if (prediction.value === null) return element("i.about", "warming up");
@@ -20,6 +21,7 @@ function parts(prediction, result) {
   if (!result.trusted) {
     return [
       element("s.value", text("value")),
+      inUnit && element("span.name", inUnit),
       " ",
       element("span.about.distrust", "✕ not trusted"),
       " ",
@@ -28,6 +30,7 @@ function parts(prediction, result) {
           "span.estimate",
           "about ",
           element("b", text("reconstructed")),
+          inUnit,
           ` without ${result.failed_sensor}`,
         ),
     ];
@@ -40,6 +43,7 @@ function parts(prediction, result) {
   ];
   return [
     element("span.value", text("value")),
+    inUnit && element("span.name", inUnit),
     " ",
     element("span.about", notes.filter(Boolean).join(" · ")),
   ];

@@ -3,6 +3,7 @@
 import { byId, element, fill, withAttributes } from "./dom.js";
 import { doubt } from "./findings.js";
 import { figure, moment } from "./format.js";
+import { named, unit } from "./legend.js";
 import { reading } from "./reading.js";
 import { CHECKS } from "./states.js";
 import { drawValues } from "./values.js";
@@ -18,20 +19,21 @@ export function drawSample({ normal, response, sample, following }) {
 }
 
 function causes({ result, contributions, lab }, response, normal) {
+  const { legend } = normal;
   const notes = [
-    result.scores && !result.trusted && doubt(result),
-    Object.hasOwn(lab, response) && `Lab: ${figure(lab[response], 12)}.`,
+    result.scores && !result.trusted && doubt(result, legend),
+    Object.hasOwn(lab, response) && `Lab: ${figure(lab[response], 12)}${unit(legend, response)}.`,
     result.late && "It came late, and had no say in the alarms.",
     result.version !== normal.version &&
       `Scored by version ${result.version}; normal is that of ${normal.version}.`,
   ];
   const checks = Object.keys(CHECKS).filter((check) => result[check]);
   return [
-    response !== null && reading(response, result),
+    response !== null && reading(response, result, legend),
     element("p", notes.filter(Boolean).join(" ")),
     element(
       "div.checks",
-      checks.map((check) => checked(CHECKS[check], result[check], contributions[check] ?? [])),
+      checks.map((check) => checked(CHECKS[check], result[check], contributions[check] ?? [], legend)),
     ),
     result.scores &&
       !Object.keys(contributions).length &&
@@ -39,7 +41,7 @@ function causes({ result, contributions, lab }, response, normal) {
   ];
 }
 
-function checked(symbol, { value, limit, flag }, contributions) {
+function checked(symbol, { value, limit, flag }, contributions, legend) {
   const verdict =
     value === null
       ? "not known"
@@ -47,14 +49,14 @@ function checked(symbol, { value, limit, flag }, contributions) {
   return element(
     "div.check",
     element(flag ? "b" : "span", `${symbol} ${verdict}`),
-    contributions.map(contribution),
+    contributions.map((one) => contribution(one, legend)),
   );
 }
 
-function contribution({ variable, share, sign }) {
+function contribution({ variable, share, sign }, legend) {
   return element(
     "div.contribution",
-    element("span", variable),
+    element("span", named(legend, variable)),
     withAttributes(element("progress"), { value: share }),
     element("span", `${Math.round(100 * share)} % ${sign > 0 ? "↑" : "↓"}`),
   );

@@ -2,6 +2,7 @@
 
 import { byId, fill } from "./dom.js";
 import { figure, fromLocalTime, localTime, rounded } from "./format.js";
+import { withUnit } from "./legend.js";
 import { span } from "./period.js";
 import { axis, colour, cross, heading, limitLine, plain, plot, roomFor, upright } from "./plots.js";
 import { joined, runs } from "./runs.js";
@@ -29,7 +30,7 @@ export async function drawTrend({ model, response, history, sample, following, p
       anchor: `y${checks.length ? checks.length + 1 : ""}`,
       visible: results.length > 0,
     }),
-    yaxis: axis(plain(response ?? ""), {
+    yaxis: axis(plain(withUnit(model.legend, response ?? "")), {
       domain: [predicts ? checks.length * height + SPACE / 2 : 1 - SPACE / 2, 1],
       visible: predicts && results.length > 0,
       ...roomFor([...values, ...limits.map((limit) => limit.value)]),

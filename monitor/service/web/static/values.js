@@ -2,6 +2,7 @@
 
 import { byId, fill } from "./dom.js";
 import { figure, listed } from "./format.js";
+import { named, unit } from "./legend.js";
 import { axis, colour, plain, plot, roomFor } from "./plots.js";
 
 /** In standard deviations. */
@@ -13,9 +14,9 @@ export function drawValues(normal, sample) {
   const points = normal.axis.length;
   const variables = (values ?? []).map((value, i) => {
     const [name, mean, deviation] = [normal.variables[i], normal.mean[i], normal.deviation[i]];
-    return { name, value, mean, deviation };
+    return { name, value, mean, deviation, title: named(normal.legend, name), inUnit: unit(normal.legend, name) };
   });
-  const missing = variables.filter(({ value }) => value === null).map(({ name }) => name);
+  const missing = variables.filter(({ value }) => value === null).map(({ title }) => title);
   fill(
     byId("values-note"),
     sample && !values && "The model has changed, and this sample’s values cannot be compared with it.",
@@ -29,8 +30,8 @@ export function drawValues(normal, sample) {
   ]);
 }
 
-const hover = ({ name, value, mean, deviation }) =>
-  `${plain(name)}: ${figure(value, 6)}<br>normal ${figure(mean, 6)}, SD ${figure(deviation, 3)}`;
+const hover = ({ title, inUnit, value, mean, deviation }) =>
+  `${plain(title)}: ${figure(value, 6)}${value === null ? "" : plain(inUnit)}<br>normal ${figure(mean, 6)}, SD ${figure(deviation, 3)}`;
 
 function spectrum(variables, { axis: x, version }) {
   const edge = (side) => ({

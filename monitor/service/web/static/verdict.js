@@ -3,6 +3,7 @@
 import { byId, element, fill } from "./dom.js";
 import { findings, losses } from "./findings.js";
 import { age, counted, figure, moment } from "./format.js";
+import { unit } from "./legend.js";
 import { reading } from "./reading.js";
 import { badge, sign, STATES } from "./states.js";
 
@@ -30,23 +31,26 @@ export function drawVerdict(stream) {
 }
 
 /** Beside what one would get without a model. */
-function accuracy(found) {
+function accuracy(found, inUnit) {
   if (!found) return null;
   const { values, rmsep, last_lab_rmsep, beats_last_lab } = found;
   return element(
     "p.note.accuracy",
-    `Error ${figure(rmsep, 3)} (RMSEP, ${counted(values, "lab value")})`,
-    last_lab_rmsep !== null && ` · repeating the last lab value: ${figure(last_lab_rmsep, 3)}`,
+    `Error ${figure(rmsep, 3)}${inUnit} (RMSEP, ${counted(values, "lab value")})`,
+    last_lab_rmsep !== null && ` · repeating the last lab value: ${figure(last_lab_rmsep, 3)}${inUnit}`,
     beats_last_lab === false && [element("br"), element("b", "The model is not beating the last lab value.")],
   );
 }
 
 function latest(model) {
-  const { result } = model;
+  const { result, legend } = model;
   const arrived = model.age !== null && ["received ", element("span.age", age(model.age)), " ago"];
   return element(
     "div",
-    model.responses.map((response) => [reading(response, result), accuracy(model.accuracy[response])]),
+    model.responses.map((response) => [
+      reading(response, result, legend),
+      accuracy(model.accuracy[response], unit(legend, response)),
+    ]),
     element("p.note", result ? `Sample of ${moment(result.time)}, ` : arrived && "Last ", arrived),
   );
 }
