@@ -95,7 +95,16 @@ def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path
         lines.append(
             "# d2 = { lags = 1, smoothing = 0.3 }   # For a time series: finds subtler faults than Q."
         )
-    return Starter(name, "\n".join(lines) + "\n", data)
+    return Starter(name, "\n".join(lines + _variables(data, is_spectrum)) + "\n", data)
+
+
+def _variables(data: Dataset, is_spectrum: bool) -> list[str]:
+    """A start for a model whose file has no units of its own."""
+    names = data.responses[:1] + data.variables[: not is_spectrum]
+    if data.legend or not names:
+        return []
+    lines = [f'# {toml(name)} = {{ unit = "", description = "" }}' for name in names]
+    return ["", "# [variables]   # Units and descriptions, for the alarms, the page and the report.", *lines]
 
 
 def _regression(is_spectrum: bool) -> list[str]:

@@ -38,10 +38,11 @@ def _errors(view: View, j: int) -> str:
     name, y = view.training.data.responses[j], view.all_y[:, j]
     y, errors = y[~np.isnan(y)], unseen_errors(view.summary, name)
     found = listed(f"{number(error, 3)} {source}" for source, error in errors.items())
+    unit = f" {view.legend[name].unit}".rstrip()
     return (
-        f"Expect a typical error in {name} of about {number(max(errors.values()), 2)}, where always guessing the "
-        f"mean would give {number(y.std(), 2)}. The root mean square error was {found}. The calibration covers "
-        f"{number(y.min())} to {number(y.max())}."
+        f"Expect a typical error in {name} of about {number(max(errors.values()), 2)}{unit}, where always guessing the "
+        f"mean would give {number(y.std(), 2)}{unit}. The root mean square error was {found}. The calibration "
+        f"covers {number(y.min())} to {number(y.max())}{unit}."
     )
 
 
