@@ -3,13 +3,11 @@
 import numpy as np
 from scipy import signal
 
-from benchmarks.alarms import DATA, MODELS, fitted, recipe
+from benchmarks.alarms import DATA, fitted, recipe
 from monitor.messages.records import LabValue
 from monitor.readers import read_table
 from monitor.stream import Stream, StreamSettings
 from monitor.stream.lab.drift import LAB, SIGNAL, Drift
-from monitor.stream.playback import lab_values
-from monitor.trainer.training import train
 from tests.support.models import run
 
 
@@ -40,16 +38,6 @@ def tablets():
             )
 
 
-def fermentation():
-    folder = MODELS / "fermentation"
-    table, labs = read_table(folder / "run.csv.xz"), lab_values(read_table(folder / "lab.csv"))
-    values, _ = corrected(train(folder / "recipe.toml").model, table, labs)
-    rows = [np.abs(table.times - lab.time).argmin() for lab in labs]
-    for name, some in ("without the first and last", slice(1, -1)), ("all", slice(None)):
-        raw, value = rmsep(values[rows][some], [lab.values["glucose"] for lab in labs][some])
-        print(f"fermentation, HPLC values {name}: RMSEP {raw:.2f} to {value:.2f} g/L")
-
-
 def false_drifts():
     def count(tuning, values):
         drift = Drift()
@@ -72,5 +60,4 @@ def false_drifts():
 
 if __name__ == "__main__":
     tablets()
-    fermentation()
     false_drifts()
