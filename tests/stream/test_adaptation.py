@@ -8,6 +8,7 @@ from monitor.cli.app import app
 from monitor.messages.encoding import encode
 from monitor.messages.records import LabValue
 from monitor.readers import Table, read_table
+from monitor.stream import StreamSettings
 from monitor.stream.lab.adaptation import WINDOW
 from monitor.stream.playback import lab_values, play
 from tests.support import plant
@@ -165,6 +166,22 @@ def test_a_new_version_starts_from_nothing(model, tmp_path):
     stream.reconfigure([calibrate(tmp_path, X[1:], Y[1:]).model], stream.settings, [], 0)
     (found,) = results(feed(stream, NEW[:1]))
     assert found["predictions"]["y"]["value"] == found["predictions"]["y"]["raw"]
+
+
+def test_other_settings_keep_what_is_learnt_unless_they_turn_it_off(model):
+    stream, shifts = played(model, every(8))[0], []
+    for labs in [ADAPT | {"tolerance": 5}], [{}, ADAPT]:
+        for lab in labs:
+            stream.reconfigure([model], StreamSettings(lab=lab), [], 0)
+        found = results(feed(stream, NEW[:1]))[0]["predictions"]["y"]
+        shifts.append(found["value"] - found["raw"])
+    assert shifts[0] != 0 == shifts[1]
+
+
+def test_a_model_that_has_lost_touch_gives_way_to_the_last_lab_value(model):
+    slow = 60 + np.random.default_rng(0).normal(0, 0.05, 400).cumsum()
+    value = column(played(model, every(5, slow))[1])
+    assert rms((value - slow)[50:]) < 1.05 * rms(slow[::5].repeat(5)[49:-1] - slow[50:])
 
 
 def test_the_last_lab_value_is_the_one_that_had_arrived(model):
