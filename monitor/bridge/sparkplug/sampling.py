@@ -1,7 +1,7 @@
 """Samples from a device's news: its changed tags, for the stream to assemble, or else its spectra."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Tags:
         self.historical = 0
         """How many values have come too late for any row."""
         self._times: dict[str, float] = {}
+        self._lengths: dict[str, int] = {}
         self._batch: Value = ""
 
     def forget(self, since: float) -> list[Sample]:
@@ -36,11 +37,11 @@ class Tags:
 
     def take(self, news: News, changes: list[Change]) -> list[Sample]:
         by_time: dict[float, dict[str, Value]] = {}
+        changes = list(self._pointwise(changes))
         if news.born:
-            by_time[news.time] = {}
             dropped = self.known - {change.name for change in changes}
             changes = [*changes, *(Change(name, news.time, math.nan, False) for name in sorted(dropped))]
-        for name, time, value, historical in _pointwise(changes):
+        for name, time, value, historical in changes:
             last = self._times.get(name, -math.inf)
             if historical and time <= last:
                 self.historical += 1
@@ -51,20 +52,21 @@ class Tags:
             by_time.setdefault(time, {})[name] = value
         samples = []
         for time, tags in sorted(by_time.items()):
-            if tags:
-                self._batch = tags.setdefault(BATCH, self._batch)
-                self.known |= tags.keys() - {BATCH}
-                samples.append(sample_of(tags, time))
+            self._batch = tags.setdefault(BATCH, self._batch)
+            self.known |= tags.keys() - {BATCH}
+            samples.append(sample_of(tags, time))
         return [sample for sample in samples if sample.names]
 
-
-def _pointwise(changes: list[Change]) -> Iterable[Change]:
-    for change in changes:
-        if isinstance(change.value, np.ndarray):
-            for index, value in enumerate(change.value.tolist()):
-                yield change._replace(name=f"{change.name}[{index}]", value=value)
-        else:
-            yield change
+    def _pointwise(self, changes: list[Change]) -> Iterator[Change]:
+        """An array that is null, or has shrunk, ends the points that it had."""
+        for change in changes:
+            points = change.value.tolist() if isinstance(change.value, np.ndarray) else []
+            if points or change.name in self._lengths:
+                self._lengths[change.name] = length = max(len(points), self._lengths.get(change.name, 0))
+                for index, value in enumerate(points + [math.nan] * (length - len(points))):
+                    yield change._replace(name=f"{change.name}[{index}]", value=value)
+            else:
+                yield change
 
 
 class Sampler:

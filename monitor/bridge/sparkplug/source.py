@@ -160,7 +160,7 @@ class _Follower:
                 self._take(news)
             except InputError as error:
                 self._unusable = str(error)
-            if (news.born or self.session.fault or self.session.wants_rebirth) and not self.changed.done():
+            if (news.born or self.session.wants_rebirth) and not self.changed.done():
                 self.changed.set_result(None)
 
     def _take(self, news: News) -> None:
