@@ -64,7 +64,7 @@ _decode = msgspec.msgpack.Decoder(Seen).decode
 def _stamp(path: str) -> Stamp | None:
     try:
         status = os.stat(path)  # noqa: PTH116 (A Path for each of many files costs more than the call.)
-    except FileNotFoundError:
+    except OSError:
         return None
     return Stamp(status.st_mtime_ns, status.st_size) if stat.S_ISREG(status.st_mode) else None
 
@@ -77,7 +77,7 @@ class Watch:
         self._wanted = re.compile(fnmatch.translate(settings.files), re.I)
         self._names: set[str] = set()
         self._listed: tuple[int, int] | None = None
-        self._list_again = -math.inf
+        self._list_again, self._missed = -math.inf, False
         self._newest = deque(sorted(seen, key=lambda name: seen[name].stamp)[-_NEWEST:], _NEWEST)
         self._turns: Iterator[str] = iter(())
         # Those that could not be read get another chance, as the settings may have been mended.
@@ -97,6 +97,8 @@ class Watch:
             stamp, before = _stamp(self._folder + name), self._pending.get(name)
             if stamp is None:
                 self._pending.pop(name, None)
+                self._missed = True
+                self._names.discard(name)  # If it is there after all, the next listing finds it again.
             elif stamp != (before[0] if before else name in self.seen and self.seen[name].stamp):
                 self._pending[name] = stamp, time.monotonic()
         due = time.monotonic() - self._settings.settle
@@ -111,10 +113,11 @@ class Watch:
         self._names = names = set(os.listdir(self._folder))  # noqa: PTH208
         self._listed = status.st_ino, status.st_mtime_ns
         new, gone = [], []
-        if names != before:
-            new = [name for name in names - before if name not in self.seen and self._is_sample(name)]
+        if names != before or self._missed:
+            new = list(filter(self._is_sample, names - before))
             # A share that is not mounted looks empty, and its files must not be sent again when it is back.
             gone = [] if names.isdisjoint(self.seen) else list(self.seen.keys() - names)
+        self._missed = False
         self._list_again = time.monotonic() + (time.thread_time() - began) / _LISTING_SHARE
         return new, gone
 
@@ -228,7 +231,7 @@ class Folder:
             found = watch.read(name, there[name])
         except OSError as error:
             raise InputError(f"{error.filename}: {error.strerror}") from None
-        findings = Findings([f"{len(there)} files"])
+        findings = Findings([f"files that match: {len(there)}"])
         if isinstance(found, Table):
             findings.facts += [
                 f"the newest, {name}, gives {len(found)} × {len(found.names)} values",

@@ -253,7 +253,8 @@ def test_a_secure_server_is_read_and_no_secret_is_logged(tmp_path, secure_plc, b
 
 
 @pytest.mark.long
-def test_it_never_falls_back(tmp_path, plc, secure_plc, keys):
+def test_it_never_falls_back(tmp_path, plc, secure_plc, keys, monkeypatch):
+    monkeypatch.setattr("monitor.bridge.opcua.connection._PATIENCE", 3)  # This server refuses by silence.
     other = keys["cert_file"].with_name("other.crt")
     (tmp_path / "wrong").write_text("wr0ng-word")
     for server, given, cause in [
