@@ -174,7 +174,10 @@ def test_check_reads_the_newest_file(tmp_path):
     (tmp_path / "a.csv").write_text(spectrum())
     config = write_config(tmp_path, "mqtt://127.0.0.1:1", source("folder", path=".", files="*.csv"))
     found = asyncio.run(Bridge(config).feeds[0].source.check())
-    assert found.facts[:2] == ["files that match: 1", "the newest, a.csv, gives 1 × 100 values"] and not found.faults
+    assert (
+        found.facts[:2] == ["files that match: 1", "the newest, a.csv, gives 1 × 100 values"]
+        and not found.faults
+    )
 
 
 @pytest.mark.parametrize("kind", ["jcamp", "spc", "opus"])
