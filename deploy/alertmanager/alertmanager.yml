@@ -25,3 +25,11 @@ inhibit_rules:
   - source_matchers: ['alertname = "PlsmonBrokerLost"']
     target_matchers: ['alertname =~ "Plsmon(ServiceFault|StreamSilent|NoResult)"', 'part !~ "store.*|client_id"']
     equal: [job, instance]
+
+  - source_matchers: ['alertname = "PlsmonBridgeDown"']
+    target_matchers: ['alertname =~ "Plsmon(BridgeBlocked|SourceDown|WriteBackDown)"']
+    equal: [job, instance]
+
+  - source_matchers: ['alertname = "PlsmonBridgeBlocked"']
+    target_matchers: ['alertname = "PlsmonWriteBackDown"']
+    equal: [job, instance]

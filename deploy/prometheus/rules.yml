@@ -221,3 +221,55 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} refused a changed model or configuration, and serves the old one."
           runbook_url: "{{ $externalLabels.runbook }}#plsmonreloadfailed"
+
+  - name: plsmon-bridge
+    rules:
+      # No absent() here: a plant that runs no bridge has no such job.
+      - alert: PlsmonBridgeDown
+        expr: up{job="plsmon-bridge"} == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "The bridge at {{ $labels.instance }} cannot be scraped, and may be reading and writing nothing."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonbridgedown"
+
+      - alert: PlsmonBridgeBlocked
+        expr: last_over_time(plsmon_bridge_forwarding[3m]) == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "The broker takes no samples from the bridge at {{ $labels.instance }}, so they wait on its disk."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonbridgeblocked"
+
+      - alert: PlsmonSourceDown
+        expr: last_over_time(plsmon_bridge_source_up{part="read"}[3m]) == 0
+        for: 2m
+        labels:
+          severity: error
+        annotations:
+          summary: "{{ $labels.stream }}: the bridge cannot read {{ $labels.source }}."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonsourcedown"
+
+      - alert: PlsmonWriteBackDown
+        expr: >
+          last_over_time(plsmon_bridge_source_up{part="write"}[3m]) == 0
+          unless ignoring (part) last_over_time(plsmon_bridge_source_up{part="read"}[3m]) == 0
+        for: 2m
+        labels:
+          severity: error
+        annotations:
+          summary: "{{ $labels.stream }}: {{ $labels.source }} is not getting its predictions."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonwritebackdown"
+
+      # These series are as old as the bridge.
+      - alert: PlsmonBridgeLosses
+        expr: >
+          increase(plsmon_bridge_losses_total[1h]) > 0
+          or plsmon_bridge_losses_total > 0 and on (job, instance) plsmon_bridge_uptime_seconds < 3600
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }}: the bridge has lost readings, by the cause {{ $labels.cause }}."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonbridgelosses"

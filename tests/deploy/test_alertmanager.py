@@ -9,10 +9,16 @@ PARTS = "store", "store_log", "client_id", "subscription"
 
 
 def test_a_cause_inhibits_only_what_follows_from_it_on_its_own_instance(stack):
-    causes = {"PlsmonServiceDown", "PlsmonBrokerLost"}
+    causes = {"PlsmonServiceDown", "PlsmonBrokerLost", "PlsmonBridgeDown", "PlsmonBridgeBlocked"}
     others = [{"alertname": name} for name in alert_rules().keys() - causes - {"PlsmonServiceFault"}]
     others += [{"alertname": "PlsmonServiceFault", "part": part} for part in PARTS]
-    instances = {"down": causes, "cut off": {"PlsmonBrokerLost"}, "well": set()}
+    instances = {
+        "down": {"PlsmonServiceDown", "PlsmonBrokerLost"},
+        "cut off": {"PlsmonBrokerLost"},
+        "bridge down": {"PlsmonBridgeDown", "PlsmonBridgeBlocked"},
+        "bridge cut off": {"PlsmonBridgeBlocked"},
+        "well": set(),
+    }
     alerts = [
         {"labels": labels | {"job": "plsmon", "instance": instance}}
         for instance, firing in instances.items()
@@ -34,8 +40,10 @@ def test_a_cause_inhibits_only_what_follows_from_it_on_its_own_instance(stack):
         return found
 
     expected = {
-        "down": {"BrokerLost", "StreamSilent", "NoResult", "Drift", "ReloadFailed", *PARTS},
+        "down": {"BrokerLost", "StreamSilent", "NoResult", "LongIdle", "Drift", "ReloadFailed", *PARTS},
         "cut off": {"StreamSilent", "NoResult", "subscription"},
+        "bridge down": {"BridgeBlocked", "SourceDown", "WriteBackDown"},
+        "bridge cut off": {"WriteBackDown"},
         "well": set(),
     }
     stack.until(lambda: all(expected[name] <= found for name, found in inhibited().items()), "inhibition")

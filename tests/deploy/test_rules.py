@@ -20,6 +20,13 @@ LATE, TRUSTED = 'plsmon_late_total{stream="a"}', 'plsmon_trusted{stream="a",mode
 CONNECTED, RELOADED = "plsmon_mqtt_connected{}", "plsmon_last_reload_successful{}"
 SESSIONS, ABANDONED = "plsmon_mqtt_sessions_lost_total{}", "plsmon_abandoned_messages_total{}"
 OVERFLOWS, UPTIME = "plsmon_embedded_broker_overflows_total{}", "plsmon_uptime_seconds{}"
+BRIDGE = 'job="plsmon-bridge",instance="b"'
+BRIDGE_UP, BRIDGE_UPTIME = f"up{{{BRIDGE}}}", f"plsmon_bridge_uptime_seconds{{{BRIDGE}}}"
+FORWARDING = f"plsmon_bridge_forwarding{{{BRIDGE}}}"
+READING, WRITING = (
+    f'plsmon_bridge_source_up{{{BRIDGE},stream="a",source="plc",part="{part}"}}' for part in ("read", "write")
+)
+LOSSES = f'plsmon_bridge_losses_total{{{BRIDGE},stream="a",cause="sequence_gap"}}'
 
 KINDS = {
     "low": ("PlsmonPredictionLimit", "critical"),
@@ -99,6 +106,31 @@ CASES = [
         [{SESSIONS: "2x20", ABANDONED: "0x20"}],
     ),
     ("PlsmonReloadFailed", "warning", [{RELOADED: "1x15 0x4"}], [{RELOADED: "1x19 0"}, {RELOADED: "0x19 1"}]),
+    ("PlsmonBridgeDown", "critical", [{BRIDGE_UP: "1x18 0 0"}], [{BRIDGE_UP: "1x19 0"}, {}]),
+    (
+        "PlsmonBridgeBlocked",
+        "critical",
+        [{FORWARDING: "1x15 0x4"}],
+        [{FORWARDING: "1x19 0"}, {FORWARDING: "0x19 1"}],
+    ),
+    (
+        "PlsmonSourceDown",
+        "error",
+        [{READING: "1x15 0x4"}, {READING: "0x18 stale"}, {READING: "0x20", WRITING: "0x20"}],
+        [{READING: "1x19 0"}, {READING: "0x19 1"}],
+    ),
+    (
+        "PlsmonWriteBackDown",
+        "error",
+        [{READING: "1x20", WRITING: "1x15 0x4"}],
+        [{READING: "1x20", WRITING: "1x19 0"}, {READING: "0x19 1", WRITING: "0x20"}],
+    ),
+    (
+        "PlsmonBridgeLosses",
+        "warning",
+        [{LOSSES: "0x19 1"}, {LOSSES: "_x19 1 1", BRIDGE_UPTIME: "_x19 10 70"}],
+        [{LOSSES: "3x20", BRIDGE_UPTIME: "9000+60x20"}, {LOSSES: "0x20", BRIDGE_UPTIME: "0+60x20"}],
+    ),
 ]
 
 
@@ -108,7 +140,7 @@ def case(series, *alerts):
         "name": str(series),
         "interval": "1m",
         "input_series": [
-            {"series": name.replace("{", '{job="plsmon",instance="i",'), "values": values}
+            {"series": re.sub(r"{(?!job)", '{job="plsmon",instance="i",', name), "values": values}
             for name, values in ({"up{}": "1x20", UPTIME: "9000+60x20"} | series).items()
             if values
         ],
