@@ -129,7 +129,7 @@ class Watch:
         path = self._settings.path / name
         found: Table | InputError
         try:
-            found = read_table(path, self._settings.read)
+            found = read_table(path, self._settings.read, among_others=True)
         except Exception as error:
             found = error if isinstance(error, InputError) else InputError(f"{path}: {error!r}")
             with path.open("rb") as file:

@@ -25,9 +25,9 @@ from monitor.readers.tables.to_table import to_table
 _DEFAULTS = ReadOptions()
 
 
-def read_table(path: Path, options: ReadOptions = _DEFAULTS) -> Table:
-    """The samples in a file, or in a folder of instrument files."""
-    table, has_layout = _read(path, options)
+def read_table(path: Path, options: ReadOptions = _DEFAULTS, *, among_others: bool = False) -> Table:
+    """The samples in a file, or in a folder of instrument files. `among_others` says that it is one of those."""
+    table, has_layout = _read(path, options, among_others)
     if not has_layout:
         table = _of_instrument(table, options)
     if options.references:
@@ -72,14 +72,14 @@ def _references(path: Path, options: ReadOptions, samples: Table, taken: bool) -
     return _read(path, shared.model_copy(update=present))[0] if present else table
 
 
-def _read(path: Path, options: ReadOptions) -> tuple[Table, bool]:
+def _read(path: Path, options: ReadOptions, among_others: bool = False) -> tuple[Table, bool]:
     """The table, and whether the file is of a kind that has columns of its own."""
     try:
         if path.is_dir():
             return read_folder(path, INSTRUMENTS, options), False
         check_size(path, path.stat().st_size, "bytes")
         with cast(io.BufferedReader, path.open("rb", buffering=START)) as file:
-            kind = _kind(path, file.peek(START), options)
+            kind = _kind(path, file.peek(START), options, among_others)
             if isinstance(kind, Instrument):
                 return read_instrument_files({path: kind}, options, str(path)), False
             found = kind.read(path, options) if kind else _read_text(path, file, options)
@@ -90,8 +90,10 @@ def _read(path: Path, options: ReadOptions) -> tuple[Table, bool]:
         raise InputError(f"{path}: is damaged or cut short ({error}); copy it again") from None
 
 
-def _kind(path: Path, start: bytes, options: ReadOptions) -> Instrument | Tabular | None:
+def _kind(path: Path, start: bytes, options: ReadOptions, among_others: bool) -> Instrument | Tabular | None:
     kind = next((kind for kind in FORMATS if kind.recognises(path, start)), None)
+    if not kind and among_others:
+        kind = next((one for one in INSTRUMENTS if one.among_others and one.among_others(path, start)), None)
     # Text that looks like a spectrum is a table after all, if the user says how it is laid out.
     laid_out = options.header_row is not None or options.samples_in
     return None if laid_out and isinstance(kind, Instrument) and kind.among_others else kind

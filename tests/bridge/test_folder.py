@@ -15,6 +15,7 @@ from monitor.readers import read_table
 from tests.bridge.running import InProcess, source
 from tests.support.broker import Client
 from tests.support.plant import write_config
+from tests.support.tools import wait_for
 
 AXIS = list(range(1000, 1200, 2))
 
@@ -42,8 +43,7 @@ class Instrument:
         """All so far: a further file is written, and has come."""
         self._marks += 1
         self.write(f"mark{self._marks}.csv")
-        while f"mark{self._marks}" not in [one["id"] for one in self._client.heard("#")]:
-            self._client.wait("#", len(self._client.messages) + 1)
+        wait_for(lambda: f"mark{self._marks}" in [one["id"] for one in self._client.heard("#")], "the mark")
         return [one for one in self._client.heard("#") if not one["id"].startswith("mark")]
 
     def ids(self):
