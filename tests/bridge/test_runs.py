@@ -104,6 +104,8 @@ def test_the_fermentation_through_a_folder(tmp_path, broker):
         bridge.wait_metric("plsmon_bridge_source_up", 0)
         (tmp_path / "away").rename(folder)
         scan(range(1200, len(table)))
+        for count in range(100, len(table), 100):  # In steps, so that a busy machine has time.
+            client.wait(RESULTS, count)
         service.wait_metric("plsmon_samples_total", len(table))
         wait_for(lambda: len(predicted(client, "id", "glucose")) == len(table), "the results")
         assert service.metric("plsmon_late_total") == bridge.metric("plsmon_bridge_losses_total") == 0
