@@ -15,15 +15,16 @@ from monitor.cli.export import export
 from monitor.cli.init import init
 from monitor.cli.inspect import inspect
 from monitor.cli.lab import lab
-from monitor.cli.lifecycle import history, promote, retrain, rollback
+from monitor.cli.lifecycle import history, promote, rollback
 from monitor.cli.listen import listen
 from monitor.cli.replay import replay
+from monitor.cli.retrain import retrain
 from monitor.cli.schema import schema
 from monitor.cli.score import score
 from monitor.cli.serve import serve
 from monitor.cli.train import train
 from monitor.cli.transfer import transfer
-from monitor.core.errors import InputError
+from monitor.core.errors import InputError, explained
 
 COMMANDS_BY_PURPOSE: dict[str, list[Callable[..., None]]] = {
     "Get started": [demo, init],
@@ -69,10 +70,6 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         app(prog_name="plsmon")
-    except InputError as error:
-        print(f"plsmon: {error}", file=sys.stderr)
-        sys.exit(2)
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        print(f"plsmon: {place}{error.strerror or error}", file=sys.stderr)
+    except (InputError, OSError) as error:
+        print(f"plsmon: {explained(error)}", file=sys.stderr)
         sys.exit(2)

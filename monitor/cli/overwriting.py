@@ -36,16 +36,19 @@ def check_outputs(
 
 
 def save_model(model: "Model", path: Path, command: str, source: Path) -> None:
-    """The record tells that `command` made it from `source`."""
+    say(write_model(model, path, command, source)[1])
+
+
+def write_model(model: "Model", path: Path, command: str, source: Path) -> tuple[bool, str]:
+    """Whether the file has changed, and that in words. The record tells that `command` made it from `source`."""
     from monitor.model.versions import Versions
 
     if not _start(path):
         model.save(path)
-        say(f"wrote {path}")
-    elif kept := Versions(path).replace(model, command, f"made from {source.name}"):
-        say(f"wrote {path}, and kept what it replaces as {kept}")
-    else:
-        say(f"{path} holds this version already")
+        return True, f"wrote {path}"
+    if kept := Versions(path).replace(model, command, f"made from {source.name}"):
+        return True, f"wrote {path}, and kept what it replaces as {kept}"
+    return False, f"{path} holds this version already"
 
 
 def _takes_a_model(path: Path) -> bool:

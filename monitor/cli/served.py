@@ -1,7 +1,5 @@
 """The files behind a configuration: its stores, and the model that a command means."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,20 +16,21 @@ class Served:
     config: Config
     versions: Versions
 
-    @contextmanager
-    def streams(self) -> Iterator[list[tuple[str, StoreReader]]]:
-        """Each stream that the file serves, with each store that knows it: the plain one, or a shard's."""
-        with ExitStack() as stack:
-            readers = [stack.enter_context(StoreReader(path)) for path in stores(self.config)]
-            yield [
-                (name, reader)
-                for reader in readers
-                for topics in [reader.topics()]
-                for name in reader.streams()
-                if any(
-                    self.versions.path in _files(t) for t in _tables(self.config, name, topics.get(name, ""))
-                )
-            ]
+
+def streams_by_file(config: Config) -> dict[Path, list[tuple[str, Path]]]:
+    """Each model file, with each stream that it serves and each store that knows it: the plain one, or a shard's."""
+    found: dict[Path, list[tuple[str, Path]]] = {
+        file: [] for table in config.streams for file in _files(table)
+    }
+    for store in stores(config):
+        with StoreReader(store) as reader:
+            topics = reader.topics()
+            for name in reader.streams():
+                for file in {
+                    f for table in _tables(config, name, topics.get(name, "")) for f in _files(table)
+                }:
+                    found[file].append((name, store))
+    return found
 
 
 def stores(config: Config) -> list[Path]:

@@ -1,7 +1,7 @@
 """Calibration from end to end: choose, fit, set the limits, validate."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -23,7 +23,7 @@ from monitor.model.archive import packed
 from monitor.model.manifest import Manifest
 from monitor.model.summary import MOST_LISTED, Summary
 from monitor.model.verdict import Doubt
-from monitor.readers import read_table
+from monitor.readers import ReadOptions, Table, read_table
 from monitor.trainer.batches.calibration import BatchTraining, calibrate_batches
 from monitor.trainer.batches.runs import read_runs
 from monitor.trainer.carried import with_calibration
@@ -66,15 +66,15 @@ def train(
     given: str | os.PathLike[str] | Mapping[str, Any], progress: Progress = silent
 ) -> Training | BatchTraining:
     """From a recipe's file, or from a mapping with its keys, whose paths are relative to the working folder."""
-    return prepare_training(given)(progress)
-
-
-def prepare_training(given: str | os.PathLike[str] | Mapping[str, Any]) -> Prepared[Training | BatchTraining]:
     if isinstance(given, Mapping):
         held = InMemory(given)
-        recipe, folder, read = held.recipe, Path(), held.read
-    else:
-        recipe, folder, read = load_recipe(Path(given)), Path(given).parent, read_table
+        return prepare_training(held.recipe, Path(), held.read)(progress)
+    return prepare_training(load_recipe(Path(given)), Path(given).parent)(progress)
+
+
+def prepare_training(
+    recipe: Recipe, folder: Path, read: Callable[[Path, ReadOptions], Table] = read_table
+) -> Prepared[Training | BatchTraining]:
     if recipe.batch:
         data, runs = read_runs(recipe, folder, read)
         return Prepared(partial(calibrate_batches, recipe, data, runs), data.x.nbytes)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -22,7 +22,7 @@ _WORTH_WORKERS = 5.0
 _MOST_SHARED_BYTES = 2**26
 """Each worker copies its data, so larger data stays in one process, where BLAS uses the cores."""
 
-CORES: ContextVar[int] = ContextVar("cores", default=-1)
+_cores: ContextVar[int] = ContextVar("cores", default=-1)
 """How many this training may use. -1 is all."""
 
 
@@ -41,6 +41,37 @@ class Prepared(Generic[B]):
     def __call__(self, progress: Progress = silent) -> B:
         with one_blas_thread() if self.size <= _MOST_SHARED_BYTES else nullcontext():
             return self.work(progress)
+
+    def then(self, step: Callable[[B], A]) -> "Prepared[A]":
+        return Prepared(partial(_in_turn, self.work, step), self.size)
+
+    @staticmethod
+    def done(result: A) -> "Prepared[A]":
+        """Where the reading has shown that there is nothing to compute."""
+        return Prepared(partial(_known, result))
+
+
+Job = Callable[[], Prepared[B]]
+"""Reads the files, on the machine that has them."""
+
+
+def _in_turn(work: Callable[[Progress], B], step: Callable[[B], A], progress: Progress) -> A:
+    return step(work(progress))
+
+
+def _known(result: A, progress: Progress) -> A:
+    return result
+
+
+@contextmanager
+def on_cores(count: int) -> Iterator[None]:
+    """For a training that shares the machine with others."""
+    before = _cores.set(count)
+    try:
+        with one_blas_thread():
+            yield
+    finally:
+        _cores.reset(before)
 
 
 _limiting, _limits = threading.Lock(), ExitStack()
@@ -80,7 +111,7 @@ def each(task: Callable[[A], B], items: Sequence[A], what: str, progress: Progre
     for item in items:
         left = len(items) - len(results)
         seconds_left = (time.monotonic() - start) / len(results) * left if results else 0
-        if seconds_left > _WORTH_WORKERS and left > 1 and size <= _MOST_SHARED_BYTES and CORES.get() != 1:
+        if seconds_left > _WORTH_WORKERS and left > 1 and size <= _MOST_SHARED_BYTES and _cores.get() != 1:
             break
         results.append(task(item))
         progress(what, len(results), len(items))
@@ -89,7 +120,7 @@ def each(task: Callable[[A], B], items: Sequence[A], what: str, progress: Progre
 
     from joblib import Parallel, delayed, parallel_config
 
-    with parallel_config("loky", n_jobs=CORES.get(), inner_max_num_threads=1):
+    with parallel_config("loky", n_jobs=_cores.get(), inner_max_num_threads=1):
         for result in Parallel(return_as="generator")(map(delayed(task), items[len(results) :])):
             results.append(result)
             progress(what, len(results), len(items))

@@ -16,7 +16,7 @@ from tests.support.models import process_rows, recipe, sensors, write_table
 def file(tmp_path):
     x, y, _ = process_rows(120)
     write_table(tmp_path / "calibration.csv", {"y": y} | sensors(x))
-    train(recipe(tmp_path, "calibration.csv", ["y"], "components = 3"))
+    train([recipe(tmp_path, "calibration.csv", ["y"], "components = 3")])
     return tmp_path / "m.plsm"
 
 
@@ -24,7 +24,7 @@ def test_rollback_restores_what_train_and_baseline_replaced(file, tmp_path, caps
     assert not list(tmp_path.glob("*.versions"))
     first = file.read_bytes()
     for _ in range(2):
-        train(recipe(tmp_path, "calibration.csv", ["y"], "components = 2"))
+        train([recipe(tmp_path, "calibration.csv", ["y"], "components = 2")])
     second = file.read_bytes()
     baseline(file, tmp_path / "calibration.csv", file)
     assert len({first, second, file.read_bytes()}) == 3
@@ -39,7 +39,7 @@ def test_rollback_restores_what_train_and_baseline_replaced(file, tmp_path, caps
 
 def test_a_model_file_that_cannot_be_read_is_kept_too(file, tmp_path):
     file.write_bytes(b"of a newer format")
-    train(tmp_path / "recipe.toml")
+    train([tmp_path / "recipe.toml"])
     [kept] = tmp_path.glob("m.plsm.versions/unreadable-*")
     assert kept.read_bytes() == b"of a newer format"
 

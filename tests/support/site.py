@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.broker.connection import Incoming
 from monitor.cli.app import main
-from monitor.cli.served import served
+from monitor.cli.served import served, streams_by_file
 from monitor.configuration.settings import load_config
 from monitor.model import load
 from monitor.readers import read_table
@@ -19,6 +19,7 @@ from monitor.service.configuration.plan import Plan
 from monitor.service.pipeline.engine import Engine
 from monitor.store.writer import Store
 from monitor.trainer.retraining import prepare_challenge
+from monitor.trainer.retraining.stored_rows import opened
 from monitor.trainer.training import train
 from tests.support.models import events, feed, process_rows, stream_of
 from tests.support.plant import START, stream, write_config
@@ -90,6 +91,7 @@ class Site:
 
     def challenge(self, stream=None, **options):
         """The summary and the challenger."""
-        with served(self.config, self.file.stem, stream).streams() as streams:
+        found = served(self.config, self.file.stem, stream)
+        with opened(streams_by_file(found.config)[found.versions.path]) as streams:
             done = prepare_challenge(self.serving, streams, **options)()
         return done.summary.to_json(), done.model

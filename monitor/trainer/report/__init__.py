@@ -25,7 +25,7 @@ from monitor.trainer.report.verdict import verdict
 from monitor.trainer.report.view import View
 from monitor.trainer.training import Training
 
-__all__ = ["write_report"]
+__all__ = ["report_of", "write_report"]
 
 _SECTIONS = (
     screening.section,
@@ -57,6 +57,10 @@ _WITHOUT_RESPONSE = (
 def write_report(
     training: Training | BatchTraining, path: str | os.PathLike[str], notes: Sequence[str] = ()
 ) -> None:
+    write_atomically(Path(path), report_of(training, notes))
+
+
+def report_of(training: Training | BatchTraining, notes: Sequence[str] = ()) -> bytes:
     """`notes` are plain sentences, shown under the verdict."""
     if isinstance(training, BatchTraining):
         sections = BatchReport(training).sections(notes)
@@ -64,4 +68,4 @@ def write_report(
         view = View(training)
         kinds = _SECTIONS if view.responses else _WITHOUT_RESPONSE
         sections = [verdict(view, notes), *filter(None, (section(view) for section in kinds))]
-    write_atomically(Path(path), page(training.model.name, sections).encode(errors="replace"))
+    return page(training.model.name, sections).encode(errors="replace")

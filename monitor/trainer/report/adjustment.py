@@ -1,13 +1,11 @@
 """The report of a challenger that is the serving model with an offset and slope, and so has no training."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 
 from monitor.core.types import Array
 from monitor.model import Model
-from monitor.model.atomic import write_atomically
 from monitor.trainer.report.charts import chart, guide, points
 from monitor.trainer.report.page import Row, Section, Text, page
 
@@ -17,14 +15,13 @@ _HELP = (
 )
 
 
-def write_adjustment_report(
+def adjustment_report_of(
     model: Model,
     labels: list[str],
     y: Array,
     predictions: Mapping[str, Array],
-    path: Path,
     notes: Sequence[str],
-) -> None:
+) -> bytes:
     """`y` are the lab values, oldest first, and `predictions` those of each model for them."""
     rows, order, no_zero = [], np.arange(1, len(y) + 1), {"zeroline": False}
     for j, name in enumerate(model.responses):
@@ -55,4 +52,4 @@ def write_adjustment_report(
         Section("Verdict", [Text(note) for note in notes]),
         Section("Lab values", [Text(_HELP, "help"), *rows]),
     ]
-    write_atomically(path, page(model.name, sections).encode(errors="replace"))
+    return page(model.name, sections).encode(errors="replace")

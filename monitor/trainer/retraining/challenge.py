@@ -102,7 +102,7 @@ def prepare_challenge(
         warnings=[],
     )
     if len(tested) < _LEAST_TESTED or len(fitted) < LEAST_FITTED:
-        return Prepared(partial(_unchallenged, summary))
+        return Prepared.done(Challenge(summary))
 
     start, test, end = new[0].time, tested[0].time, tested[-1].time
     depth = max(lags, serving.scorer.depth, recipe.limits.d2.lags if recipe.limits.d2 else 0)
@@ -111,10 +111,6 @@ def prepare_challenge(
     upsets = stored_upsets(serving, depth, streams, onsets)
     evidence = _Evidence(recipe_file, recipe, data, list(cases.values()), fitted, tested, runs, upsets)
     return Prepared(partial(_challenge, serving, evidence, summary), data.x.nbytes)
-
-
-def _unchallenged(summary: Summary, progress: Progress) -> Challenge:
-    return Challenge(summary)
 
 
 def _challenge(serving: Model, evidence: _Evidence, summary: Summary, progress: Progress) -> Challenge:

@@ -1,8 +1,9 @@
 """What the store knows of one model's streams, as arrays in the model's variables."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
@@ -18,6 +19,14 @@ LOOK_BACK = 10
 """A failed sensor is not named on every sample, so this many before one are looked at as well."""
 
 Streams = Sequence[tuple[str, StoreReader]]
+
+
+@contextmanager
+def opened(streams: Sequence[tuple[str, Path]]) -> Iterator[Streams]:
+    """From each stream's name and the file of its store."""
+    with ExitStack() as stack:
+        readers = {path: stack.enter_context(StoreReader(path)) for path in {path for _, path in streams}}
+        yield [(name, readers[path]) for name, path in streams]
 
 
 class Reading:

@@ -7,7 +7,7 @@ from msgspec import Struct, field, to_builtins
 from monitor.core.types import Json
 from monitor.model.summary import ByResponse, plain
 
-Outcome = Literal["promoted", "better", "not_better", "weaker_alarms", "too_little_data", "busy"]
+Outcome = Literal["promoted", "better", "not_better", "weaker_alarms", "too_little_data", "busy", "skipped"]
 Kind = Literal["refit", "weighted_refit", "offset_and_slope"]
 LimitsFrom = Literal["calibration", "serving", "baseline_extended", "baseline_new"]
 
