@@ -86,7 +86,7 @@ def test_every_reason_for_a_rejection_is_explained():
 def test_the_toml_examples_are_valid_where_they_belong():
     recipe, stream = {"name": "m", "data": {"file": "a.csv", "y": "y"}}, {"name": "a", "models": ["m.plsm"]}
     for given in map(tomllib.loads, blocks("toml")):
-        if given.keys() & {"data", "candidates"}:
+        if given.keys() & {"data", "candidates", "variables"}:
             Recipe.model_validate(recipe | given)
         elif (
             isinstance(given.get("streams"), list)
