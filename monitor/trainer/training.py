@@ -1,6 +1,7 @@
 """Calibration from end to end: choose, fit, set the limits, validate."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -77,9 +78,16 @@ def prepare_training(
 ) -> Prepared[Training | BatchTraining]:
     if recipe.batch:
         data, runs = read_runs(recipe, folder, read)
-        return Prepared(partial(calibrate_batches, recipe, data, runs), data.x.nbytes)
-    data = read_dataset(recipe, folder, read=read)
+        return Prepared(partial(calibrate_batches, recipe, _as_seen_from(folder, data), runs), data.x.nbytes)
+    data = _as_seen_from(folder, read_dataset(recipe, folder, read=read))
     return Prepared(partial(_with_its_data, recipe, data), data.x.nbytes)
+
+
+def _as_seen_from(folder: Path, data: Dataset) -> Dataset:
+    """Warnings name files as the recipe does. A model keeps them, and its version must not depend on a folder."""
+    within = re.compile(rf"(?<!\S){re.escape(f'{folder}{os.sep}')}")
+    tables = {name: replace(table, source=name) for name, table in data.tables.items()}
+    return replace(data, tables=tables, warnings=[within.sub("", warning) for warning in data.warnings])
 
 
 def _with_its_data(recipe: Recipe, data: Dataset, progress: Progress) -> Training:
