@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from monitor.messages.fields import checked_names, identifier, numbers, shown
-from monitor.messages.forms.arrays import plain_array
 from monitor.messages.forms.decoding import check_count, csv_values, read_csv, read_json, read_value, utf8
 from monitor.messages.forms.envelopes import items_of
 from monitor.messages.forms.labels import Labels
+from monitor.messages.forms.plain import plain_samples
 from monitor.messages.forms.readings import Readings, ReadingsReader
 from monitor.messages.forms.samples import SampleReader
 from monitor.messages.forms.tags import TagFinder
@@ -51,8 +51,8 @@ def parse_samples(
         _check_size(payload, limits)
         if form.encoding == "float32":
             parsed = _packed(payload, limits, received, width)
-        elif samples := plain_array(payload, form, limits, received, clock):
-            parsed = Parsed(samples, True)
+        elif not labels and (samples := plain_samples(payload, form, limits, received, clock)):
+            parsed = Parsed(samples, payload.startswith(b"["))
         else:
             items, is_array, plain = _items(utf8(payload), finder, limits)
             reader = SampleReader(finder, clock, received, plain)

@@ -8,5 +8,6 @@ times      what stands for a time
 samples    an item to a whole row; or
 readings   an item to single readings, for a stream that assembles its own rows
 
-A new form belongs in the first of these that cannot read it, with its key in `messages.settings`.
+A new form belongs in the first of these that cannot read it, with its key in `messages.settings`. `plain` is a short
+cut past them all, for plsmon's own form.
 """
