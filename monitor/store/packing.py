@@ -41,13 +41,11 @@ class Packer:
         self._examples: dict[str, bytes] = {}
         self._packing = lru_cache(maxsize=64)(_packing)
 
-    def pack(self, layout: Layout, results: Sequence[Result]) -> tuple[Layout, bytes]:
-        """The layout to store them under, and what to store."""
-        whole, versions = _as_msgpack(results), ""
-        for result in results:
-            versions += result.version
-        with_example, compress = self._packing(layout, self._examples.setdefault(versions, whole))
-        return with_example, compress(whole)
+    def pack(self, layout: Layout, samples: Sequence[Sequence[Result]]) -> tuple[Layout, list[bytearray]]:
+        """For the results of like samples, the layout to store them under, and what to store for each."""
+        wholes, versions = list(map(_as_msgpack, samples)), "".join([one.version for one in samples[0]])
+        with_example, compress = self._packing(layout, self._examples.setdefault(versions, wholes[0]))
+        return with_example, list(map(bytearray, map(compress, wholes)))
 
 
 def unpacker() -> Callable[[bytes, bytes | None], bytes]:

@@ -1,6 +1,8 @@
 """Scoring the samples of one batch: each once, however often it is delivered."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import groupby
 
 import msgspec
 
@@ -10,6 +12,7 @@ from monitor.messages.encoding import encode
 from monitor.messages.parsing import MessageLimits, parse_samples
 from monitor.messages.records import Rejection, Sample
 from monitor.messages.result_columns import Outcome
+from monitor.messages.results import Result
 from monitor.service.pipeline.batch import Batch, internal_error
 from monitor.service.pipeline.channels import Channel
 from monitor.store.rows import FLOATS, Layout, Mark, SampleRow, decode_results, digest, layout
@@ -19,7 +22,7 @@ from monitor.stream import process
 
 # Packet ids come round again after 65,535 messages, so they tell samples apart only for a while.
 _PACKET_ID_LASTS = 50_000
-_NO_RESULTS = bytearray(b"[]")
+_NO_RESULTS, _NO_VALUES = bytearray(b"[]"), bytearray()
 
 
 class _Item(msgspec.Struct, gc=False):
@@ -35,8 +38,7 @@ class _Item(msgspec.Struct, gc=False):
     """None for a repeat."""
     first: "_Item | None" = None
     """The item of this batch that it repeats."""
-    results: dict[str, bytes] = msgspec.field(default_factory=dict)
-    """As JSON, by model."""
+    results: Sequence[Result] = ()
     rejections: Sequence[Rejection] = ()
 
 
@@ -125,7 +127,7 @@ class Samples:
                 item.first = seen[item.identity]
             elif item.may_repeat and item.identity in stored and self._repeats(item, stored[item.identity]):
                 answered = stored[item.identity]
-                item.results = {result.model: encode(result) for result in decode_results(answered.results)}
+                item.results = decode_results(answered.results)
                 item.rejections = msgspec.json.decode(answered.rejections or b"[]", type=list[Rejection])
             else:
                 seen[item.identity] = item
@@ -143,9 +145,7 @@ class Samples:
             return
         outcomes = process([(item.channel.stream, item.sample) for item in items])
         for item, outcome in zip(items, outcomes, strict=True):
-            item.outcome, item.rejections = outcome, outcome.rejections
-            for result in outcome.results:
-                item.results[result.model] = encode(result)
+            item.outcome, item.results, item.rejections = outcome, outcome.results, outcome.rejections
         for channel in {item.channel for item in items}:
             self._batch.save(channel)
 
@@ -157,44 +157,45 @@ class Samples:
             try:
                 self._score([item])
             except Exception:
-                item.outcome, item.results = Outcome(), {}
+                item.outcome, item.results = Outcome(), ()
                 item.rejections = [internal_error(item.channel, item.sample.id)]
                 item.channel.restore()
 
     def _record(self, items: list[_Item]) -> None:
         """Of a sample that no model scored, only as much is kept as is needed to know it again."""
-        changes, first = self._batch.changes, self._store.last_key + 1
-        self._store.last_key += len(items)
-        for key, item in enumerate(items, first):
-            sample, (stream, mark, content) = item.sample, item.identity
-            received = sample.received or 0.0
-            row = SampleRow(
-                key, stream, mark, content, sample.id, received, sample.batch, _NO_RESULTS, item.values
-            )
-            if item.outcome and item.outcome.results:
-                names = item.layout or item.channel.layout(len(sample.values))
-                names, packed = self._store.packer.pack(names, item.outcome.results)
-                row.results = bytearray(packed)
-                row.time = microseconds(received if sample.time is None else sample.time)
-                changes.layouts[names], row.layout = key, names.digest
-            else:
-                row.x.clear()
-            if item.rejections:
-                row.rejections = encode(item.rejections)
-            changes.samples.append(row)
+        changes, key = self._batch.changes, self._store.last_key
+        for (channel, names, width, scored), run in groupby(items, _form):
+            alike = list(run)
+            if scored:
+                results = [item.results for item in alike]
+                names, packed = self._store.packer.pack(names or channel.layout(width), results)
+                changes.layouts[names] = key + len(alike)
+            for i, item in enumerate(alike):
+                key, sample, (stream, mark, content) = key + 1, item.sample, item.identity
+                received = sample.received or 0.0
+                row = SampleRow(
+                    key, stream, mark, content, sample.id, received, sample.batch, _NO_RESULTS, _NO_VALUES
+                )
+                if scored and names:
+                    row.results, row.x, row.layout = packed[i], item.values, names.digest
+                    row.time = microseconds(received if sample.time is None else sample.time)
+                if item.rejections:
+                    row.rejections = encode(item.rejections)
+                changes.samples.append(row)
+        self._store.last_key = key
 
     def _answer(
         self, channel: Channel, message: Incoming, is_array: bool, entries: list[_Item | Rejection]
     ) -> None:
-        by_model: dict[str, list[bytes]] = {}
+        by_model: defaultdict[str, list[Result]] = defaultdict(list)
         new, events, rejections = [], [], []
         for entry in entries:
             if isinstance(entry, Rejection):
                 rejections.append(entry)
                 continue
             answered = entry.first or entry
-            for model, payload in answered.results.items():
-                by_model.setdefault(model, []).append(payload)
+            for result in answered.results:
+                by_model[result.model].append(result)
             rejections += answered.rejections
             if entry.outcome:
                 new += entry.outcome.results
@@ -206,10 +207,8 @@ class Samples:
         channel.scored(new, message.received)
         for rejection in rejections and advised(rejections, message.payload, channel.source.table.message):
             self._batch.reject(channel, rejection)
-        for model, payloads in by_model.items():
-            self._batch.publish(
-                channel.name, f"result/{model}", _array(payloads) if is_array else payloads[0]
-            )
+        for model, results in by_model.items():
+            self._batch.publish(channel.name, f"result/{model}", encode(results if is_array else results[0]))
         self._batch.announce(channel, events, message.received)
 
 
@@ -228,5 +227,5 @@ def _identified(channel: Channel, sample: Sample, message: Incoming, position: i
     return _Item(channel, sample, values, names, identity, may_repeat, message.redelivered)
 
 
-def _array(payloads: Iterable[bytes]) -> bytes:
-    return b"[%b]" % b",".join(payloads)
+def _form(item: _Item) -> tuple[Channel, Layout | None, int, int]:
+    return item.channel, item.layout, len(item.sample.values), len(item.results)
