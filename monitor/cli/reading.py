@@ -63,11 +63,13 @@ def _as_in_a_recipe(text: str, kind: type, otherwise: Any) -> Any:
     return value if isinstance(value, kind) else otherwise
 
 
-def read_data(path: Path, read: list[str] | None, variables: Iterable[str] = ()) -> "Table":
+def read_data(
+    path: Path, read: list[str] | None, variables: Iterable[str] = (), by_time: bool = False
+) -> "Table":
     """The table in a file, in which a model's `variables` are no labels. Its warnings go to stderr."""
     from monitor.readers import read_table
 
-    table = read_table(path, read_options(read).naming(variables))
+    table = read_table(path, read_options(read).naming(variables), by_time=by_time)
     warn(table.warnings)
     return table
 

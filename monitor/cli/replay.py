@@ -45,7 +45,7 @@ def replay(
         raise InputError("--rate: give samples a second, or 0 for as fast as possible")
     given = environment().get("mqtt", {}) | ({"url": url} if url else {})
     broker = validate_settings(given, BrokerSettings, "--url or PLSMON_MQTT__*")
-    table = read_data(data, read)
+    table = read_data(data, read, by_time=True)
     labs = read_labs(lab, read, table, LabSettings()) if lab else []
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:

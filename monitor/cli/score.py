@@ -56,7 +56,8 @@ def score(
     check_outputs([model, data, lab, settings], text=output)
     loaded = load(model)
     table = matched(
-        read_data(data, read, [*loaded.variables, *loaded.responses, *loaded.signals]), loaded.layout
+        read_data(data, read, [*loaded.variables, *loaded.responses, *loaded.signals], by_time=True),
+        loaded.layout,
     )
     check_placed(table, loaded)
     own = load_settings(settings, StreamSettings) if settings else StreamSettings()

@@ -13,6 +13,7 @@ from monitor.core.names import name_key
 from monitor.readers.formats import frames
 from monitor.readers.formats.compression import DAMAGE, ZIP, only_member, unpacked
 from monitor.readers.formats.delimited import read_delimited
+from monitor.readers.formats.instruments import text
 from monitor.readers.formats.instruments.folders import read_folder, read_instrument_files
 from monitor.readers.formats.instruments.spectrum import START, Instrument
 from monitor.readers.formats.known import FORMATS, INSTRUMENTS, Tabular
@@ -25,11 +26,17 @@ from monitor.readers.tables.to_table import to_table
 _DEFAULTS = ReadOptions()
 
 
-def read_table(path: Path, options: ReadOptions = _DEFAULTS, *, among_others: bool = False) -> Table:
-    """The samples in a file, or in a folder of instrument files. `among_others` says that it is one of those."""
+def read_table(
+    path: Path, options: ReadOptions = _DEFAULTS, *, among_others: bool = False, by_time: bool = False
+) -> Table:
+    """The samples in a file, or in a folder of instrument files. `among_others` says that it is one of those.
+
+    Spectra come in the order of their names, or `by_time` in that of their measuring, as a stream would have them.
+    """
     table, has_layout = _read(path, options, among_others)
     if not has_layout:
         table = _of_instrument(table, options)
+        table = _by_time(table) if by_time else table
     if options.references:
         references = _references(Path(options.references), options, table, has_layout)
         if not has_layout and not options.pair and references.text and references.times is not None:
@@ -53,6 +60,29 @@ def _of_instrument(table: Table, options: ReadOptions) -> Table:
     ids = [Column(name, "id", "it is the file's name", False) for name in table.text]
     points = [Column(name, "wavelength", "it is a point of the instrument's axis") for name in table.names]
     return replace(table, columns=table.columns or ids + points)
+
+
+def _by_time(table: Table) -> Table:
+    if (
+        table.times is None
+        or not table.ids
+        or np.isnan(table.times).any()
+        or (np.diff(table.times) >= 0).all()
+    ):
+        return table
+    order = np.argsort(table.times, kind="stable")
+    ids = [table.ids[row] for row in order.tolist()]
+    told = (
+        f"{table.source}: the spectra are taken in the order of their times, which is not that of their names"
+    )
+    return replace(
+        table,
+        values=table.values[order],
+        times=table.times[order],
+        ids=ids,
+        text=dict.fromkeys(table.text, ids),
+        warnings=[*table.warnings, told],
+    )
 
 
 def _references(path: Path, options: ReadOptions, samples: Table, taken: bool) -> Table:
@@ -83,7 +113,14 @@ def _read(path: Path, options: ReadOptions, among_others: bool = False) -> tuple
             if isinstance(kind, Instrument):
                 return read_instrument_files({path: kind}, options, str(path)), False
             found = kind.read(path, options) if kind else _read_text(path, file, options)
-            return found if isinstance(found, Table) else to_table(found, options), True
+            table = found if isinstance(found, Table) else to_table(found, options)
+            if (
+                not kind
+                and not options.samples_in
+                and not options.variable_keys() & set(map(name_key, table.names))
+            ):
+                table.warnings.extend(text.doubt_about(table))
+            return table, True
     except DAMAGE as error:
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"{error.filename or path}: {error.strerror}") from None

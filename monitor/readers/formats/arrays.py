@@ -33,6 +33,8 @@ class Labels:
     samples: list[str] = field(default_factory=list)
     rows: Mask | None = None
     columns: Mask | None = None
+    unread: list[str] = field(default_factory=list)
+    """What else it says of the rows, by the name of its field."""
 
 
 def recognises(path: Path, start: bytes) -> bool:
@@ -116,6 +118,11 @@ def grid_of(arrays: Arrays, labelled: dict[str, Labels], options: ReadOptions, s
     if off:
         grid.warnings.append(
             f"{source}: {len(off)} columns are switched off in it, and left out: {quoted(off)}"
+        )
+    if unread := [f"{name}.{key}" for name, one in labelled.items() for key in one.unread]:
+        grid.warnings.append(
+            f"{source}: {quoted(unread)} is left out, as the classes and the axis of a DataSet's samples are not "
+            "read; to use one, save it as an array of its own"
         )
     _drop_switched_off(grid, labelled)
     return grid

@@ -156,4 +156,12 @@ def _data_set(name: str, record: NDArray[Any]) -> tuple[NDArray[Any], Labels]:
     names = as_texts(axis) if len(axis) and not (counts and any(words)) else words
     if len(names) not in (0, data.shape[1]) or len(samples) not in (0, len(data)):
         raise ValueError(f"the labels of {name!r} do not fit its data")
-    return data, Labels(names if any(names) else [], samples if any(samples) else [], kept[0], kept[1])
+    classes, order = about("class", 0), about("axisscale", 0)
+    telling = {
+        "class": len(set(classes.tolist())) > 1,
+        "axisscale": len(order) and not np.array_equal(order, np.arange(1, len(order) + 1)),
+    }
+    unread = [key for key, tells in telling.items() if tells]
+    return data, Labels(
+        names if any(names) else [], samples if any(samples) else [], kept[0], kept[1], unread
+    )

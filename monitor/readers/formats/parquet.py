@@ -1,6 +1,6 @@
-"""Parquet. Its cells pass through CSV, so that every rule for tables holds for it too."""
+"""Parquet. Its cells are read as the text of a CSV file, so that every rule for tables holds for it too."""
 
-import tempfile
+import io
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,15 @@ from monitor.readers.tables.cells import quoted
 from monitor.readers.tables.grid import Grid
 
 AS_WRITTEN = {"delimiter": ",", "decimal": ".", "header_row": 1, "encoding": "utf-8"}
+_CELLS_AT_ONCE, _ROWS_AT_ONCE = 2**20, 4096
 
 
 def read(path: Path, options: ReadOptions) -> Grid:
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "table.csv")
-        with parsing(path, "Parquet"):
-            unused = _write_csv(path, copy)
-        with copy.open("rb") as file:
-            grid = read_delimited(file, options.model_copy(update=AS_WRITTEN), str(path))
+    with parsing(path, "Parquet"):
+        table, unused = _flat_table(path)
+    grid = read_delimited(
+        io.BufferedReader(_AsText(table, path)), options.model_copy(update=AS_WRITTEN), str(path)
+    )
     if unused:
         grid.warnings.append(
             f"{path}: {quoted(unused)} is left out: it holds bytes, a map, or lists that differ in length"
@@ -29,10 +29,33 @@ def read(path: Path, options: ReadOptions) -> Grid:
     return grid
 
 
-def _write_csv(path: Path, copy: Path) -> list[str]:
-    """Returns the names of the columns that CSV cannot hold."""
+class _AsText(io.RawIOBase):
+    """A table as CSV, which is written some rows at a time as it is read."""
+
+    def __init__(self, table: Any, path: Path) -> None:
+        self._table, self._path, self._row, self._text = table, path, 0, io.BytesIO()
+        self._rows_at_once = min(_CELLS_AT_ONCE // max(table.num_columns, 1) + 1, _ROWS_AT_ONCE)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        from pyarrow import csv
+
+        if (count := self._text.readinto(buffer)) or self._row >= max(len(self._table), 1):
+            return count
+        self._text, rows = io.BytesIO(), self._table.slice(self._row, self._rows_at_once)
+        with parsing(self._path, "Parquet"):
+            csv.write_csv(rows, self._text, csv.WriteOptions(include_header=not self._row))
+        self._row += self._rows_at_once
+        self._text.seek(0)
+        return self._text.readinto(buffer)
+
+
+def _flat_table(path: Path) -> tuple[Any, list[str]]:
+    """With the names of the columns that CSV cannot hold. The sizes are checked before anything is unpacked."""
     import pyarrow
-    from pyarrow import csv, parquet
+    from pyarrow import parquet
 
     # Given a name, the library might take it for a URL.
     with path.open("rb") as source, parquet.ParquetFile(source) as file:
@@ -51,11 +74,7 @@ def _write_csv(path: Path, copy: Path) -> list[str]:
     columns = [one for name, column in pairs for one in _plain(name, column, path)]
     used = [("" if name.startswith("__index_level_") else name, c) for name, c in columns if c is not None]
     plain = pyarrow.table([column for _, column in used], [name for name, _ in used])
-    with csv.CSVWriter(copy, plain.schema) as writer:
-        for batch in plain.to_batches(4096):
-            writer.write(batch)
-            check_size(path, copy.stat().st_size, "bytes")
-    return [name for name, column in columns if column is None]
+    return plain, [name for name, column in columns if column is None]
 
 
 def _plain(name: str, column: Any, path: Path) -> Iterator[tuple[str, Any]]:

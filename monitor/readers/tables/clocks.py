@@ -29,6 +29,7 @@ from monitor.readers.tables.dates import (
 )
 from monitor.readers.tables.grid import Grid
 
+NO_TIMES = "the samples have no times"
 _HALF = re.compile(r"[ap]\.?m\.?", re.I)
 _OFFSET = re.compile(r"z|utc|gmt|(?:utc|gmt)[-+]\d\d?|(?:utc|gmt)? ?[-+]\d\d:\d\d", re.I)
 _PAST_TWELVE = re.compile(r"(?<![\d:+-])(?:1[3-9]|2\d):\d\d")
@@ -308,7 +309,5 @@ def _zone(grid: Grid, columns: list[int], options: ReadOptions) -> tzinfo:
 def _no_clock(grid: Grid, column: int, options: ReadOptions, cause: str) -> Clock | None:
     if options.time_column:
         raise InputError(f"{grid.source}: column {grid.names[column]!r} {cause}")
-    grid.warnings.append(
-        f"{grid.source}: the samples have no times, as column {grid.names[column]!r} {cause}"
-    )
+    grid.warnings.append(f"{grid.source}: {NO_TIMES}, as column {grid.names[column]!r} {cause}")
     return None

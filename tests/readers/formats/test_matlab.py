@@ -88,3 +88,13 @@ def test_a_struct_for_each_sample(read, save):
     assert_array_equal(table.values, np.column_stack([[*Y[:6, 0], np.nan], X]))
     with pytest.raises(InputError, match="not on one axis"):
         read(save(oils=structs(wavenumber=[AXIS + i for i in range(7)], absorbance=X)))
+
+
+def test_a_data_sets_classes_and_row_axis_are_named_as_left_out(read, save):
+    plain = data_set(X) | {"axisscale": cells(np.arange(1.0, 8), AXIS), "class": cells([1.0] * 7, [])}
+    assert read(save(nir=plain)).warnings == []
+    rich = plain | {"axisscale": cells(np.arange(7) * 2.5, AXIS), "class": cells([1.0, 1, 2, 2, 3, 3, 3], [])}
+    table = read(save(nir=rich))
+    assert (
+        table.values.shape == X.shape and "'nir.class' and 'nir.axisscale' is left out" in table.warnings[0]
+    )

@@ -49,3 +49,14 @@ def test_lists_flags_durations_and_bytes(read):
 def test_cut_short(read):
     with pytest.raises(InputError, match="cannot be read as Parquet"):
         read(FRAMES[0].to_parquet()[:-9])
+
+
+def test_a_long_file_is_read_whole_without_a_temporary_one(read, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", "/nowhere")
+    values = np.random.default_rng(1).normal(size=(10_000, 3))
+    assert_array_equal(read(pd.DataFrame(values, columns=list("abc")).to_parquet()).values, values)
+
+
+def test_no_rows(read):
+    with pytest.raises(InputError, match="no row of data"):
+        read(FRAMES[1][:0].to_parquet())

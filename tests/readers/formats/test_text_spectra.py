@@ -115,3 +115,29 @@ def test_a_folder_with_its_lab_values(tmp_path, preamble):
     assert (table.ids, table.warnings) == ([str(i) for i in range(1, 15)], [])
     assert_array_equal(table.values, [[i + 0.5, *VALUES + i] for i in range(1, 15)])
     assert "'lab.csv'" in read_table(tmp_path).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "line"),
+    [
+        ("Absorbance;Wave", "{y};{x}"),
+        ("Wave;Absorbance;Note", "{x};{y};ok"),
+        ("Counts;Pixel;Shift", "{y};7;{x}"),
+    ],
+)
+def test_a_table_that_may_be_one_spectrum_is_doubted_until_the_user_says(read, header, line):
+    text = "\n".join([header, *(line.format(x=x, y=y) for x, y in zip(AXIS, VALUES, strict=True))])
+    table = read(text)
+    assert len(table) == 45 and "runs like a spectrum's axis" in table.warnings[-1]
+    assert not read(text, samples_in="rows").warnings
+
+
+def test_a_stream_gets_a_folder_in_the_order_of_its_times(tmp_path):
+    for name, hour in {"a": 14, "b": 12, "c": 13}.items():
+        text = f"Date: 2026-05-04 {hour}:00:00\nScans: 4\n" + points("\t", VALUES + hour)
+        (tmp_path / f"{name}.txt").write_text(text)
+    assert read_table(tmp_path).ids == ["a", "b", "c"]
+    table = read_table(tmp_path, by_time=True)
+    assert table.ids == table.text["sample"] == ["b", "c", "a"]
+    assert (table.times - NOON.timestamp()).tolist() == [0, 3600, 7200]
+    assert_array_equal(table.values, [VALUES + 12, VALUES + 13, VALUES + 14])

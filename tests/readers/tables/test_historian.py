@@ -172,3 +172,8 @@ def test_the_quick_path_agrees_with_the_general_one(read, monkeypatch):
     slow = read("\n".join(lines))
     assert_array_equal(fast.values, slow.values)
     assert (fast.warnings, fast.values.shape) == (slow.warnings, (200, 3))
+
+
+def test_every_names_the_key_that_a_clock_of_plain_numbers_lacks(read):
+    with pytest.raises(InputError, match="time_unit"):
+        read("Time,a,b\n" + "".join(f"{46000 + i / 8},{i % 3},{i % 5}\n" for i in range(12)), every=60)

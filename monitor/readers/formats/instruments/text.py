@@ -13,10 +13,10 @@ from monitor.core.types import Array
 from monitor.readers.formats.encodings import marked_encoding
 from monitor.readers.formats.instruments.spectrum import Spectrum
 from monitor.readers.limits import check_size
-from monitor.readers.table import ReadOptions, setting
+from monitor.readers.table import ReadOptions, Table, setting
 from monitor.readers.tables.cells import any_number, decimal_mark, is_status, number, quoted
 from monitor.readers.tables.column_names import names_axis, names_wavelength, words
-from monitor.readers.tables.header import is_monotonic
+from monitor.readers.tables.header import is_even, is_monotonic
 
 _LONGEST_PREAMBLE, _FEWEST_POINTS, _MOST_COLUMNS = 500, 10, 8
 _DELIMITERS = ("\t", ";", "|", " ", ",")
@@ -85,6 +85,22 @@ def recognises_in_folder(path: Path, start: bytes) -> bool:
     if layout and layout.width == 2 and (layout.has_axis or layout.names[:1] in ([], ["x"], ["X"])):
         return True
     return recognises(path, start)
+
+
+def doubt_about(table: Table) -> list[str]:
+    """A warning for a table whose rows may be the points of one spectrum, in a layout that was not recognised."""
+    if table.times is not None or len(table) < _FEWEST_POINTS or not 2 <= len(table.names) <= _MOST_COLUMNS:
+        return []
+    measured = any(len(_quantity(name)) > 1 for name in table.names)
+    for name, column in zip(table.names, table.values.T, strict=True):
+        start = column[:1000].tolist()
+        if min(start) >= 100 and (is_monotonic(start) if _names_axis(name) else measured and is_even(start)):
+            return [
+                f"{table.source}: each line is read as a sample, though {name!r} runs like a spectrum's axis; "
+                "if the file is one spectrum, keep only its axis and its values, in that order, and "
+                f"{setting('samples_in', 'columns')}; if not, likewise samples_in=rows"
+            ]
+    return []
 
 
 def read(path: Path, options: ReadOptions) -> list[Spectrum]:
