@@ -10,7 +10,8 @@ from monitor.core.types import Json, Strict
 from monitor.model.batches.plan import BatchPlan
 from monitor.model.summary import Summary, plain
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 only adds keys to format 1, whose files open with their defaults."""
 
 
 def _fit_for_a_topic(name: str) -> str:

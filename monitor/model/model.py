@@ -13,14 +13,14 @@ from monitor.core.errors import InputError, listed
 from monitor.core.legend import Legend
 from monitor.core.names import name_key
 from monitor.core.series import history_of, smoothed, windows_of
-from monitor.core.types import Array, Index, Mask
+from monitor.core.types import Array, Index, Json, Mask
 from monitor.model import archive
 from monitor.model.batches.causes import BatchCauses
 from monitor.model.batches.columns import score_batches
 from monitor.model.batches.scorer import BatchScorer
 from monitor.model.causes import Causes
 from monitor.model.layout import Layout, Plan
-from monitor.model.manifest import Manifest
+from monitor.model.manifest import FORMAT_VERSION, Manifest
 from monitor.model.scorer import Scorer
 from monitor.model.scores import Scores
 
@@ -32,13 +32,19 @@ CARRIED = "carried."
 class Model:
     """Use `name`, `version`, `method`, `components`, `variables`, `responses`, `score` and `save`."""
 
-    def __init__(self, manifest: Manifest, arrays: dict[str, Array], checksum: str | None = None) -> None:
+    def __init__(
+        self,
+        manifest: Manifest,
+        arrays: dict[str, Array],
+        checksum: str | None = None,
+        as_read: Json | None = None,
+    ) -> None:
         self.manifest, self.arrays = manifest, arrays
         self.name, self.method, self.components = manifest.name, manifest.method, manifest.components
         self.variables, self.responses = manifest.variables, manifest.responses
         self.ranges = np.array([manifest.ranges[name] for name in self.responses]).reshape(-1, 2).T
         self.legend = Legend(manifest.legend)
-        self._checksum = checksum
+        self._checksum, self._as_read = checksum, as_read
         self.batches = BatchScorer(manifest, arrays) if manifest.batch else None
         self.scorer = self.batches or Scorer(manifest, arrays)
         self.sent_as = manifest.transferred.sent_as if manifest.transferred else None
@@ -55,7 +61,7 @@ class Model:
     @cached_property
     def version(self) -> str:
         """A hash of the content."""
-        return (self._checksum or archive.checksum(self.manifest.model_dump(mode="json"), self.arrays))[:8]
+        return (self._checksum or archive.checksum(self._written(), self.arrays))[:8]
 
     @cached_property
     def normal_orthogonal(self) -> list[tuple[str, float, float]]:
@@ -70,7 +76,7 @@ class Model:
         return f"<plsmon model {self.name!r}, version {self.version}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self.manifest, self.arrays, self._checksum)
+        return Model, (self.manifest, self.arrays, self._checksum, self._as_read)
 
     def for_scoring(self) -> "Model":
         """The same version without the data that it carries for retraining. It is not for saving."""
@@ -79,7 +85,11 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Replaces the file in one step, so a service that watches it never reads a part."""
-        archive.write(Path(path), self.manifest.model_dump(mode="json"), self.arrays)
+        archive.write(Path(path), self._written(), self.arrays)
+
+    def _written(self) -> Json:
+        """A model from a file stays as it was read, and so keeps its version. Any other has today's format."""
+        return self._as_read or self.manifest.model_dump(mode="json") | {"format_version": FORMAT_VERSION}
 
     def score(self, samples: Any) -> Scores:
         """Scores one row or many, in order, as one stream.
@@ -199,7 +209,7 @@ def load(path: str | os.PathLike[str]) -> Model:
     """Reads a .plsm file."""
     manifest, arrays, checksum = archive.read(Path(path))
     try:
-        model = Model(Manifest.model_validate(manifest), arrays, checksum)
+        model = Model(Manifest.model_validate(manifest), arrays, checksum, manifest)
         model.scorer.evaluate(windows_of(model.scorer.gaps.centre[None], model.scorer.depth))
     except (ValueError, LookupError, TypeError, ArithmeticError):
         raise archive.damaged(Path(path), "its parts do not fit together") from None

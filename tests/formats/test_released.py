@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 import monitor
+from monitor.model import archive
 from monitor.model.manifest import FORMAT_VERSION
+from monitor.model.model import Model
 from monitor.store.reader import StoreReader
 from monitor.store.schema import FORMAT
 from tests.support.models import published
@@ -51,6 +53,19 @@ def test_the_model_scores_as_it_did(site):
         np.testing.assert_allclose(
             getattr(scores, f"{check}_limit")[1:], [r[check]["limit"] for r in then], 1e-9
         )
+
+
+def test_a_model_saved_again_is_the_same_file(site, tmp_path):
+    monitor.load(site.file).save(tmp_path / "again.plsm")
+    assert monitor.load(tmp_path / "again.plsm").version == site.serving.version
+    assert archive.read(tmp_path / "again.plsm")[0] == archive.read(site.file)[0]
+
+
+def test_a_model_made_from_it_has_the_present_format(site, tmp_path):
+    renamed = Model(site.serving.manifest.model_copy(update={"name": "other"}), site.serving.arrays)
+    renamed.save(tmp_path / "other.plsm")
+    assert archive.read(tmp_path / "other.plsm")[0]["format_version"] == FORMAT_VERSION
+    assert monitor.load(tmp_path / "other.plsm").version == renamed.version
 
 
 def test_the_stream_goes_on_where_it_stopped(site):

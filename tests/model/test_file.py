@@ -56,7 +56,7 @@ def test_any_damage_is_refused_or_harmless(saved, tmp_path):
 
 def test_an_edited_or_newer_manifest_is_refused(saved, tmp_path):
     manifest = json.loads(zipfile.ZipFile(saved[1]).read("manifest.json"))
-    for change, cause in ({"rows": 7}, "checksum"), ({"format_version": 2}, "newer plsmon"):
+    for change, cause in ({"rows": 7}, "checksum"), ({"format_version": 99}, "newer plsmon"):
         path = rewritten(saved[1], tmp_path / "m.plsm", **{"manifest.json": json.dumps(manifest | change)})
         with pytest.raises(monitor.InputError, match=cause):
             monitor.load(path)
