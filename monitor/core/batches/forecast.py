@@ -34,7 +34,7 @@ class Forecast:
 
     def added_by(self, stage: int, features: Array) -> Array:
         """What a finished stage adds to every forecast."""
-        return np.tensordot(features, self.coefficients[stage], 1)
+        return np.dot(features, self.coefficients[stage].reshape(len(features), -1)).reshape(self.errors.shape)
 
 
 def stages_reached(positions: Array, batches: Index, stages: int) -> Index:

@@ -34,21 +34,21 @@ class Knots:
     """The first knot of each phase, and then the number of knots."""
 
     @cached_property
-    def by_phase(self) -> list[tuple[int, list[float]]]:
-        """Each phase's first knot, and its maturities."""
-        edges = self.edges.astype(int).tolist()
-        return [(start, self.maturities[start:stop].tolist()) for start, stop in pairwise(edges)]
+    def _by_phase(self) -> list[tuple[int, list[float], int]]:
+        """Each phase's first knot, its maturities, and the number of the last knot of all."""
+        edges, last = self.edges.astype(int).tolist(), len(self.maturities) - 1 or 1
+        return [(start, self.maturities[start:stop].tolist(), last) for start, stop in pairwise(edges)]
 
     def position(self, phase: int, maturity: float) -> float:
         """Beyond a phase's knots it stays at the end one. NaN in a phase that has none."""
-        first, own = self.by_phase[phase]
+        first, own, last = self._by_phase[phase]
         if not own:
             return np.nan
+        if maturity <= own[0]:
+            return first / last
         left = bisect_right(own, maturity) - 1
-        at = float(max(left, 0))
-        if 0 <= left < len(own) - 1:
-            at += (maturity - own[left]) / (own[left + 1] - own[left])
-        return (first + at) / (len(self.maturities) - 1 or 1)
+        share = (maturity - own[left]) / (own[left + 1] - own[left]) if maturity < own[-1] else 0
+        return (first + left + share) / last
 
     def positions(self, phases: Index, maturities: Array) -> Array:
         return np.array(list(map(self.position, phases.tolist(), maturities.tolist())))

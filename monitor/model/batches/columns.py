@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -24,7 +23,7 @@ def score_batches(scorer: BatchScorer, rows: Array, columns: Mapping[Any, Any]) 
         if not i or marks.batch not in (None, walk.batch):
             walk = Walk(marks.batch, witnessed=bool(i))
             starts.append(i)
-        progress.append(scorer.walker.step(walk, marks, partial(scorer.looks_later, rows[i])))
+        progress.append(scorer.walker.step(walk, marks, i, lambda row, at: scorer.looks_later(rows[row], at)))
     found = scorer.placed(rows[:, None], progress)
     for start, stop in pairwise([*starts, len(rows)]):
         scorer.look_ahead(Outlook(), found, range(start, stop))

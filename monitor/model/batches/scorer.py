@@ -52,7 +52,6 @@ class BatchScorer(Scorer):
         self._checks = manifest.limits["t2"], manifest.limits["q"]
         self._loadings, self._back = self.latent.loadings, self.latent.loadings.T.copy()
         self._precisions = (self.normal.whitening**2).sum(axis=0)
-        self._half_widths: list[list[float]] = self.forecast.half_widths.tolist()
         self._own = np.argsort(self.chain.take)[np.searchsorted(np.sort(self.chain.take), self.chain.columns)]
         """Each preprocessed column's place in a raw row."""
         self._gap_of = lru_cache(maxsize=32)(lambda missing: self.gaps.gap(np.frombuffer(missing, np.intp)))
@@ -130,40 +129,42 @@ class BatchScorer(Scorer):
         scores, progress, stages = found.result, found.result.progress, self.stages
         if not scores.predictions.size or not progress:
             return
-        reached = [
-            (int(one.position * stages), row)
+        reached = {
+            row: int(one.position * stages)
             for row in rows
             if (one := progress[row]) and one.position is not None and not one.joined
-        ]
-        for stage, pairs in groupby(reached, lambda pair: pair[0]):
-            if stage > outlook.stage or not outlook.forecasts:
-                self._begin(outlook, stage)
-            own = [row for _, row in pairs]
-            # Row by row, so that the digits do not depend on how many come together.
-            z = np.minimum(np.maximum(found.scaled.take(own, 0), -CLIP), CLIP)
-            z[0] += outlook.sums
-            outlook.sums, outlook.count = np.add.accumulate(z)[-1].tolist(), outlook.count + len(own)
-            where = own[0] if len(own) == 1 else own
-            values, halves = outlook.forecasts[outlook.stage], self._half_widths[outlook.stage]
-            for j, (value, half) in enumerate(zip(values, halves, strict=True)):
-                scores.predictions[where, j] = value
-                scores.low[where, j], scores.high[where, j] = value - half, value + half
-
-    def _begin(self, outlook: Outlook, stage: int) -> None:
+        }
+        if not reached:
+            return
+        own, start, of_row = np.array(list(reached)), 0, list[int]()
+        z = np.minimum(np.maximum(found.scaled.take(own, 0), -CLIP), CLIP)
         forecasts = np.array(outlook.forecasts) if outlook.forecasts else self.forecast.intercepts
-        if outlook.count:
-            forecasts = forecasts + self.forecast.added_by(
-                outlook.stage, np.array(outlook.sums) / outlook.count
-            )
-        outlook.stage, outlook.count, outlook.forecasts = stage, 0, forecasts.tolist()
-        outlook.sums = [0.0] * len(self.chain.columns)
+        none = np.zeros(z.shape[1])
+        sums = np.array(outlook.sums) if outlook.count else none
+        for stage, alike in groupby(reached.values()):
+            if stage > outlook.stage:
+                if outlook.count:
+                    forecasts = forecasts + self.forecast.added_by(outlook.stage, sums / outlook.count)
+                outlook.stage, outlook.count, sums = stage, 0, none
+            count = len(list(alike))
+            # Row by row, so that the digits do not depend on how many come together.
+            z[start] += sums
+            sums = np.add.accumulate(z[start : (start := start + count)])[-1]
+            outlook.count += count
+            of_row += [outlook.stage] * count
+        outlook.sums, outlook.forecasts = sums.tolist(), forecasts.tolist()
+        # A stage adds nothing to its own forecast or to earlier ones, so the newest serve all these rows.
+        values, halves = forecasts.take(of_row, 0), self.forecast.half_widths.take(of_row, 0)
+        scores.predictions[own], scores.low[own], scores.high[own] = values, values - halves, values + halves
 
     def maturity(self, value: float) -> float | None:
         """None for a gap or a code: as the highest so far, 65535 would hold the batch at the end of its phase."""
         low, high = self._usual_maturities
-        if value in self._codes or not math.isfinite(value):
+        if value in self._codes:
             return None
         if low <= value <= high:
             return value
+        if not math.isfinite(value):
+            return None
         middle, spread = np.array([[low + high], [(high - low) / 10]]) / 2
         return None if are_codes(np.array([value]), middle, spread)[0] else value

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from msgspec import Struct, field
 
@@ -18,7 +18,7 @@ _MOST_LACKING = 3
 Unplaced = Literal["no_phase", "unknown_phase", "no_maturity", "unknown_start"]
 
 
-class Marks(NamedTuple):
+class Marks(Struct, gc=False):
     """What a row says of its place. What it lacks is None."""
 
     batch: str | None
@@ -84,15 +84,14 @@ class Timer:
 
     def __init__(self, plan: BatchPlan) -> None:
         self.plan = plan
-        self._numbers = {name.casefold(): i for i, name in enumerate(plan.phases)}
-
-    def number(self, phase: str | None) -> int | None:
-        return self._numbers.get((phase or "").casefold())
+        numbers = {name.casefold(): i for i, name in enumerate(plan.phases)}
+        self.number = lru_cache(maxsize=256)(lambda phase: numbers.get((phase or "").casefold()))
+        """Of a phase by its name, or None."""
 
     def advance(self, walk: Walk, marks: Marks) -> tuple[int, Progress]:
         """The phase's number, and all of the progress but the position. A row without a phase is in the last one."""
-        plan, (_, phase, maturity, time), before = self.plan, marks, walk.when
-        walk.phase = phase = phase or walk.phase
+        plan, maturity, time, before = self.plan, marks.maturity, marks.time, walk.when
+        walk.phase = phase = marks.phase or walk.phase
         if time is not None:
             walk.when = time
         if (number := self.number(phase)) is None:
@@ -135,15 +134,15 @@ class Walker(Timer):
             return None
         return self._knots.position(phase, progress.maturity)
 
-    def step(self, walk: Walk, marks: Marks, looks_later: Callable[[float], bool]) -> Progress:
-        """`looks_later` tells whether the row's values belong to a later position than this one."""
+    def step(self, walk: Walk, marks: Marks, row: int, looks_later: Callable[[int, float], bool]) -> Progress:
+        """`looks_later` tells whether a row's values belong to a later position than the given one."""
         plan, (phase, progress) = self.plan, self.advance(walk, marks)
         if progress.maturity is not None and progress.duration is not None and not progress.unplaced:
             position = self._knots.position(phase, progress.maturity)
             if not walk.placed:
                 counted = not plan.maturity and not progress.duration  # From this row, for want of better.
                 walk.placed, walk.joined = True, walk.joined or position > plan.latest_start
-                walk.joined |= counted and not walk.witnessed and looks_later(position)
+                walk.joined |= counted and not walk.witnessed and looks_later(row, position)
                 walk.adrift = phase if walk.joined and counted else None
             if walk.adrift == phase:
                 progress.unplaced = "unknown_start"

@@ -1,7 +1,6 @@
 """One batch model on one stream, from batch to batch."""
 
 from collections.abc import Sequence
-from functools import partial
 
 from msgspec import Struct, field
 
@@ -70,7 +69,11 @@ class Follower:
     ) -> list[Progress | None]:
         """A late or idle sample has no place. Without names, a batch begins after each stop or silence."""
         state, step, found = self.state, self._scorer.walker.step, list[Progress | None]()
-        walk, progress = state.walk, None
+        walk, progress, read = state.walk, None, self._marks.read
+
+        def looks_later(row: int, position: float) -> bool:
+            return row not in heads.rejected and self._scorer.looks_later(rows[row], position)
+
         for row, sample in zip(own, samples, strict=True):
             if row in heads.late or row in heads.idle:
                 progress, state.ended = None, state.ended or ("idle" if row in heads.idle else None)
@@ -81,14 +84,11 @@ class Follower:
                     walk = state.walk = Walk(sample.batch, witnessed=bool(walk) and state.ended != "silent")
                     heads.begins.add(row)
                 state.ended, state.by_arrival = None, sample.time is None
-                progress = step(walk, self._marks.read(sample), partial(self._looks_later, rows, row, heads))
+                progress = step(walk, read(sample), row, looks_later)
             if not progress or progress.unplaced:
                 heads.blank.add(row)
             found.append(progress)
         return found
-
-    def _looks_later(self, rows: Array, row: int, heads: Heads, position: float) -> bool:
-        return row not in heads.rejected and self._scorer.looks_later(rows[row], position)
 
     def look_ahead(self, found: Evaluation, own: range, heads: Heads) -> None:
         start = own.start
@@ -136,7 +136,7 @@ class Follower:
         tally.open, finals = False, map(FinalForecast, *tally.forecast) if tally.forecast else ()
         forecast = dict(zip(self._model.responses, finals, strict=False))
         outcome = BatchOutcome(cause, tally.samples, tally.flagged, tally.alarms, forecast)
-        event = batch_ended(tally.batch, tally.since, outcome)
+        event = batch_ended(tally.batch, tally.since, outcome, self._model.legend)
         event.model = self._model.name
         return event
 

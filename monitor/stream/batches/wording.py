@@ -3,6 +3,7 @@
 import numpy as np
 
 from monitor.core.errors import listed
+from monitor.core.legend import Legend
 from monitor.messages.events import BatchOutcome, EndedBy, Event
 from monitor.messages.result_columns import ResultColumns
 from monitor.model.batches.plan import BatchPlan
@@ -22,10 +23,6 @@ def _named(batch: str | None) -> str:
     return f"Batch {batch}" if batch else "The batch"
 
 
-def _figure(value: float) -> str:
-    return f"{float(f'{value:.4g}'):.10g}"
-
-
 def _span(seconds: float) -> str:
     unit, size = ("h", 3600) if seconds >= 7200 else ("min", 60) if seconds >= 120 else ("s", 1)
     return f"{round(seconds / size, 1):g} {unit}"
@@ -35,13 +32,13 @@ def _lasted(plan: BatchPlan, duration: float) -> str:
     return f"{duration + 1:g} samples" if plan.clock == "rows" else _span(duration)
 
 
-def _where(plan: BatchPlan, progress: Progress) -> str:
+def _where(plan: BatchPlan, legend: Legend, progress: Progress) -> str:
     maturity = progress.maturity or 0
     if plan.maturity:
         at = (
             _span(maturity * plan.maturity_seconds)
             if plan.maturity_seconds
-            else f"{plan.maturity} {_figure(maturity)}"
+            else f"{plan.maturity} {legend.amount(plan.maturity, maturity)}"
         )
     else:
         at = f"sample {maturity + 1:g}" if plan.clock == "rows" else _span(maturity)
@@ -61,7 +58,7 @@ def batch_alarm(kind: str, since: str, results: ResultColumns, row: int) -> str:
         return f"{batch} is overdue: {what} has lasted {lasted}, and the longest in the calibration took {longest}."
     how = "has been off its normal path" if kind == "trajectory" else "has run unlike any normal batch"
     unreliable = " Do not rely on the forecast." * bool(results.model.responses)
-    return f"{batch} {how}{since}: {_where(plan, progress)}, {_furthest(results, row, progress)}.{unreliable}"
+    return f"{batch} {how}{since}: {_where(plan, results.model.legend, progress)}, {_furthest(results, row, progress)}.{unreliable}"
 
 
 def _furthest(results: ResultColumns, row: int, progress: Progress) -> str:
@@ -80,7 +77,9 @@ def _furthest(results: ResultColumns, row: int, progress: Progress) -> str:
     value, path = scorer.preprocessed(results.rows[row, None])[0, j], centre[0, j]
     share = f"{abs(value / path - 1) * 100:.2g}" if abs(path) > _CLEAR_OF_ZERO * spread[0, j] else ""
     by = f"{float(share):g} % " if share else ""
-    return f"{name} is {by}{side} its path ({_figure(value)} against {_figure(path)})"
+    # A preprocessed value is no longer in the variable's unit.
+    legend = Legend({}) if j < len(scorer.chain.axis) else results.model.legend
+    return f"{legend.named(name)} is {by}{side} its path ({legend.amount(name, value)} against {legend.amount(name, path)})"
 
 
 def unjudged(plan: BatchPlan, batch: str | None, progress: Progress) -> Event:
@@ -97,7 +96,7 @@ def unjudged(plan: BatchPlan, batch: str | None, progress: Progress) -> Event:
     return Event(event="batch_unjudged", batch=batch, message=f"{_named(batch)} {text}")
 
 
-def batch_ended(batch: str | None, since: str | None, outcome: BatchOutcome) -> Event:
+def batch_ended(batch: str | None, since: str | None, outcome: BatchOutcome, legend: Legend) -> Event:
     raised = f"raised {listed(outcome.alarms, 10)}" if outcome.alarms else "raised no alarm"
     text = (
         f"{_named(batch)} has ended, as {_CAUSES[outcome.ended_by]}. It had {outcome.samples} samples, "
@@ -105,7 +104,7 @@ def batch_ended(batch: str | None, since: str | None, outcome: BatchOutcome) -> 
     )
     if outcome.forecast:
         finals = (
-            f"{name} {_figure(y.value)} ({_figure(y.low)} to {_figure(y.high)})"
+            f"{name} {legend.amount(name, y.value)} ({legend.amount(name, y.low)} to {legend.amount(name, y.high)})"
             for name, y in outcome.forecast.items()
         )
         text += f" Its last forecast was {listed(finals)}."

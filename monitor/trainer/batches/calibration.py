@@ -79,6 +79,7 @@ def calibrate_batches(
         components=count,
         variables=data.variables,
         left_out=data.left_out,
+        legend=data.legend,
         prefixed_wavelengths=True,
         responses=data.responses,
         ranges={name: (np.nanmin(y), np.nanmax(y)) for name, y in zip(data.responses, runs.y.T, strict=True)},

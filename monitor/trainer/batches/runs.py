@@ -22,7 +22,7 @@ from monitor.trainer.data.dataset import Dataset, read_dataset
 from monitor.trainer.data.predictors import number_columns
 from monitor.trainer.recipe import Recipe
 
-_MOST_PHASES = 100
+MOST_PHASES = 100
 _AT_THE_START = 0.05
 """The share of a batch's duration within which times that count from its start begin."""
 _ARRAYS = ("x", "batches", "phases", "maturities", "durations", "y")
@@ -170,10 +170,10 @@ def _in_order(table: Table, phases: list[str | None], batches: Index) -> list[st
         if phase:
             own = firsts.setdefault(spelt.setdefault(phase.casefold(), phase), {})
             own.setdefault(int(batches[row]), (row - starts[row]) / lengths[row])
-    if not 0 < len(firsts) <= _MOST_PHASES:
+    if not 0 < len(firsts) <= MOST_PHASES:
         raise InputError(
             f"{table.source}: phase names a column with {len(firsts)} different values, and a batch may have 1 to "
-            f"{_MOST_PHASES} phases; a quantity that grows through the batch is its maturity"
+            f"{MOST_PHASES} phases; a quantity that grows through the batch is its maturity"
         )
     return sorted(firsts, key=lambda phase: float(np.mean(list(firsts[phase].values()))))
 
