@@ -39,6 +39,9 @@ class Knots:
         edges, last = self.edges.astype(int).tolist(), len(self.maturities) - 1 or 1
         return [(start, self.maturities[start:stop].tolist(), last) for start, stop in pairwise(edges)]
 
+    def of_phase(self, phase: int) -> list[float]:
+        return self._by_phase[phase][1]
+
     def position(self, phase: int, maturity: float) -> float:
         """Beyond a phase's knots it stays at the end one. NaN in a phase that has none."""
         first, own, last = self._by_phase[phase]

@@ -23,7 +23,7 @@ def score_batches(scorer: BatchScorer, rows: Array, columns: Mapping[Any, Any]) 
         if not i or marks.batch not in (None, walk.batch):
             walk = Walk(marks.batch, witnessed=bool(i))
             starts.append(i)
-        progress.append(scorer.walker.step(walk, marks, i, lambda row, at: scorer.looks_later(rows[row], at)))
+        progress.append(scorer.walker.step(walk, marks, i, lambda row, at: scorer.misfits(rows[row], at)))
     found = scorer.placed(rows[:, None], progress)
     for start, stop in pairwise([*starts, len(rows)]):
         scorer.look_ahead(Outlook(), found, range(start, stop))

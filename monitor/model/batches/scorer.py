@@ -25,9 +25,6 @@ from monitor.model.manifest import Manifest
 from monitor.model.scorer import Evaluation, Scorer
 from monitor.model.scores import Scores
 
-_FITS = 2
-"""Standard deviations above the mean, within which both statistics show that a row fits a position."""
-
 
 class Outlook(Struct, omit_defaults=True):
     """All that the forecast needs of a batch's past. Its size does not grow with the batch."""
@@ -112,17 +109,11 @@ class BatchScorer(Scorer):
         return z, gaps.sum(axis=1)
 
     @np.errstate(all="ignore")
-    def looks_later(self, row: Array, position: float) -> bool:
-        """Whether a row is flagged all through the stage that begins here, and is quite normal at a later point."""
-        positions = np.linspace(0, 1, len(self.knots.maturities))
+    def misfits(self, row: Array, positions: Array) -> Array:
+        """At each position, the larger of the row's T² and Q, as a share of its limit."""
         z = np.nan_to_num(self.path.standard(self.preprocessed(row[None]), positions))
         (_, t2, _, q), (t2_limit, q_limit) = self._statistics(z), self._checks
-        later = positions > position + 1 / self.stages
-        flagged = (t2 > t2_limit.value) | (q > q_limit.value)
-        fits = (t2 <= t2_limit.mean + _FITS * t2_limit.deviation) & (
-            q <= q_limit.mean + _FITS * q_limit.deviation
-        )
-        return bool(flagged[(positions >= position) & ~later].all() and (fits & ~flagged)[later].any())
+        return np.maximum(t2 / t2_limit.value, q / q_limit.value)
 
     def look_ahead(self, outlook: Outlook, found: Evaluation, rows: Sequence[int]) -> None:
         """Takes these rows of one batch in, and gives them their forecasts."""

@@ -2,19 +2,26 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Literal
 
+import numpy as np
 from msgspec import Struct, field
 
 from monitor.core.batches.path import Knots
+from monitor.core.types import Array
+from monitor.model.batches.missed_start import Doubt, doubt_after, doubt_among
 from monitor.model.batches.plan import BatchPlan
 
 ELAPSED = 366 * 86400
 """A time before this is no date, but counts from a start."""
 _MOST_LACKING = 3
 """For so many rows on end, the last maturity stands in for one that is missing."""
+_FITS = 0.7
+"""The misfit of a row that is quite normal."""
 
+Misfits = Callable[[int, Array], Array]
+"""For a row by its number, how badly it fits at each of some positions. Above 1 it would be flagged there."""
 Unplaced = Literal["no_phase", "unknown_phase", "no_maturity", "unknown_start"]
 
 
@@ -51,6 +58,8 @@ class Stay(Struct, array_like=True):
     first: float | None = None
     highest: float | None = None
     """Of the maturity."""
+    missed: float = 0.0
+    """How long the phase had run before its first row, by what its values showed."""
 
 
 class Walk(Struct, omit_defaults=True):
@@ -67,6 +76,8 @@ class Walk(Struct, omit_defaults=True):
     joined: bool = False
     adrift: int | None = None
     """The phase that it was joined in, if only the time since its start could tell the maturity."""
+    doubt: Doubt | None = None
+    """While the start of the present phase may have been missed."""
 
 
 @lru_cache(maxsize=1024)
@@ -134,20 +145,51 @@ class Walker(Timer):
             return None
         return self._knots.position(phase, progress.maturity)
 
-    def step(self, walk: Walk, marks: Marks, row: int, looks_later: Callable[[int, float], bool]) -> Progress:
-        """`looks_later` tells whether a row's values belong to a later position than the given one."""
-        plan, (phase, progress) = self.plan, self.advance(walk, marks)
+    def step(self, walk: Walk, marks: Marks, row: int, misfits: Misfits) -> Progress:
+        before, plan, (phase, progress) = walk.when, self.plan, self.advance(walk, marks)
         if progress.maturity is not None and progress.duration is not None and not progress.unplaced:
-            position = self._knots.position(phase, progress.maturity)
+            counted = not plan.maturity and not progress.duration  # From this row, for want of better.
             if not walk.placed:
-                counted = not plan.maturity and not progress.duration  # From this row, for want of better.
-                walk.placed, walk.joined = True, walk.joined or position > plan.latest_start
-                walk.joined |= counted and not walk.witnessed and looks_later(row, position)
-                walk.adrift = phase if walk.joined and counted else None
+                self._begin(walk, phase, progress.maturity, partial(misfits, row) if counted else None)
+            elif counted and plan.clock == "time" and marks.time is not None and before is not None:
+                walk.doubt = doubt_after(phase, self._knots.of_phase(phase), marks.time - before)
             if walk.adrift == phase:
                 progress.unplaced = "unknown_start"
             else:
-                progress.position = position
+                if walk.doubt:
+                    self._weigh(walk, walk.doubt, phase, partial(misfits, row))
+                if not plan.maturity:
+                    progress.maturity += walk.stays[phase].missed
+                progress.position = self._knots.position(phase, progress.maturity)
                 progress.overdue = progress.duration > plan.allowed[phase]
         progress.joined = walk.joined
         return progress
+
+    def _begin(
+        self, walk: Walk, phase: int, maturity: float, misfits: Callable[[Array], Array] | None
+    ) -> None:
+        """A batch was joined midway if its first row lies beyond the first stage.
+
+        Where only its values can tell, by their `misfits`: if it is flagged all through that stage, and fits later.
+        """
+        walk.placed = True
+        walk.joined |= self._knots.position(phase, maturity) > self.plan.latest_start
+        if not misfits:
+            return
+        every = np.linspace(0, 1, len(self._knots.maturities))
+        early = every <= self.plan.latest_start
+        if not (walk.joined or walk.witnessed):
+            found = misfits(every)
+            walk.joined = bool((found[early] > 1).all() and (found[~early] < _FITS).any())
+        if walk.joined:
+            walk.adrift = phase
+        else:
+            walk.doubt = doubt_among(phase, self._knots.of_phase(phase)[: np.count_nonzero(early)])
+
+    def _weigh(self, walk: Walk, doubt: Doubt, phase: int, misfits: Callable[[Array], Array]) -> None:
+        if doubt.phase == phase:
+            stay = walk.stays[phase]
+            positions = [self._knots.position(phase, stay.duration + one) for one in doubt.missed]
+            stay.missed = doubt.weigh(misfits(np.array(positions)))
+        if doubt.phase != phase or doubt.settled:
+            walk.doubt = None

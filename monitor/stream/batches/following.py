@@ -71,8 +71,8 @@ class Follower:
         state, step, found = self.state, self._scorer.walker.step, list[Progress | None]()
         walk, progress, read = state.walk, None, self._marks.read
 
-        def looks_later(row: int, position: float) -> bool:
-            return row not in heads.rejected and self._scorer.looks_later(rows[row], position)
+        def misfits(row: int, positions: Array) -> Array:
+            return 0 * positions if row in heads.rejected else self._scorer.misfits(rows[row], positions)
 
         for row, sample in zip(own, samples, strict=True):
             if row in heads.late or row in heads.idle:
@@ -84,7 +84,7 @@ class Follower:
                     walk = state.walk = Walk(sample.batch, witnessed=bool(walk) and state.ended != "silent")
                     heads.begins.add(row)
                 state.ended, state.by_arrival = None, sample.time is None
-                progress = step(walk, read(sample), row, looks_later)
+                progress = step(walk, read(sample), row, misfits)
             if not progress or progress.unplaced:
                 heads.blank.add(row)
             found.append(progress)
