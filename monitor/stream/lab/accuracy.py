@@ -24,6 +24,8 @@ class Pair(NamedTuple):
     """The raw error, in standard deviations of what was to be expected."""
     arrived: int = 0
     """The key of the newest sample when the lab value first came."""
+    teaches: bool = True
+    """Otherwise it only counts for the figures."""
 
 
 class Figures(NamedTuple):
@@ -58,9 +60,8 @@ class Accuracy:
         self._refresh()
 
     def _refresh(self) -> None:
-        raw, lab = np.array([(pair.raw, pair.lab) for pair in self.pairs]).reshape(-1, 2).T
-        known = ~np.isnan(lab := self.unit.linear(lab))
-        self.correction = estimate(raw[known], lab[known], self.deviation, self._bound)
+        raw, lab = np.array([(pair.raw, pair.lab) for pair in self.pairs if pair.teaches]).reshape(-1, 2).T
+        self.correction = estimate(raw, self.unit.linear(lab), self.deviation, self._bound)
         self.figures = Figures()
         if errors := [pair.value - pair.lab for pair in self.pairs]:
             coverage = _mean(pair.covered for pair in self.pairs)

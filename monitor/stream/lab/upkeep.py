@@ -52,7 +52,7 @@ class Upkeep:
         if self._adaptation:
             return self._adaptation.at_present[name]
         unit, correction = self.accuracy[name].unit, self.accuracy[name].correction
-        return unit.change(correction.at, correction.at_present) if self._settings.lab.correct else None
+        return unit.change(correction.at, correction.at_present) if self._settings.lab.corrects else None
 
     def _drift(self, key: str) -> Drift:
         return self.state.drift.setdefault(key, Drift())
@@ -139,8 +139,9 @@ class Upkeep:
                 ).tolist()
                 raw = float(latent.y_centre[j]) + (published.y_related or 0.0) * latent.explained(j)
                 half = max(middle - lowest, highest - middle, at_centre)
-            if math.isnan(target):  # It has no logarithm, so it counts for the figures and teaches nothing.
-                accuracy.add(Pair(sample.key, lab, raw, value, covered, 0.0, history.newest_key()))
+            # A value may have no logarithm. And a batch that left its path says nothing of those that keep to it.
+            if math.isnan(target) or (model.batches and not result.trusted):
+                accuracy.add(Pair(sample.key, lab, raw, value, covered, 0.0, history.newest_key(), False))
                 continue
             if self._adaptation and again:
                 raw, half = again.raw[j], again.half_widths[j]
@@ -165,7 +166,8 @@ class Upkeep:
         list(drift.changes(LAB, surprises))
         if drift.active == was:
             return None
-        recent = sorted(float(accuracy.unit.unbounded(np.array(p.raw))) - p.lab for p in accuracy.pairs[-5:])
+        taught = [pair for pair in accuracy.pairs if pair.teaches] or accuracy.pairs
+        recent = sorted(float(accuracy.unit.unbounded(np.array(p.raw))) - p.lab for p in taught[-5:])
         error = recent[len(recent) // 2]
         off = f"{self.model.legend.amount(name, abs(error), 3)} {'above' if error > 0 else 'below'}"
         return _event("lab", name, drift, off, self._settings.lab.corrects)
