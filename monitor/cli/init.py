@@ -94,6 +94,8 @@ def _configuration(found: "Starter", stream: str) -> str:
         f"# limits.{toml(name)} = {{ low = {np.nanmin(y):.6g}, high = {np.nanmax(y):.6g} }}\n"
         for name, y in zip(found.data.responses, found.data.y.T, strict=True)
     ]
+    # A silence ends a batch, so it must be well beyond the step between its rows.
+    timeout = max(600, round(3 * (found.batches.step or 0))) if found.batches else 600
     return f"""\
 # `plsmon schema configuration` lists every key.
 [mqtt]
@@ -105,5 +107,5 @@ listen = "127.0.0.1:9741"   # The live page and /metrics.
 [[streams]]
 name = {toml(stream)}   # Reads plsmon/{stream}/sample and plsmon/{stream}/lab.
 models = [{toml(f"{found.name}.plsm")}]
-timeout = 600   # Seconds without a sample until the stream counts as silent.
-{_ADAPT * bool(limits)}{_ON_PREDICTIONS * bool(limits)}{"".join(limits)}"""
+timeout = {timeout}   # Seconds without a sample until the stream counts as silent.
+{_ADAPT * bool(limits and not found.batches)}{_ON_PREDICTIONS * bool(limits)}{"".join(limits)}"""

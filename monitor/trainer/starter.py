@@ -9,6 +9,8 @@ from pathlib import Path
 
 from monitor.core.names import spectral_columns
 from monitor.readers import ReadOptions, Table, read_table, validate_settings
+from monitor.readers.tables.column_names import time_unit
+from monitor.trainer.batches.recognition import Recognised, recognised
 from monitor.trainer.data.dataset import Dataset, read_dataset
 from monitor.trainer.data.time_series import likeness, times_run_on
 from monitor.trainer.recipe import SPECTRUM, Recipe
@@ -20,6 +22,10 @@ _LAGS = 'preprocess = [{ step = "lags", count = "auto" }]   # Finds the delay of
 _FOR_SPECTRA = [
     'scale = "center"',
     'preprocess = "auto"   # Searches derivatives, scatter corrections and ranges, and prints its choice.',
+]
+_BESIDE = [
+    "# These are batches that follow one path. To watch that as well, copy this recipe under another name, and serve",
+    "# both. In the copy, leave out y or name a final quality, and put this in place of [model] and all that follows.",
 ]
 _PCA = [
     'method = "pca"',
@@ -33,6 +39,8 @@ class Starter:
     name: str
     text: str
     data: Dataset
+    batches: Recognised | None = None
+    """If the recipe follows them."""
 
 
 def toml(value: object) -> str:
@@ -57,9 +65,7 @@ def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path
         keys["references"] = _seen_from(folder, Path(options.references))
     axis = [data.variables[j] for j in spectral_columns(data.variables)]
     is_spectrum, group = len(axis) >= _LEAST_SPECTRUM, _group(table)
-    scheme = _scheme(table, data, bool(group))
-    is_series = not is_spectrum and scheme.startswith('scheme = "contiguous"')
-    lines = [
+    head = [
         f"# {len(table)} rows of {len(data.variables)} variables. `plsmon schema recipe` lists every key.",
         f"name = {toml(name)}",
         "",
@@ -70,6 +76,15 @@ def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path
         else '# y = ["level"]       # With lab values, the model also predicts.',
         *(f"{key} = {toml(value)}" for key, value in keys.items()),
         *_roles(table, keys),
+    ]
+    variables = _variables(data, is_spectrum)
+    if (batches := recognised(table, data)) and batches.final:
+        text = "\n".join(head + _for_batches(batches, table, data, is_spectrum, keys) + variables)
+        return Starter(name, text + "\n", data, batches)
+    scheme = _scheme(table, data, bool(group))
+    is_series = not is_spectrum and scheme.startswith('scheme = "contiguous"')
+    lines = [
+        *head,
         *_predictors(data, is_spectrum),
         f"group = {toml(group)}   # Its rows belong together, so they never straddle a split."
         if group
@@ -95,7 +110,46 @@ def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path
         lines.append(
             "# d2 = { lags = 1, smoothing = 0.3 }   # For a time series: finds subtler faults than Q."
         )
-    return Starter(name, "\n".join(lines + _variables(data, is_spectrum)) + "\n", data)
+    if batches:
+        lines += ["", *_BESIDE, *(f"# {line}" for line in _batch_table(batches, table))]
+    return Starter(name, "\n".join(lines + variables) + "\n", data)
+
+
+def _for_batches(
+    found: Recognised, table: Table, data: Dataset, is_spectrum: bool, given: Collection[str]
+) -> list[str]:
+    lines = []
+    if found.phase and table.times is None and "time_column" not in given:
+        timed = [name for name in found.clocks if time_unit(name)]
+        lines += [f"time_column = {toml(name)}   # It times the phases." for name in timed[:1]]
+    lines += _predictors(data, is_spectrum, without={found.phase, *found.clocks, *found.by_batch})
+    if found.by_batch:
+        lines.append(
+            f"# {toml(found.by_batch)}: one value in each batch. Add to x only what is known from the start."
+        )
+    lines += [
+        f"group = {toml(found.group)}",
+        '# exclude = [{ group = "B7" }]   # Faulty batches. The trainer names those that look odd.',
+        "",
+        f"# The {found.count} batches follow one path, so each row is compared with normal batches at that point.",
+        *_batch_table(found, table),
+    ]
+    return lines + ["", "[model]", '# preprocess = [{ step = "snv" }]   # Against scatter.'] * is_spectrum
+
+
+def _batch_table(found: Recognised, table: Table) -> list[str]:
+    lines = [
+        "[batch]",
+        f"phase = {toml(found.phase)}"
+        if found.phase
+        else '# phase = "phase"   # A column of steps narrows the limits.',
+    ]
+    if found.clocks and not found.phase and table.times is None:
+        return [*lines, f"maturity = {toml(found.clocks[0])}   # It tells how far a batch has come."]
+    return [
+        *lines,
+        '# maturity = "feed_total"   # A column that grows as a batch goes on. Default: the time.',
+    ]
 
 
 def _variables(data: Dataset, is_spectrum: bool) -> list[str]:
@@ -137,12 +191,12 @@ def _roles(table: Table, given: Collection[str]) -> list[str]:
     return lines + [f"# {toml(one.name)} is no variable, as {one.reason}." for one in others[:_MOST_LISTED]]
 
 
-def _predictors(data: Dataset, is_spectrum: bool) -> list[str]:
+def _predictors(data: Dataset, is_spectrum: bool, without: Collection[str | None] = ()) -> list[str]:
     names = data.variables
     if is_spectrum:
         ends = f"{toml(names[0])} to {toml(names[-1])}"
         return [f"x = [{toml(SPECTRUM)}]   # The columns from {ends}. Add any sensors that come with it."]
-    if len(names) > _MOST_LISTED:
+    if len(names) > _MOST_LISTED and not set(without) & set(names):
         return [
             f"# The predictors are the columns from {toml(names[0])} to {toml(names[-1])}; x can list others."
         ]
@@ -151,7 +205,7 @@ def _predictors(data: Dataset, is_spectrum: bool) -> list[str]:
     # The trainer leaves these out by itself, and then knows a sender's row with or without them.
     for name, place in sorted(data.left_out.items(), key=lambda item: item[1]):
         names.insert(place, name)
-    for name in names:
+    for name in (name for name in names if name not in without):
         if len(lines) == 1 or len(lines[-1]) + len(name) > 100:
             lines.append(" ")
         lines[-1] += f" {toml(name)},"

@@ -10,6 +10,7 @@ import monitor
 from monitor.readers import ReadOptions
 from monitor.trainer.starter import starter
 from monitor.trainer.training import train
+from tests.support import batches
 from tests.support.models import peak_spectra, process_rows, sensors, spectra, write_table
 from tests.support.tools import plsmon
 
@@ -65,12 +66,12 @@ def test_spectra_are_centred_and_replicates_kept_together(tmp_path, width):
     assert any("30 rows are too few" in warning for warning in train(path).summary.warnings)
 
 
-@pytest.mark.parametrize(("batches", "group"), [(6, "Batch"), (2, None), (60, None)])
-def test_batches_are_groups_if_there_are_enough_of_them(tmp_path, batches, group):
+@pytest.mark.parametrize(("count", "group"), [(6, "Batch"), (2, None), (60, None)])
+def test_batches_are_groups_if_there_are_enough_of_them(tmp_path, count, group):
     x, y, _ = process_rows(60)
-    written, path = started(tmp_path, {"Batch": np.arange(60) * batches // 60, "y": y} | sensors(x))
+    written, path = started(tmp_path, {"Batch": np.arange(60) * count // 60, "y": y} | sensors(x))
     assert written["data"].get("group") == group
-    if batches < 60:
+    if count < 60:
         path.write_text(uncommented(path.read_text()))
         assert train(path).model.manifest.d2
 
@@ -106,3 +107,55 @@ def test_a_time_series_without_times_is_seen_by_its_autocorrelation(tmp_path):
         (wandering[:, 1:], wandering[::5, 0].repeat(5), "contiguous"),
     ):
         assert started(tmp_path, {"y": responses} | sensors(rows))[0]["validation"]["scheme"] == scheme
+
+
+def test_batches_with_a_final_quality_get_a_batch_model(tmp_path):
+    table = batches.columns(some := batches.normal_batches(21))
+    table["purity"] = np.repeat([one.quality / 11 for one in some], list(map(len, some)))
+    written, path = started(tmp_path, table, "quality")
+    assert written["batch"] == {"phase": "phase"} and written["data"]["group"] == "batch"
+    assert (
+        written["data"]["x"] == batches.SENSORS and '["purity"]: one value in each batch' in path.read_text()
+    )
+    assert train(path).summary.q2["quality"] > 0.9
+
+
+def test_a_clock_among_the_numbers_is_no_variable(tmp_path):
+    table = batches.columns(some := batches.normal_batches(5))
+    del table["time"]
+    table["minutes"] = np.concatenate([np.arange(len(one)) for one in some])
+    table["Step No"] = [1 + (phase == "hold") for phase in table.pop("phase")]
+    written, path = started(tmp_path, table, "quality")
+    assert (written["batch"], written["data"]["time_column"]) == ({"phase": "Step No"}, "minutes")
+    assert train(path).model.manifest.batch.longest[1] == 39 * 60
+    del table["Step No"]
+    written, path = started(tmp_path, table, "quality")
+    assert written["batch"] == {"maturity": "minutes"} and train(path).model.variables == batches.SENSORS
+
+
+def test_a_response_that_changes_within_a_batch_is_predicted_and_the_table_is_offered(tmp_path):
+    table = batches.columns(batches.normal_batches(5))
+    del table["quality"]
+    written, path = started(tmp_path, table, "level")
+    assert "batch" not in written and '# [batch]\n# phase = "phase"' in path.read_text()
+
+
+@pytest.mark.parametrize("lots", [3, 4, 20])
+def test_the_lots_of_a_continuous_plant_are_no_batches(tmp_path, lots):
+    x = signal.lfilter([1], [1, -0.98], process_rows(50 * lots)[0] - 10, axis=0)
+    table = {"lot": np.arange(lots).repeat(50), "y": np.arange(lots).repeat(50)} | sensors(x)
+    assert "[batch]" not in started(tmp_path, table)[1].read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "table"),
+    [
+        ("penicillin", {"maturity": "hours"}),
+        ("dryer", {"phase": "phase"}),
+        ("film_coating", {"phase": "phase"}),
+    ],
+)
+def test_public_batch_data_is_recognised(data, tmp_path, name, table):
+    written = tomllib.loads(starter(data / name / "data.csv.xz", [], ReadOptions(), tmp_path).text)
+    assert written["batch"] == table
+    assert not {"hours", "minutes", "ClockTime", "phase", "harvest_kg"} & set(written["data"]["x"])
