@@ -62,6 +62,25 @@ groups:
           description: *cause
           page_url: *page
 
+      - alert: PlsmonTrajectory
+        expr: stream_model_kind:plsmon_alarm:held{kind="trajectory"}
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }}: the batch is off the normal path of model {{ $labels.model }}."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmontrajectory"
+          description: *cause
+          page_url: *page
+
+      - alert: PlsmonOverdue
+        expr: stream_model_kind:plsmon_alarm:held{kind="overdue"}
+        labels:
+          severity: error
+        annotations:
+          summary: "{{ $labels.stream }}: a phase of the batch lasts far longer than model {{ $labels.model }} knows."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonoverdue"
+          page_url: *page
+
       - alert: PlsmonResidual
         expr: stream_model_kind:plsmon_alarm:held{kind="residual"}
         labels:
@@ -142,6 +161,16 @@ groups:
         annotations:
           summary: "{{ $labels.stream }}: samples come, but model {{ $labels.model }} has no current result."
           runbook_url: "{{ $externalLabels.runbook }}#plsmonnoresult"
+
+      # Such samples have results, but no alarm counts them.
+      - alert: PlsmonBatchUnjudged
+        expr: plsmon_batch_unjudged == 1 unless on (job, instance, stream, model) plsmon_model_info{role="shadow"}
+        for: 10m
+        labels:
+          severity: error
+        annotations:
+          summary: "{{ $labels.stream }}: model {{ $labels.model }} cannot tell how far the batch has come, and does not watch it."
+          runbook_url: "{{ $externalLabels.runbook }}#plsmonbatchunjudged"
 
       - alert: PlsmonRejections
         expr: stream_reason:plsmon_rejected_total:recent

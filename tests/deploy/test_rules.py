@@ -14,6 +14,7 @@ RAISED = 'plsmon_alarms_total{stream="a",model="m",kind="%s"}'
 DRIFT = 'plsmon_drift{stream="a",model="m",signal="lab"}'
 ROLE = 'plsmon_model_info{stream="a",model="m",role="%s"}'
 IDLE, STOPPED = 'plsmon_idle{stream="a"}', 'plsmon_idle_seconds{stream="a"}'
+UNJUDGED = 'plsmon_batch_unjudged{stream="a",model="m"}'
 SILENT = 'plsmon_silent{stream="a"}'
 REJECTED = 'plsmon_rejected_total{stream="a",reason="bad_json"}'
 LATE, TRUSTED = 'plsmon_late_total{stream="a"}', 'plsmon_trusted{stream="a",model="m"}'
@@ -33,6 +34,8 @@ KINDS = {
     "high": ("PlsmonPredictionLimit", "critical"),
     "y_related": ("PlsmonYRelated", "critical"),
     "unusual": ("PlsmonUnusual", "critical"),
+    "trajectory": ("PlsmonTrajectory", "critical"),
+    "overdue": ("PlsmonOverdue", "error"),
     "residual": ("PlsmonResidual", "error"),
     "frozen": ("PlsmonFrozen", "error"),
     "y_orthogonal": ("PlsmonYOrthogonal", "warning"),
@@ -73,6 +76,12 @@ CASES = [
         "warning",
         [{STOPPED: "28000+60x20"}],
         [{STOPPED: "0+60x20"}, {STOPPED: "30000x10 stale"}],
+    ),
+    (
+        "PlsmonBatchUnjudged",
+        "error",
+        [{UNJUDGED: "0x5 1x14", ROLE % "serving": "1x20"}],
+        [{UNJUDGED: "0x15 1x4"}, {UNJUDGED: "1x18 stale"}, {UNJUDGED: "1x20", ROLE % "shadow": "1x20"}],
     ),
     ("PlsmonRejections", "warning", [{REJECTED: "0x15 1x4"}], [{REJECTED: "7x20"}, {REJECTED: "7x15 0x4"}]),
     (

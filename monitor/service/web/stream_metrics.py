@@ -65,6 +65,12 @@ def _statistic(
     return _gauge(name, help, lambda r: read(found) if (found := getattr(r, check)) else None)
 
 
+def _phase(result: Result) -> Values:
+    """Only the model's own phases become labels, and never a sender's text."""
+    progress = result.progress
+    return {progress.phase: 1} if progress and progress.phase and not progress.unplaced else None
+
+
 OF_NEWEST_RESULT: list[Measure[Result]] = [
     _prediction("prediction", "The newest prediction.", lambda p: p.value, lean="yes"),
     _prediction("prediction_low", "The lower end of its interval.", lambda p: p.low),
@@ -95,6 +101,18 @@ OF_NEWEST_RESULT: list[Measure[Result]] = [
     ),
     _gauge("trusted", "0 if the newest prediction should not be used.", lambda r: r.trusted, lean="yes"),
     _gauge("missing_values", "Values missing from the newest sample.", lambda r: r.missing),
+    _gauge(
+        "batch_progress_ratio",
+        "How far the batch has come on its path, from 0 to 1.",
+        lambda r: r.progress.position if r.progress else None,
+    ),
+    _gauge("batch_phase", "The phase that the batch is in.", _phase, "phase"),
+    _gauge(
+        "batch_unjudged",
+        "1 while the samples have no place on the path, so that no alarm watches the batch.",
+        lambda r: bool(r.progress.unplaced) if r.progress else None,
+        lean="unless 0",
+    ),
 ]
 
 
