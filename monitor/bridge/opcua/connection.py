@@ -97,25 +97,34 @@ async def connected(settings: OpcUaSettings) -> AsyncIterator[Session]:
     client.application_uri, client.session_timeout = "urn:plsmon:bridge", _SESSION_MILLISECONDS
     await asyncio.to_thread(_identify, client, settings)
     try:
-        await client.connect()
-    except asyncio.CancelledError:
-        client.disconnect_socket()
-        raise
-    except (
-        Exception
-    ) as error:  # A failed handshake raises anything, from cryptography's errors to an assertion.
-        raise InputError(f"cannot connect: {_cause(error)}{_mend(error, settings)}") from None
-    try:
-        session = Session(client)
-        await session.learn()
-        yield session
+        async with _connection(client, settings):
+            session = Session(client)
+            await session.learn()
+            yield session
     except (OSError, ua.UaError) as error:
         raise InputError(f"the connection failed: {_cause(error)}") from None
+    except asyncio.CancelledError:
+        raise InputError("the connection was closed") from None
+    finally:
+        client.disconnect_socket()
+        # asyncua may swallow a cancellation, or raise a subclass of it, which a TaskGroup takes for a failure.
+        if (task := asyncio.current_task()) and task.cancelling():
+            raise asyncio.CancelledError from None
+
+
+@asynccontextmanager
+async def _connection(client: Client, settings: OpcUaSettings) -> AsyncIterator[None]:
+    # A failed handshake raises anything, from cryptography's errors to an assertion.
+    try:
+        await client.connect()
+    except Exception as error:
+        raise InputError(f"cannot connect: {_cause(error)}{_mend(error, settings)}") from None
+    try:
+        yield
     finally:
         with suppress(TimeoutError):
             async with asyncio.timeout(2):
                 await client.disconnect()
-        client.disconnect_socket()
 
 
 def _cause(error: Exception) -> str:

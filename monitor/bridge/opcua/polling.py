@@ -1,5 +1,6 @@
 """Reading the nodes of one source into samples."""
 
+import hashlib
 import math
 import time
 from collections.abc import Iterator, Mapping
@@ -9,6 +10,7 @@ from asyncua import ua
 
 from monitor.bridge.opcua.connection import Session, good_value, is_good
 from monitor.bridge.samples import AXIS, BATCH, Value, sample_of, spectra_in, widened
+from monitor.core.types import Array
 from monitor.messages.records import Sample
 
 NUMBERS = range(ua.VariantType.Boolean.value, ua.VariantType.Double.value + 1)
@@ -30,14 +32,16 @@ def value_of(found: ua.DataValue) -> Value:
 
 
 class Poller:
-    """It outlives its connections, so a scan that was sent is not sent again after one is lost."""
+    """A scan is dated when it is read, so one that was sent again would pass for new."""
 
     def __init__(self, nodes: Mapping[str, str]) -> None:
         self._texts = nodes
         self._nodes: list[ua.NodeId] = []
         self._found: dict[str, ua.DataValue] = {}
         self._lengths: dict[str, int] = {}
-        self._scan: object = None
+        self._blank = False
+        self.scan: bytes | None = None
+        """A digest of the last spectrum."""
 
     def prepare(self, session: Session) -> None:
         self._nodes = [session.node(text) for text in self._texts.values()]
@@ -63,11 +67,15 @@ class Poller:
         self._found = found = dict(zip(self._texts, await session.read(self._nodes), strict=True))
         tags = {name: self._value(name, one) for name, one in found.items()}
         sample = sample_of(tags, now)
-        if spectra := spectra_in(tags):
-            before, self._scan = self._scan, np.asarray(tags[spectra[0]]).tobytes()
-            if before == self._scan:
-                return None
-        return sample
+        spectra = spectra_in(tags)
+        return sample if not spectra or self._is_new(np.asarray(tags[spectra[0]])) else None
+
+    def _is_new(self, spectrum: Array) -> bool:
+        was_blank, self._blank = self._blank, bool(np.isnan(spectrum).all())
+        if self._blank:
+            return not was_blank
+        before, self.scan = self.scan, hashlib.blake2b(spectrum.tobytes(), digest_size=16).digest()
+        return before != self.scan
 
     def _value(self, name: str, found: ua.DataValue) -> Value:
         value = value_of(found)

@@ -11,8 +11,10 @@ from monitor.core.names import name_key
 from monitor.messages.results import Result
 
 TRUSTED, ALARM, HEARTBEAT = STATES = "trusted", "alarm", "heartbeat"
-_LAG = 1.0
+_LAG, _PAUSE = 1.0, 0.5
 _decode = msgspec.json.Decoder(Result | list[Result]).decode
+_ByModel = dict[str, tuple[float, Result]]
+"""With the time of its sample."""
 
 
 @dataclass
@@ -27,13 +29,19 @@ class Advice:
 
 
 class Newest:
-    """Each serving model's newest result. `delay` is the lag that the stream's assembly brings."""
+    """Each serving model's newest result. `delay` is the lag that the stream's assembly brings.
+
+    Steady results all lag their samples by about as much. In a backlog the lag jumps up and then shrinks, so after
+    each change in it they wait for a moment, in which newer ones take their place.
+    """
 
     def __init__(self, keys: Collection[str], max_age: float, delay: float) -> None:
         self._keys, self._max_age, self._delay = [key for key in keys if key not in STATES], max_age, delay
-        self._results: dict[str, tuple[float, Result]] = {}
+        self._results: _ByModel = {}
+        self._waiting: _ByModel = {}
+        self._lag, self._lag_changed = 0.0, -math.inf
         self.count = 0
-        """How many have been taken."""
+        """How often the results have been renewed."""
 
     def take(self, payload: bytes, now: float, read_until: float) -> None:
         """`read_until` is the time of the stream's last sample. A result far behind it is part of a backlog."""
@@ -47,19 +55,23 @@ class Newest:
             if result.late or result.shadow or time < read_until - self._delay - _LAG:
                 continue
             # A second delivery is answered with the first one's result, which is not marked as late.
-            held = self._current(now).get(result.model, (-math.inf,))[0]
+            held = self._fresh(self._results | self._waiting, now).get(result.model, (-math.inf,))[0]
             if self._is_fresh(time, now) and time >= held:
-                self._results[result.model] = time, result
-                self.count += 1
+                self._waiting[result.model] = time, result
+                if abs(now - time - self._lag) > _LAG:
+                    self._lag, self._lag_changed = now - time, now
 
     def _is_fresh(self, time: float, now: float) -> bool:
         return abs(now - time) <= self._max_age + self._delay
 
-    def _current(self, now: float) -> dict[str, tuple[float, Result]]:
-        return {model: held for model, held in self._results.items() if self._is_fresh(held[0], now)}
+    def _fresh(self, results: _ByModel, now: float) -> _ByModel:
+        return {model: held for model, held in results.items() if self._is_fresh(held[0], now)}
 
     def advice(self, now: float) -> Advice:
-        results = [result for _, result in self._current(now).values()]
+        if self._waiting and abs(now - self._lag_changed) >= _PAUSE:
+            self._results, self._waiting = self._results | self._waiting, {}
+            self.count += 1
+        results = [result for _, result in self._fresh(self._results, now).values()]
         if not results:
             return Advice()
         advice = Advice(alarm=any(result.alarms for result in results))

@@ -26,6 +26,7 @@ from monitor.messages.topics import topic
 
 _LEAST_MAX_AGE = 30.0
 _TICK = 0.25
+_SCAN = b"scan"
 _NOTHING = "it has neither nodes nor write; `plsmon bridge --browse` lists the server's nodes"
 
 
@@ -58,6 +59,7 @@ class OpcUa:
     async def run(self, outlet: Outlet) -> NoReturn:
         if not self._settings.nodes and not self._settings.write:
             raise InputError(f"{self._name}: {_NOTHING}")
+        self._poller.scan = outlet.notes().get(_SCAN)
         async with asyncio.TaskGroup() as group:
             if self._settings.write:
                 group.create_task(keep_up(lambda: self._listen(outlet), self._lost_results))
@@ -91,7 +93,9 @@ class OpcUa:
             jobs = [self._poll(session, outlet), *([self._write(session)] if self._settings.write else [])]
             tasks = list(map(asyncio.ensure_future, jobs))
             try:
-                await asyncio.gather(*tasks)
+                # Unlike gather it cancels nothing, so the writer is cancelled once, and can still withdraw its trust.
+                ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+                ended.pop().result()
             finally:
                 for task in tasks:
                     task.cancel()
@@ -104,7 +108,7 @@ class OpcUa:
             if not self._settings.nodes:
                 await session.client.check_connection()
             elif sample := await self._poller.poll(session):
-                outlet.put([sample])
+                outlet.put([sample], {_SCAN: self._poller.scan})
             if not self._reading.up and (faults := list(self._poller.faults())):
                 log.warning("%s: these are missing values: %s", self._name, listed(faults, 20))
             self._reading.mend()
@@ -138,7 +142,10 @@ class OpcUa:
         if faults or advice.fault:
             self._writing.fail(listed(faults) or advice.fault)
         elif unanswered > self._patience:
-            self._writing.fail(self._deaf or f"no result is newer than max_age, {self._max_age:g} s")
+            stale = (
+                f"results are missing, lag behind the samples, or are older than max_age, {self._max_age:g} s"
+            )
+            self._writing.fail(self._deaf or stale)
         elif self._deaf:
             self._writing.up = False
         else:

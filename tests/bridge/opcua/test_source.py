@@ -82,6 +82,25 @@ def test_an_array_is_a_spectrum_and_each_scan_is_sent_once(tmp_path, plc, broker
     assert heard[0]["axis"] == [900, 902, 904]
 
 
+def test_an_old_scan_does_not_pass_for_new_after_a_restart_or_a_bad_status(tmp_path, plc, broker):
+    def show(*change):
+        plc.set(node, *change)
+        plc.reads.clear()
+        wait_for(lambda: len(plc.reads) > 2, "more polls")
+
+    node = plc.add([0.1, 0.2])
+    config = configured(tmp_path, plc, broker, nodes={"scan": node})
+    with Client(broker.port, SAMPLES) as client:
+        with InProcess(config) as bridge:
+            client.wait(SAMPLES)
+            bridge.wait_metric("buffered_samples", 0)
+        with InProcess(config):
+            for change in ([0.1, 0.2],), ([0.1, 0.2], "BadDeviceFailure"), ([0.1, 0.2],), ([0.3, 0.4],):
+                show(*change)
+            heard = client.wait(SAMPLES, 3)
+    assert [one["values"] for one in heard] == [[0.1, 0.2], [None, None], [0.3, 0.4]]
+
+
 def test_check_names_each_node_at_fault_and_writes_nothing(tmp_path, plc):
     nodes = {"good": plc.add(1.0), "gone": "ns=2;s=nowhere", "text": plc.add("x"), "folder": "i=85"}
     write = {
@@ -164,6 +183,22 @@ def test_only_what_can_be_trusted_is_written_and_in_a_safe_order(tmp_path, plc, 
     assert plc.written(outputs["level"]) == [55.5, 56.5]
     assert plc.written(outputs["trusted"])[-2:] == [True, False]
     assert not any(value.SourceTimestamp or value.ServerTimestamp for _, value in plc.writes)
+
+
+@pytest.mark.long
+def test_a_stop_in_the_midst_of_any_request_is_clean_and_ends_the_trust(tmp_path, plc, broker, outputs):
+    config = configured(tmp_path, plc, broker, nodes={"T": plc.add(1.0)}, write=outputs, every=0.01)
+
+    def is_trusted():
+        client.publish(RESULTS, result(55.5))
+        return plc.written(outputs["trusted"])[-1:] == [True]
+
+    with Client(broker.port) as client:
+        for _ in range(10):
+            with InProcess(config):
+                wait_for(is_trusted, "trust")
+                client.publish(RESULTS, result(56.5))
+            assert plc.written(outputs["trusted"])[-1] is False
 
 
 def test_trust_ends_when_results_stop(tmp_path, plc, broker, outputs):
