@@ -12,7 +12,7 @@ from prometheus_client import generate_latest
 
 from monitor.bridge.buffer import Buffer
 from monitor.bridge.destination import Destination
-from monitor.bridge.folder import Folder
+from monitor.bridge.folder.source import Folder
 from monitor.bridge.forwarding import Forwarder
 from monitor.bridge.metrics import Metrics
 from monitor.bridge.outlet import Outlet, Tally
@@ -30,6 +30,7 @@ class Feed(NamedTuple):
     """A source and its stream."""
 
     name: str
+    """By the place as it is written. The source's notes are kept under it, so it must not vary with the start."""
     settings: SourceSettings
     destination: Destination
     source: Source
@@ -67,10 +68,11 @@ class Bridge:
         self.feeds: list[Feed] = []
         for number, given in enumerate(tables.sources, 1):
             settings, to = given.relative_to(folder), Destination.of(given.stream, tables)
-            name = f"{settings.place} for {settings.stream}"
+            name = f"{given.place} for {settings.stream}"
             source = _source(name, settings, to, self.broker, f"{self.broker.client_id}-bridge-{number}")
             self.feeds.append(Feed(name, settings, to, source))
-        if twice := [name for name, count in Counter(feed.name for feed in self.feeds).items() if count > 1]:
+        uses = Counter((feed.settings.place, feed.settings.stream) for feed in self.feeds)
+        if twice := [f"{place} for {stream}" for (place, stream), count in uses.items() if count > 1]:
             raise InputError(f"{config}: two [[sources]] read {twice[0]}; join them in one")
 
     def warnings(self) -> list[str]:

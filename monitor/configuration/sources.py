@@ -133,6 +133,13 @@ class SparkplugSettings(_Source):
             raise ValueError('write it as "group/node/device", or "group/node" for the node\'s own metrics')
         return device
 
+    @field_validator("metrics")
+    @classmethod
+    def _each_once(cls, metrics: dict[str, str]) -> dict[str, str]:
+        if len(set(metrics.values())) < len(metrics):
+            raise ValueError("it names one metric twice")
+        return metrics
+
     @property
     def place(self) -> str:
         return self.device

@@ -49,6 +49,7 @@ def test_samples_go_to_the_streams_own_topic(tmp_path, streams, topic):
         ([source("opcua", url=PLC, password="s3cret")], "needs a username"),
         ([source("opcua", url=PLC, write={"level": "i=1", "alarm": "i=1"})], "one node twice"),
         ([source("sparkplug", device="g/+/d")], "group/node/device"),
+        ([source("sparkplug", device="g/n", metrics={"T1": "A", "T2": "A"})], "one metric twice"),
     ],
 )
 def test_a_fault_is_named_and_no_secret_is(tmp_path, tables, cause):

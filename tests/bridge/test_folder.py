@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from monitor.bridge.bridge import Bridge
-from monitor.bridge.folder import Watch, samples_of
+from monitor.bridge.folder.source import samples_of
+from monitor.bridge.folder.watch import Watch
 from monitor.configuration.sources import FolderSettings
 from monitor.readers import read_table
 from tests.bridge.running import InProcess, source
@@ -84,6 +85,39 @@ def test_a_restart_neither_loses_nor_repeats(instrument):
         assert instrument.ids() == ["a", "copied with its date"]
 
 
+def test_it_remembers_its_files_however_the_configuration_is_reached(instrument, tmp_path):
+    with instrument.bridge():
+        instrument.write("a.csv")
+        assert instrument.ids() == ["a"]
+    instrument.write("b.csv", age=7200)
+    with InProcess(tmp_path / "in/../plsmon.toml"):
+        assert instrument.ids() == ["a", "b"]
+
+
+def test_a_change_of_files_brings_up_no_old_file_and_ends_those_left_out(instrument):
+    instrument.write("old.txt", age=7200)
+    instrument.write("log.csv", "T1,T2\n1.5,2\n3.5,4\n")
+    with instrument.bridge(files="*.csv"):
+        assert instrument.ids() == ["log#1", "log#2"]
+    instrument.write("log.csv", "T1,T2\n1.5,2\n3.5,4\n5.5,6\n")
+    with instrument.bridge(files="[mo]*"):
+        assert instrument.ids() == ["log#1", "log#2"]
+
+
+def test_a_share_that_is_mounted_after_the_first_start_keeps_its_old_files(instrument, tmp_path):
+    instrument.write("old.csv", age=10)
+    instrument.folder.rename(tmp_path / "share")
+    instrument.folder.mkdir()
+    with instrument.bridge(look_back=0) as bridge:
+        bridge.wait_metric("source_up", 1)
+        time.sleep(0.02)  # The times of files go by a coarser clock.
+    (copy := tmp_path / "share/copied with its date.csv").write_text(spectrum())
+    os.utime(copy, (10**9, 10**9))
+    (tmp_path / "share").replace(instrument.folder)
+    with instrument.bridge():
+        assert instrument.ids() == ["copied with its date"]
+
+
 def test_a_file_is_read_only_once_it_has_stood_still(tmp_path, monkeypatch):
     now = [0]
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
@@ -99,8 +133,9 @@ def test_an_unreadable_file_is_reported_once_and_holds_up_nothing(instrument, ca
     with instrument.bridge() as bridge:
         instrument.write("bad.spc", "\0\1\2" * 50)
         instrument.write("empty.csv", "")
+        instrument.write("notes.txt", "Remarks\nNew lamp\nProbe cleaned\n")
         instrument.write("good.csv")
-        assert instrument.ids() == ["good"] and bridge.metric("losses_total", cause="unreadable") == 1
+        assert instrument.ids() == ["good"] and bridge.metric("losses_total", cause="unreadable") == 2
     with instrument.bridge():
         assert instrument.ids() == ["good"]
         assert caplog.text.count("bad.spc") == 1 and "empty" not in caplog.text
@@ -178,6 +213,9 @@ def test_check_reads_the_newest_file(tmp_path):
         found.facts[:2] == ["files that match: 1", "the newest, a.csv, gives 1 × 100 values"]
         and not found.faults
     )
+    (tmp_path / "a.spc").touch()
+    config = write_config(tmp_path, "mqtt://127.0.0.1:1", source("folder", path=".", files="a.*"))
+    assert "saved as several files" in asyncio.run(Bridge(config).feeds[0].source.check()).facts[1]
 
 
 @pytest.mark.parametrize("kind", ["jcamp", "spc", "opus"])
