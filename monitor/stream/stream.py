@@ -296,8 +296,7 @@ def _by_name_only(models: Sequence[Model]) -> dict[str, str]:
     found = {}
     for model in models:
         owner = owners.setdefault(model.layout.width, model)
-        if owner.variables != model.variables and [*map(name_key, owner.variables)] != [
-            *map(name_key, model.variables)
-        ]:
+        ours, theirs = model.layout.variables, owner.layout.variables
+        if ours != theirs and [*map(name_key, ours)] != [*map(name_key, theirs)]:
             found[model.name] = owner.name
     return found

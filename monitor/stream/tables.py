@@ -69,6 +69,8 @@ def arranged(table: Table, layout: Layout) -> Array:
 
 def list_orders(model: Model) -> tuple[tuple[str, ...], ...]:
     """What a list without names may hold: the variables, without or with the columns that the trainer left out."""
+    if model.sent_as:
+        return (tuple(model.sent_as),)
     names = list(model.variables)
     for name, position in sorted(model.manifest.left_out.items(), key=lambda pair: pair[1]):
         names.insert(position, name)
