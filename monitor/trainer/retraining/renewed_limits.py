@@ -7,6 +7,7 @@ import numpy as np
 from monitor.core.types import Array
 from monitor.core.validation.diagnostics import robust_deviations
 from monitor.model import Model
+from monitor.model.archive import packed
 from monitor.trainer.baseline import with_baseline
 from monitor.trainer.carried import carried
 from monitor.trainer.retraining.candidates import Challenger
@@ -86,8 +87,10 @@ def _with_normal(serving: Model, best: Challenger, earlier: list[Array], recent:
     plain = _based(best.unweighted or challenger, rows, sift=False)
     limits, arrays = model.manifest.limits, model.arrays
     usual = _upper_mean(plain.scorer.evaluate(windows(plain, np.vstack(rows))[1]).result.q)
-    value = max(limits["q"].value, plain.manifest.limits["q"].value, usual * _tail(serving))
-    limits = limits | {"q": limits["q"].model_copy(update={"value": value})}
+    value = max(limits["q"].value, plain.manifest.limits["q"].value)
+    if whole := model.scorer.whole:  # Its loadings are as they were, so it must not share that allowance.
+        arrays = arrays | packed("whole", whole.magnified(value / limits["q"].value))
+    limits = limits | {"q": limits["q"].model_copy(update={"value": max(value, usual * _tail(serving))})}
     if model.layout.names == serving.layout.names:  # How long a slow analyser repeats itself, or is silent.
         known = arrays.keys() & serving.arrays.keys() & {"runs", "gap_runs"}
         arrays = arrays | {name: np.maximum(arrays[name], serving.arrays[name]) for name in known}
