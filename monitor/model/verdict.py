@@ -32,7 +32,8 @@ def verdict_of(manifest: Manifest) -> Verdict:
     summary, doubts = manifest.validation, _doubts(manifest)
     named: dict[tuple[Grade, str], list[str]] = {}
     for name, (low, high) in manifest.ranges.items():
-        named.setdefault(_judged(summary, name, high - low), []).append(name)
+        moved = manifest.transferred.after.get(name, 0) if manifest.transferred else 0
+        named.setdefault(_judged(summary, name, high - low, moved), []).append(name)
     sentences = [f"The model predicts {listed(names)} {how}." for (_, how), names in named.items()]
     grades = {grade for grade, _ in named}
     if doubts:
@@ -51,11 +52,12 @@ def unseen_errors(summary: Summary, response: str) -> dict[str, float]:
     return {source: errors[response] for source, errors in sources.items() if errors}
 
 
-def _judged(summary: Summary, response: str, span: float) -> tuple[Grade, str]:
+def _judged(summary: Summary, response: str, span: float, moved: float) -> tuple[Grade, str]:
+    """`moved` is the error that a transfer to another instrument adds."""
     left = 1 - summary.q2[response]
     # Q² is 1 - RMSECV² / variance. Where rounding hides the variance, an even spread over the range stands in.
     variance = summary.rmsecv[response] ** 2 / left if left > 1e-9 else span**2 / 12
-    share = 1 - max(unseen_errors(summary, response).values()) ** 2 / variance
+    share = 1 - (max(unseen_errors(summary, response).values()) ** 2 + moved**2) / variance
     if not share > AT_ALL:
         return "poor", "no better than its mean does: do not rely on it"
     if share <= ROUGHLY:

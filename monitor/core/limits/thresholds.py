@@ -31,6 +31,16 @@ def held_out_limit(values: Array, confidence: float) -> float:
     return mean * _chi_square(1.0, float(squares.sum()) / (n - 1), max(tail, 1e-300))
 
 
+def limit_from_few(residuals: Array, confidence: float) -> float:
+    """For Q, from a few rows' residuals. Products between rows tell its variance far better than their Q does."""
+    n, mean = len(residuals), float(np.vecdot(residuals, residuals).mean())
+    if not 0 < mean < np.inf:
+        return mean
+    small = residuals @ residuals.T if n <= residuals.shape[1] else residuals.T @ residuals
+    between = ((small / mean) ** 2).sum() - ((np.vecdot(residuals, residuals) / mean) ** 2).sum()
+    return mean * _chi_square(1.0, max(2 * float(between) / (n * (n - 1)), 1e-6), 1 - confidence)
+
+
 def hotelling_limit(components: int, rows: int, confidence: float) -> float:
     """For a new row: A (n² - 1) / (n (n - A)) F(A, n - A)."""
     if not components:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from monitor.core.errors import InputError
-from monitor.core.limits.thresholds import COVERAGE
+from monitor.core.limits.thresholds import COVERAGE, limit_from_few
 from monitor.core.preprocessing.standardisation import Standardisation, offset_map, piecewise_map
 from monitor.core.types import Array
 from monitor.core.validation.diagnostics import known_mean
@@ -48,9 +48,7 @@ def transferred(model: Model, source: Table, target: Table) -> Model:
 
     error = _rms(after.linear - old.linear)
     added = np.array([special.stdtrit(count, (1 + COVERAGE) / 2) * error, error])
-    growth = {
-        name: max(mean / old.means[name], 1) if old.means[name] else 1.0 for name, mean in after.means.items()
-    }
+    growth = {name: after.growth(old, name) for name in after.means}
     moved = _MAPS[kind](standards.target[:, :width], wanted[:, :width])
     arrays = model.arrays | packed("moved", moved) | former.widened(model, added)
     if whole := model.scorer.whole:
@@ -90,6 +88,8 @@ class _Seen:
     """The predictions on the scale of the regression and its intervals, less a constant."""
     means: dict[str, float]
     """Of its own Q, the whole spectrum's, and D²."""
+    tails: dict[str, float]
+    """The limits of Q that the standards alone would give."""
     flagged: float
 
     @staticmethod
@@ -100,7 +100,14 @@ class _Seen:
         if found.result.d2 is not None:
             means["d2"] = float(found.result.d2.mean())
         linear = found.scaled @ model.scorer.latent.coefficients
-        return _Seen(found.result.predictions, linear, means, float(found.result.q_flag.mean()))
+        confidence = model.manifest.confidence
+        tails = {name: limit_from_few(e, confidence) for name, e in residuals.items() if e is not None}
+        return _Seen(found.result.predictions, linear, means, tails, float(found.result.q_flag.mean()))
+
+    def growth(self, old: "_Seen", name: str) -> float:
+        """For a limit. A map errs in few directions, which lengthens the tail of Q more than it raises its mean."""
+        pairs = (self.means, old.means), (self.tails, old.tails)
+        return max([1.0, *(after[name] / before[name] for after, before in pairs if before.get(name))])
 
     def misfit(self, old: "_Seen", usual: Array) -> float:
         """By the predictions, each over its `usual` error; or by Q for a model without a response."""
