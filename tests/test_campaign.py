@@ -28,6 +28,8 @@ def test_faults_of_every_kind_change_nothing():
         "plsmon/lab/rejected",
         "stored lab values",
         "stored state",
+        "plsmon/batches/event",
+        "stored lab values of batches",
         "stored lessons of adapt",
     ):
         assert compared in text

@@ -14,6 +14,7 @@ from itertools import count
 import numpy as np
 
 import monitor
+from tests.support import batches
 from tests.support.plant import SENSORS, START, rows
 
 MODELS = {
@@ -102,6 +103,34 @@ def tag_by_tag(random):
                 yield f"tags/{tag}", {"value": value or 0, "good": value is not None, "time": time}
 
 
+def in_batches(random):
+    """Normal, faulty, overdue and spoilt batches, some with a stop after them. A final quality comes a batch later."""
+    before = None
+    for number in count(100):
+        one = (batches.faulty if random.random() < 0.4 else batches.batch)(
+            number, random.choice([40, 40, 56])
+        )
+        match random.choice(["whole", "whole", "lost start", "joined", "gap", "unknown phase", "stop"]):
+            case "lost start":
+                one = one[2:]
+            case "joined":
+                one = one[one.holds_from + 10 :]
+            case "gap":
+                one = one[np.abs(np.arange(len(one)) - one.holds_from) > 3]
+            case "unknown phase":
+                one.phases[30:34] = ["rinse"] * 4
+            case "stop":
+                one.x[-4:, 3] = 0
+        for i, message in enumerate(one.messages()):
+            yield "plsmon/batches/sample", message
+            if i == 5 and before:
+                yield (
+                    "plsmon/batches/lab",
+                    {"batch": before.name, "values": {"quality": before.quality + 0.2}},
+                )
+        before = one
+
+
 STREAMS = [
     Stream(
         'name = "lab"\nmodels = ["level.plsm"]\nshadow = ["lagged.plsm"]\nlab = { correct = true }\n'
@@ -121,6 +150,11 @@ STREAMS = [
         'message = { value_key = "value", quality_key = "good" }\n'
         'assemble = { every = 600, wait = 900, max_age = 18000 }\nrunning = { tag = "feed", above = 5, settle = 600 }',
         tag_by_tag,
+    ),
+    Stream(
+        'name = "batches"\nmodels = ["quality.plsm"]\ntimeout = 0\nlab = { correct = true }\n'
+        'running = { tag = "level", above = 10 }',
+        in_batches,
     ),
 ]
 
@@ -142,3 +176,4 @@ def train(folder):
         recipe = f'name = "{name}"\n[data]\nfile = "calibration.csv"\ny = ["level"]\n{rest}\n'
         (folder / "recipe.toml").write_text(recipe)
         monitor.train(folder / "recipe.toml").save(folder / f"{name}.plsm")
+    batches.train_on(folder).model.save(folder / "quality.plsm")
