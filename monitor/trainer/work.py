@@ -1,9 +1,8 @@
 """Runs a training's work: in this process if that is quick, else on all cores, and with the same digits either way."""
 
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache, partial
@@ -64,37 +63,24 @@ def _known(result: A, progress: Progress) -> A:
 
 
 @contextmanager
-def on_cores(count: int) -> Iterator[None]:
-    """For a training that shares the machine with others."""
-    before = _cores.set(count)
+def as_worker(cores: int) -> Iterator[None]:
+    """For a training that shares the machine with others.
+
+    BLAS is left with one thread: its limit is the whole process's, and on Dask other trainings may be running.
+    """
+    _blas().limit(limits=1)
+    before = _cores.set(cores)
     try:
-        with one_blas_thread():
-            yield
+        yield
     finally:
         _cores.reset(before)
 
 
-_limiting, _limits = threading.Lock(), ExitStack()
-_limited = 0
-
-
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """BLAS adds up in another order for each number of threads, which would change a model's version.
-
-    The limit is the whole process's, so it ends only when the last of its threads is done.
-    """
-    global _limited
-    with _limiting:
-        _limits.enter_context(_blas().limit(limits=1))
-        _limited += 1
-    try:
+    """BLAS adds up in another order for each number of threads, which would change a model's version."""
+    with _blas().limit(limits=1):
         yield
-    finally:
-        with _limiting:
-            _limited -= 1
-            if not _limited:
-                _limits.close()
 
 
 @cache

@@ -10,7 +10,7 @@ from importlib.metadata import version
 from typing import Any, TypeVar, cast
 
 from monitor.core.errors import InputError
-from monitor.trainer.work import Job, Prepared, on_cores
+from monitor.trainer.work import Job, Prepared, as_worker
 
 B = TypeVar("B")
 
@@ -104,7 +104,7 @@ class Cluster:
 
 
 def _on_one_core(prepared: Prepared[B]) -> B:
-    with on_cores(1):
+    with as_worker(1):
         return prepared()
 
 

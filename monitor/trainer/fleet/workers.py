@@ -11,7 +11,7 @@ from joblib import Parallel, cpu_count, delayed, parallel_config
 
 from monitor.core.errors import InputError, explained
 from monitor.trainer.fleet.cluster import Cluster, WorkerDied
-from monitor.trainer.work import Job, on_cores
+from monitor.trainer.work import Job, as_worker
 
 K = TypeVar("K")
 B = TypeVar("B")
@@ -73,7 +73,7 @@ class _Workers(Generic[K, B]):
 
 
 def _here(cores: int, job: Job[B]) -> B:
-    with on_cores(cores):
+    with as_worker(cores):
         return job()()
 
 
