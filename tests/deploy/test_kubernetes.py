@@ -1,8 +1,6 @@
 """What kustomize makes of the manifests: against the API's schemas, and under the real plsmon."""
 
-import json
 import re
-import subprocess
 
 import kubernetes_validate
 import pytest
@@ -72,7 +70,7 @@ def test_a_shard_starts_answers_its_probes_and_is_retrained(objects, tmp_path, l
             assert get(served.url + service[probe]["httpGet"]["path"])[0] == 200
         assert get(f"{served.url}/metrics")[0] == 401
         command = [host.local(word) for word in retrain["command"]]
-        assert json.loads(run(*command, env=on_path()).stdout)["outcome"] == "too_little_data"
+        assert "level.plsm  too_little_data" in run(*command, env=on_path()).stdout
 
 
 @pytest.mark.long
@@ -91,11 +89,3 @@ def test_the_bridge_fits_the_schema_and_stays_alive_without_its_source(tmp_path,
         for probe, status in ("startupProbe", 200), ("livenessProbe", 200), ("readinessProbe", 503):
             assert get(bridge.url + container[probe]["httpGet"]["path"])[0] == status
         assert get(f"{bridge.url}/metrics")[0] == 401
-
-
-@pytest.mark.parametrize(
-    ("status", "fails"), [(0, False), (1, True), (2, True), (3, False), (5, False), (137, True)]
-)
-def test_the_job_fails_only_if_retraining_did(objects, status, fails):
-    *shell, script = job_pods(objects)[0]["containers"][0]["command"]
-    assert bool(subprocess.run([*shell, f"plsmon() {{ return {status}; }}\n{script}"]).returncode) == fails

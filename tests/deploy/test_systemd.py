@@ -1,9 +1,7 @@
 """The units under systemd's own checks, and their command lines under the real plsmon."""
 
-import json
 import re
 import shlex
-import subprocess
 
 import pytest
 
@@ -13,7 +11,7 @@ from tests.support.broker import Mosquitto
 from tests.support.service import Served
 from tests.support.tools import tool
 
-SERVE, BRIDGE, RETRAIN = "plsmon-serve.service", "plsmon-bridge.service", "plsmon-retrain@level.service"
+SERVE, BRIDGE, RETRAIN = "plsmon-serve.service", "plsmon-bridge.service", "plsmon-retrain.service"
 
 
 @pytest.fixture
@@ -33,12 +31,11 @@ def units(tmp_path, host):
 
 def setting(unit, key):
     """The words of its first value."""
-    text = unit.with_name(unit.name.replace("@level", "@")).read_text().replace("%i", "level")
-    return shlex.split(re.search(rf"^{key}=(.*)", text, re.M)[1])
+    return shlex.split(re.search(rf"^{key}=(.*)", unit.read_text(), re.M)[1])
 
 
 def test_systemd_finds_nothing_to_say(units):
-    names = SERVE, BRIDGE, RETRAIN, "plsmon-retrain@level.timer"
+    names = SERVE, BRIDGE, RETRAIN, "plsmon-retrain.timer"
     said = run(tool("systemd-analyze"), "verify", *(units / name for name in names)).stderr
     assert [line for line in said.splitlines() if "plsmon" in line] == []
 
@@ -61,6 +58,5 @@ def test_the_commands_serve_reload_and_retrain(units, host, tmp_path):
     ):
         assert served.process.args == setting(units / SERVE, "ExecStart")
         run(*setting(units / SERVE, "ExecReload"))
-        done = subprocess.run(setting(units / RETRAIN, "ExecStart"), capture_output=True, text=True)
-    assert json.loads(done.stdout)["outcome"] == "too_little_data"
-    assert str(done.returncode) in setting(units / RETRAIN, "SuccessExitStatus")
+        done = run(*setting(units / RETRAIN, "ExecStart"))
+    assert "level.plsm  too_little_data" in done.stdout

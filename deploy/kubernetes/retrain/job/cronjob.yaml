@@ -28,13 +28,10 @@ spec:
           containers:
             - name: retrain
               image: plsmon
-              command:
-                - sh
-                - -c
-                # 3, 4 and 5 are not better, too little new data, and busy: the serving model stays.
-                - |
-                  plsmon retrain /etc/plsmon/plsmon.toml --model level --promote --report /var/lib/plsmon/level.html
-                  case $? in 0 | 3 | 4 | 5) ;; *) exit 1 ;; esac
+              command: [plsmon, retrain, /etc/plsmon/plsmon.toml, --all, --promote, --report, /var/lib/plsmon/reports]
+              env:
+                # At most so many models at a time. A large node's every core would pass the memory limit.
+                - {name: LOKY_MAX_CPU_COUNT, value: "4"}
               resources:
                 requests: {cpu: 100m, memory: 512Mi}
                 limits: {memory: 4Gi}
