@@ -15,10 +15,12 @@ _SPECTRAL_WORDS = {
 _FEWEST_PREFIXED = 10
 
 
+@lru_cache(maxsize=16384)
 def _plain(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+@lru_cache(maxsize=16384)
 def wavelength(name: str) -> float | None:
     """The number in a header such as `1100`, `1100.0`, `1100 nm` or `X1100`."""
     match = _WAVELENGTH.fullmatch(_plain(name))
