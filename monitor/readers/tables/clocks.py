@@ -14,7 +14,7 @@ from monitor.core.times import zone
 from monitor.core.types import Array
 from monitor.readers.table import ReadOptions, setting
 from monitor.readers.tables import column_names
-from monitor.readers.tables.cells import any_number, mostly
+from monitor.readers.tables.cells import any_number, mostly, quoted
 from monitor.readers.tables.dates import (
     Instants,
     has_clock,
@@ -29,11 +29,12 @@ from monitor.readers.tables.dates import (
 )
 from monitor.readers.tables.grid import Grid
 
-NO_TIMES = "the samples have no times"
 _HALF = re.compile(r"[ap]\.?m\.?", re.I)
 _OFFSET = re.compile(r"z|utc|gmt|(?:utc|gmt)[-+]\d\d?|(?:utc|gmt)? ?[-+]\d\d:\d\d", re.I)
 _PAST_TWELVE = re.compile(r"(?<![\d:+-])(?:1[3-9]|2\d):\d\d")
 _FEWEST_EPOCHS = 3
+_DAYS = 32874, 54789
+"""1990 to 2050, as a spreadsheet counts."""
 _DATES, _NAMED, _EPOCHS = "it holds dates", "it has the name of a time", "it holds epoch times"
 
 
@@ -61,6 +62,7 @@ def time_columns(grid: Grid, columns: list[int], options: ReadOptions) -> dict[i
     variables = options.variable_keys()
     free = [i for i in columns if name_key(grid.names[i]) not in variables]
     named = [i for i in free if column_names.names_time(grid.names[i]) and not is_duration(grid, i, options)]
+    named += _day_counts(grid, [i for i in free if i not in named], options)
     ranked = [i for i in dated if i in named] + named + dated + _epoch_columns(grid, free, options)
     return {i: _DATES if i in dated else _NAMED if i in named else _EPOCHS for i in ranked}
 
@@ -115,6 +117,23 @@ def _epoch_columns(grid: Grid, columns: list[int], options: ReadOptions) -> list
                 found.append(i)
             grid.warnings.append(f"{grid.source}: column {name!r} looks like epoch times, {outcome}")
     return found
+
+
+def _day_counts(grid: Grid, columns: list[int], options: ReadOptions) -> list[int]:
+    """Columns such as `TI101 Time` that hold a spreadsheet's count of days. Hours of running look the same."""
+    found = []
+    for i in (i for i in columns if i not in grid.text and column_names.hints_time(grid.names[i])):
+        counts = grid.values[:, i][~np.isnan(grid.values[:, i])]
+        if len(counts) >= _FEWEST_EPOCHS and _DAYS[0] < counts.min() < counts.max() < _DAYS[1]:
+            found += [i] * _keeps_direction(counts)
+    if options.time_unit == "excel":
+        return found
+    if found:
+        grid.warnings.append(
+            f"{grid.source}: {quoted(grid.names[i] for i in found)} is read as a variable, but may be a "
+            f"spreadsheet's count of days; if it is, {setting('time_unit', 'excel')}"
+        )
+    return []
 
 
 def _keeps_direction(counts: Array) -> bool:
@@ -309,5 +328,7 @@ def _zone(grid: Grid, columns: list[int], options: ReadOptions) -> tzinfo:
 def _no_clock(grid: Grid, column: int, options: ReadOptions, cause: str) -> Clock | None:
     if options.time_column:
         raise InputError(f"{grid.source}: column {grid.names[column]!r} {cause}")
-    grid.warnings.append(f"{grid.source}: {NO_TIMES}, as column {grid.names[column]!r} {cause}")
+    grid.warnings.append(
+        f"{grid.source}: the samples have no times, as column {grid.names[column]!r} {cause}"
+    )
     return None

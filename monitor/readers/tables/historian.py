@@ -15,7 +15,7 @@ from monitor.readers.limits import check_size
 from monitor.readers.table import Column, ReadOptions, setting
 from monitor.readers.tables import column_names
 from monitor.readers.tables.cells import quoted
-from monitor.readers.tables.clocks import NO_TIMES, Clock, read_clock
+from monitor.readers.tables.clocks import Clock, read_clock
 from monitor.readers.tables.grid import Grid
 
 EVERY = f"{setting('every', 60)}, to make a row at each multiple of so many seconds"
@@ -115,7 +115,7 @@ def on_one_clock(
     """A table with a column for each tag, as `every` makes it."""
     if not clocks:
         needed = f"{grid.source}: every needs the samples' times; {setting('time_column', 'NAME')}"
-        raise InputError(next((one for one in grid.warnings if NO_TIMES in one), needed))
+        raise InputError(next((one for one in grid.warnings if "--read time_unit=" in one), needed))
     measured = [i for i, one in roles.items() if one.measures]
     if not measured:
         raise InputError(f"{grid.source}: no column holds numbers")

@@ -177,3 +177,13 @@ def test_the_quick_path_agrees_with_the_general_one(read, monkeypatch):
 def test_every_names_the_key_that_a_clock_of_plain_numbers_lacks(read):
     with pytest.raises(InputError, match="time_unit"):
         read("Time,a,b\n" + "".join(f"{46000 + i / 8},{i % 3},{i % 5}\n" for i in range(12)), every=60)
+
+
+def test_each_tags_clock_may_be_a_spreadsheets_count_of_days(read):
+    lines = [f"{46000 + i / 24},{i % 3},{46000 + (i - 0.5) / 24},{i % 5}" for i in range(12)]
+    text = "\n".join(["A1 Time,A1,B2 Time,B2", *lines])
+    assert "'A1 Time' and 'B2 Time' is read as a variable" in read(text).warnings[0]
+    with pytest.raises(InputError, match="time_unit"):
+        read(text, every=3600)
+    table = read(text, every=3600, time_unit="excel")
+    assert (table.names, table.values.tolist()) == (["A1", "B2"], [[i % 3, i % 5] for i in range(12)])
