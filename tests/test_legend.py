@@ -9,11 +9,13 @@ import pytest
 from monitor.core.errors import InputError
 from monitor.core.legend import Variable
 from monitor.model import load
-from monitor.readers import ReadOptions, read_table
+from monitor.readers import ReadOptions, Table, read_table
 from monitor.trainer import training
-from monitor.trainer.carried import calibration_of
-from monitor.trainer.recipe import Recipe
+from monitor.trainer.baseline import with_baseline
+from monitor.trainer.report import write_report
+from monitor.trainer.transfer.moving import transferred
 from tests.support.models import calibrate, events, feed, process_rows, recipe, stream_of
+from tests.support.site import MELTER, Site, invoke, new_instrument
 
 TAGS = "Time,TI1,FI2,AI3"
 UNITS, DESCRIPTIONS = ",[°C],l/min,-", ",Jacket inlet,Air flow,Titre"
@@ -123,9 +125,41 @@ def test_a_limit_has_the_responses_unit(model):
     assert any(one.startswith("y is back within its high limit of 51 cm") for one in said)
 
 
-def test_a_refit_from_what_the_model_carries_keeps_the_files_words(tmp_path):
-    file = written(tmp_path, [TAGS, DESCRIPTIONS, UNITS, *ROWS])
-    first = training.train(recipe(tmp_path, file, ["AI3"])).model
-    again = training.calibrate(Recipe.model_validate(first.manifest.recipe), calibration_of(first)).model
-    assert again.legend.named("TI1") == "TI1 (Jacket inlet)"
-    assert again.manifest.legend == first.manifest.legend
+def test_the_files_words_outlive_a_baseline_a_transfer_and_a_retraining(tmp_path):
+    x, y, _ = process_rows(120)
+    names = [f"S{j + 1:02}" for j in range(12)]
+    header = [["y", *names], ["cm", *["°C"] * 12], ["Glass level", *(f"Probe {j}" for j in range(12))]]
+    file = written(tmp_path, [",".join(map(str, row)) for row in header + np.c_[y, x].tolist()])
+    first = training.train(recipe(tmp_path, file, ["y"], "components = 3")).model
+    assert (first.legend.named("S03"), first.legend.heading("y")) == ("S03 (Probe 2)", "y [cm]")
+    standards = process_rows(30, seed=2)[0]
+    moved = transferred(first, Table("a", names, standards), Table("b", names, standards + 0.5))
+    site = Site(tmp_path, first)
+    site.run(*new_instrument(200, seed=3), every=4)
+    later = [with_baseline(first, process_rows(150, seed=1)[0], "normal.csv"), moved, site.challenge()[1]]
+    assert len({first.version, *(one.version for one in later)}) == 4
+    assert [one.manifest.legend for one in later] == [first.manifest.legend] * 3
+
+
+def test_the_report_and_inspect_show_them(tmp_path, capsys):
+    done = calibrate(tmp_path, *process_rows(60)[:2], f"components = 3\n{WORDS}")
+    write_report(done, tmp_path / "report.html")
+    report = (tmp_path / "report.html").read_text("utf-8")
+    assert "predicted y [cm]" in report and re.search(r"S03 \(Side A, 40 cm\)</td><td>[\d.]+ °C<", report)
+    done.model.save(tmp_path / "m.plsm")
+    for file in tmp_path / "m.plsm", written(tmp_path, [TAGS, DESCRIPTIONS, UNITS, *ROWS]):
+        with pytest.raises(SystemExit, match="0"):
+            invoke("inspect", file)
+    said = capsys.readouterr().out
+    assert "S03 [°C]  Side A, 40 cm" in said and "Jacket inlet, in °C" in said
+
+
+@pytest.mark.long
+def test_a_batchs_alarm_and_forecast_have_units(tmp_path, capsys):
+    example = MELTER.with_name("batch")
+    training.train(example / "recipe.toml").model.save(tmp_path / "m.plsm")
+    with pytest.raises(SystemExit, match="0"):
+        invoke("score", tmp_path / "m.plsm", example / "run.csv")
+    said = capsys.readouterr().err
+    assert re.search(r"feed is .* below its path \([\d.]+ L/h against", said)
+    assert re.search(r"forecast was titre [\d.]+ g/L", said)
