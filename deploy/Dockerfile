@@ -3,7 +3,7 @@ FROM python:3.11-slim AS base
 
 FROM base AS build
 COPY . /source
-RUN python -m venv /opt/plsmon && /opt/plsmon/bin/pip install --no-cache-dir "/source[opcua,sparkplug,instruments]"
+RUN python -m venv /opt/plsmon && /opt/plsmon/bin/pip install --no-cache-dir "/source[dask,opcua,sparkplug,instruments]"
 
 FROM base
 RUN groupadd --gid 10001 plsmon \
