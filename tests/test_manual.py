@@ -9,6 +9,8 @@ import sys
 import tomllib
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 import typer
 from jsonschema import validate
@@ -86,7 +88,7 @@ def test_every_reason_for_a_rejection_is_explained():
 def test_the_toml_examples_are_valid_where_they_belong():
     recipe, stream = {"name": "m", "data": {"file": "a.csv", "y": "y"}}, {"name": "a", "models": ["m.plsm"]}
     for given in map(tomllib.loads, blocks("toml")):
-        if given.keys() & {"data", "candidates", "variables"}:
+        if given.keys() & {"data", "model", "responses", "candidates", "variables"}:
             Recipe.model_validate(recipe | given)
         elif (
             isinstance(given.get("streams"), list)
@@ -131,7 +133,8 @@ def test_the_commands_of_the_other_pages_run_on_the_fermentation(tmp_path):
     offline = ["how-to/calibrate", "how-to/score-a-file", "how-to/set-alarms", "reference/data-files"]
     feeding = ["how-to/run-the-service"]
     after = ["how-to/export-history", "how-to/retrain"]
-    assert {page for page in PAGES if commands(page)} == {"README", *offline, *feeding, *after}
+    own_tests = ["README", "how-to/move-a-model"]
+    assert {page for page in PAGES if commands(page)} == {*own_tests, *offline, *feeding, *after}
     plsmon("init", "fermentation", tmp_path)
     port = free_port()
     for words in commands(*offline):
@@ -145,6 +148,25 @@ def test_the_commands_of_the_other_pages_run_on_the_fermentation(tmp_path):
         service.stop()
     assert [line.split()[1] for line in history.splitlines()] == ["found", "promote", "rollback"]
     assert len((tmp_path / "history.csv").read_text().splitlines()) == 35
+
+
+@pytest.mark.long
+def test_a_model_is_moved_as_the_page_says(tmp_path):
+    plsmon("init", "fermentation", tmp_path)
+    plsmon("train", tmp_path / "recipe.toml")
+    old = pd.read_csv(tmp_path / "calibration.csv")[::2].drop(columns="glucose")
+    old.to_csv(tmp_path / "old.csv", index=False)
+    (old + 0.01 * np.sin(np.arange(old.shape[1]) / 9)).to_csv(tmp_path / "new.csv", index=False)
+    (words,) = commands("how-to/move-a-model")
+    assert "with 11 standards" in run(words, tmp_path, 0).stdout and (tmp_path / words[-1]).exists()
+
+
+@pytest.mark.long
+def test_the_examples_with_pandas_and_scikit_learn_run(tmp_path):
+    plsmon("init", "melter", tmp_path)
+    code = "\n".join(blocks("python", "how-to/use-python"))
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert json.loads(printed) == [[pytest.approx(56.6, abs=0.5)]]  # The first row's level.
 
 
 def test_the_python_example_runs(tmp_path):

@@ -13,7 +13,7 @@ from monitor.core.errors import InputError
 
 _WITHOUT_STANDARDS = (
     "Without standards, set the limits from the new instrument's normal running with plsmon baseline, send lab "
-    "values with lab correction on, and then run plsmon retrain."
+    "values to a stream with lab = { adapt = true }, and then run plsmon retrain."
 )
 
 
@@ -29,7 +29,7 @@ def transfer(
 ) -> None:
     """Move a model to another instrument or probe, from ten or more standards measured on both.
 
-    Without standards, use baseline, lab correction and retrain instead.
+    Without standards, use baseline, lab values and retrain instead.
     """
     from monitor.model import load
     from monitor.trainer.transfer.moving import transferred
