@@ -98,12 +98,18 @@ class StoreReader:
         return stored_samples(self._rows(query, stream, str(sorted(keys))))
 
     def of_batch(
-        self, stream: str, batch: str | None, since: float = EARLIEST, most: int | None = None
+        self,
+        stream: str,
+        batch: str | None,
+        since: float = EARLIEST,
+        until: float = LATEST,
+        most: int | None = None,
     ) -> Iterator[StoredSample]:
-        """In order of arrival. Without a name, all since that time. With `most`, evenly spaced ones and the last."""
-        index, where = ("samples_by_batch", "batch = ?") if batch else ("samples_by_time", "? IS NULL")
-        query = f"SELECT key FROM samples INDEXED BY {index} WHERE stream = ? AND {where} AND time >= ?"
-        keys = sorted(key for (key,) in self._rows(query, stream, batch or None, microseconds(since)))
+        """In order of arrival. Without a name, all of that period. With `most`, evenly spaced ones and the last."""
+        rows = self._rows(
+            f"SELECT key FROM {in_batch(batch)}", stream, batch, *map(microseconds, (since, until))
+        )
+        keys = sorted(key for (key,) in rows)
         if most and len(keys) > most:
             keys = [*keys[: -1 : -(-len(keys) // most)], keys[-1]]
         for start in range(0, len(keys), _PAGE):
@@ -141,6 +147,12 @@ class StoreReader:
             return self._database.execute(query, parameters).fetchall()
         except sqlite3.DatabaseError as error:
             raise InputError(f"{self._path}: cannot read the store: {error}") from None
+
+
+def in_batch(name: str | None) -> str:
+    """The FROM of a query, which takes the stream, the name, and the start and end of a period."""
+    index, named = ("samples_by_batch", "AND batch = ?2") if name else ("samples_by_time", "")
+    return f"samples INDEXED BY {index} WHERE stream = ?1 {named} AND time >= ?3 AND time < ?4"
 
 
 def stored_samples(rows: list[Any]) -> Iterator[StoredSample]:

@@ -19,7 +19,8 @@ from monitor.model.versions import Versions
 from monitor.service.pipeline.channels import Channels
 from monitor.service.status import Status
 from monitor.service.web.alarms import alarm_list
-from monitor.service.web.corridor import MOST_BATCHES, Wanted, corridor, running_batch
+from monitor.service.web.batches import batch_list, batches, chosen, followed
+from monitor.service.web.corridor import MOST_BATCHES, corridor
 from monitor.service.web.downloads import result_lines
 from monitor.service.web.history import History, Period
 from monitor.service.web.normal import normal_running
@@ -64,6 +65,7 @@ class Api:
             MODEL + "/results": self._results,
             MODEL + "/results.csv": self._results_file,
             MODEL + "/results/{key:[0-9]{1,18}}": self._result,
+            MODEL + "/batches": self._batches,
             MODEL + "/corridor": self._corridor,
             MODEL + "/lab": self._lab,
             MODEL + "/versions": self._versions,
@@ -82,11 +84,12 @@ class Api:
 
     async def _streams(self, request: web.Request) -> web.Response:
         offset, search = number(request, "offset", 0), request.query.get("search", "").casefold()
+        count = number(request, "count", _STREAMS, _STREAMS)
         ranked, counts = await worst_first(self._channels.values()), dict.fromkeys(STATES, 0)
         for state, _ in ranked:
             counts[state] += 1
         found, now = [channel for _, channel in ranked if search in channel.name.casefold()], time.time()
-        streams = [described(channel, now) for channel in found[offset : offset + _STREAMS]]
+        streams = [described(channel, now) for channel in found[offset : offset + count]]
         return reply({"service": self._service(), "counts": counts, "found": len(found), "streams": streams})
 
     async def _stream(self, request: web.Request) -> web.Response:
@@ -145,13 +148,22 @@ class Api:
             lambda history: history.explained(name, model, int(request.match_info["key"]))
         )
 
+    async def _batches(self, request: web.Request) -> web.Response:
+        channel, model = channel_of(request, self._channels), model_of(request, self._channels)
+        known = followed(channel.stream.monitors[model.name])
+        return await self._read(lambda history: batch_list(history, channel.name, model, known))
+
     async def _corridor(self, request: web.Request) -> web.Response:
         channel, model = channel_of(request, self._channels), model_of(request, self._channels)
-        if not model.batches:
-            raise refusal(web.HTTPNotFound, "only a batch model has a corridor")
-        named = [Wanted(name) for name in request.query.getall("batch", [])[:MOST_BATCHES] if name]
-        batches = named or running_batch(channel.stream.monitors[model.name])
-        return await self._read(lambda history: corridor(history, channel.name, model, batches))
+        known = followed(channel.stream.monitors[model.name])
+        if len(wanted := request.query.getall("batch", [])) > MOST_BATCHES:
+            raise refusal(web.HTTPBadRequest, f"at most {MOST_BATCHES} batches can be laid over each other")
+
+        def laid(history: History) -> Json:
+            some = chosen(batches(history, channel.name, model, known), wanted)
+            return corridor(history, channel.name, model, some)
+
+        return await self._read(laid)
 
     async def _lab(self, request: web.Request) -> web.Response:
         name, model = channel_of(request, self._channels).name, model_of(request, self._channels)

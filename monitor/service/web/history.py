@@ -12,11 +12,12 @@ import numpy as np
 from monitor.core.errors import InputError
 from monitor.core.names import name_key
 from monitor.core.times import format_time
-from monitor.core.types import Json
-from monitor.messages.results import SPECTRUM
+from monitor.core.types import Array, Json
+from monitor.messages.results import SPECTRUM, Result
 from monitor.model import Model
 from monitor.service.web.normal import arranged
-from monitor.store.reader import StoredSample, StoreReader
+from monitor.service.web.on_path import on_path
+from monitor.store.reader import StoredSample, StoreReader, in_batch
 from monitor.store.rows import decode_lab, decode_results
 from monitor.store.schema import RESULTS, microseconds
 from monitor.store.summaries import thinned
@@ -24,6 +25,8 @@ from monitor.store.summaries import thinned
 _NEAR = 20_000
 """This many of the store's newest samples are searched directly. For older ones the stream's index is faster."""
 _MOST_LAB_VALUES = 2000
+_MOST_NAMES = 20_000
+"""Of batches. A sender that has more names each sample."""
 
 
 class Period(NamedTuple):
@@ -79,10 +82,10 @@ class History(StoreReader):
             found = thinned(self._database, stream, model.name, *map(microseconds, period))
         except sqlite3.DatabaseError as error:
             raise InputError(f"{self._path}: cannot read the store: {error}") from None
-        matched = list(self._with_lab(stream, model, period))
+        matched, gaps = list(self._with_lab(stream, model, period)), model.scorer.gaps
         columns = {name: some for name in variables if (some := _columns(model, name))}
         results = [
-            {"key": stored.key} | msgspec.to_builtins(result) | _readings(model, stored, columns)
+            {"key": stored.key} | msgspec.to_builtins(result) | _readings(model, stored, result, columns)
             for stored in self.by_keys(stream, found.keys | {stored.key for stored, _ in matched})
             for result in stored.results
             if result.model == model.name
@@ -95,7 +98,10 @@ class History(StoreReader):
             "column_seconds": found.column_seconds,
             "results": results,
             "labs": [{"key": stored.key, "values": values} for stored, values in matched],
-            "normal": {name: _normal(model, some) for name, some in columns.items()},
+            "normal": {
+                name: None if model.batches else _normal(gaps.centre[some], gaps.scale[some])
+                for name, some in columns.items()
+            },
         }
 
     def _with_lab(
@@ -133,12 +139,57 @@ class History(StoreReader):
             "lab": own_values(model, stored.lab),
             "version": model.version,
             "values": arranged(model, stored.sample),
+            "path": _path(model, stored, result),
         }
+
+    def batch_names(self, stream: str, most: int) -> list[tuple[str, float]]:
+        """Each with its first time, the last to begin first. It leaps through the index from name to name."""
+        own = "samples INDEXED BY samples_by_batch WHERE stream = ?1 AND batch"
+        query = f"""
+            WITH RECURSIVE names (name) AS (
+                SELECT max(batch) FROM {own} NOT NULL
+                UNION ALL SELECT (SELECT max(batch) FROM {own} < name) FROM names WHERE name NOT NULL
+                LIMIT {_MOST_NAMES}
+            )
+            SELECT batch, time FROM samples
+            WHERE key IN (SELECT (SELECT key FROM {own} = name AND time NOT NULL ORDER BY time LIMIT 1) FROM names)
+            ORDER BY key DESC LIMIT ?2
+        """
+        return [(name, time / 1e6) for name, time in self._rows(query, stream, most)]
+
+    def batch_endings(self, stream: str, model: str, most: int) -> list[Json]:
+        """The events, the newest first."""
+        query = """
+            SELECT body FROM (SELECT key, CAST(body AS TEXT) AS body FROM events WHERE stream = ?)
+            WHERE instr(body, '"event":"batch_ended"') AND json_extract(body, '$.model') = ?
+            ORDER BY key DESC LIMIT ?
+        """
+        return [msgspec.json.decode(body) for (body,) in self._rows(query, stream, model, most)]
+
+    def batch_span(self, stream: str, name: str | None, since: float, until: float) -> Period | None:
+        """The shortest period, in whole milliseconds, that has its stored samples."""
+        query = f"SELECT (SELECT min(time) FROM {in_batch(name)}), (SELECT max(time) FROM {in_batch(name)})"
+        [(first, last)] = self._rows(query, stream, name, microseconds(since), microseconds(until))
+        return None if first is None else Period(first // 1000 / 1000, (last // 1000 + 1) / 1000)
+
+
+def _variables(model: Model) -> tuple[Sequence[str], Array]:
+    """The names and the wavelengths of what is compared with normal running. A path is of preprocessed values."""
+    chain = model.batches and model.batches.chain
+    return (chain.labels(), chain.axis) if chain else (model.layout.names, model.layout.axis)
+
+
+def _path(model: Model, stored: StoredSample, result: Result) -> Json | None:
+    if not (found := on_path(model, stored.sample, result)):
+        return None
+    names, axis = _variables(model)
+    arrays = {"axis": axis, "values": found.values, "mean": found.centre, "deviation": found.spread}
+    return {"variables": names} | {name: array.tolist() for name, array in arrays.items()}
 
 
 def _columns(model: Model, variable: str) -> list[int]:
     """A sensor's own, or those of a band of the spectrum, as contributions name it."""
-    names, axis = model.layout.names, model.layout.axis
+    names, axis = _variables(model)
     if variable in names:
         return [names.index(variable)]
     if band := re.fullmatch(r"(-?[\d.]+)-(-?[\d.]+)", variable):
@@ -148,17 +199,25 @@ def _columns(model: Model, variable: str) -> list[int]:
     return list(range(len(axis))) if variable == SPECTRUM else []
 
 
-def _readings(model: Model, stored: StoredSample, columns: dict[str, list[int]]) -> Json:
-    """A band reads as the mean of its channels."""
-    if not columns or (values := arranged(model, stored.sample)) is None:
+def _readings(model: Model, stored: StoredSample, result: Result, columns: dict[str, list[int]]) -> Json:
+    """A band reads as the mean of its channels. In a batch, each sample has its own normal."""
+    if not columns:
+        return {}
+    if found := on_path(model, stored.sample, result):
+        return {
+            "readings": {name: float(found.values[some].mean()) for name, some in columns.items()},
+            "normal": {
+                name: _normal(found.centre[some], found.spread[some]) for name, some in columns.items()
+            },
+        }
+    if model.batches or (values := arranged(model, stored.sample)) is None:
         return {}
     return {"readings": {name: sum(values[i] for i in some) / len(some) for name, some in columns.items()}}
 
 
-def _normal(model: Model, columns: list[int]) -> Json:
+def _normal(centre: Array, spread: Array) -> Json:
     """Neighbouring channels move together, so a band's spread is about that of each."""
-    gaps = model.scorer.gaps
-    return {"mean": float(gaps.centre[columns].mean()), "deviation": float(gaps.scale[columns].mean())}
+    return {"mean": float(centre.mean()), "deviation": float(spread.mean())}
 
 
 def own_values(model: Model, lab: dict[str, float]) -> dict[str, float]:
