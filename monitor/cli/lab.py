@@ -42,7 +42,7 @@ def lab(
         raise InputError(f"{file}: it has no lab values")
     accepted = []
     for value, review in zip(values, client.send(values, responses, "check"), strict=True):
-        print(_described(review), flush=True)
+        print(_described(review, value.batch), flush=True)
         if review.matched and (check or yes or not review.doubts or _confirmed()):
             accepted.append(value)
     count = len(accepted) if check else sum(one.taken for one in client.send(accepted, responses, "confirm"))
@@ -63,9 +63,9 @@ def _timezone(config: "Config", stream: str) -> str:
     return zones.pop() if len(zones) == 1 else "UTC"
 
 
-def _described(review: "Review") -> str:
+def _described(review: "Review", batch: str | None) -> str:
     numbers = ", ".join(f"{name} = {value:g}" for name, value in (review.values or {}).items())
-    given = " ".join(str(part) for part in (review.sample, review.time) if part is not None)
+    given = " ".join(str(part) for part in (batch, review.sample, review.time) if part is not None)
     if not (sample := review.matched):
         return f"{given}: {numbers} is not taken: {review.error}"
     notes = [f"{name} was predicted as {x:.4g}" for name, x in review.predicted.items() if x is not None]
@@ -76,7 +76,8 @@ def _described(review: "Review") -> str:
         for name, old in review.replaces.items()
     ]
     which = "the sample" if sample.id is None else f"sample {sample.id}"
-    line = "; ".join([f"{given}: {numbers} goes to {which} of {sample.time}", *notes])
+    within = f", in batch {sample.batch}" if sample.batch else ""
+    line = "; ".join([f"{given}: {numbers} goes to {which} of {sample.time}{within}", *notes])
     return "\n  ".join([line, *review.doubts])
 
 

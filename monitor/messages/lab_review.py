@@ -12,6 +12,7 @@ class Matched(Struct):
     key: int
     id: SampleId | None
     time: str
+    batch: str | None = None
 
 
 class Review(Struct):

@@ -32,7 +32,8 @@ def review(channel: Channel, value: LabValue | Rejection, store: Store, batch: B
     if isinstance(found, Rejection):
         return Review(value.sample, time, value.values, error=found.message)
     sample, values = found
-    made = Review(value.sample, time, values, Matched(sample.key, sample.id, format_time(sample.time or 0)))
+    matched = Matched(sample.key, sample.id, format_time(sample.time or 0), sample.results[0].batch)
+    made = Review(value.sample, time, values, matched)
     results = {result.model: result for result in sample.results}
     for name, number in values.items():
         if name in sample.lab:

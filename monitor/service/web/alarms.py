@@ -27,6 +27,12 @@ def alarm_list(channels: Iterable[Channel], now: float, offset: int, count: int)
     }
 
 
+def standings(channel: Channel, now: float) -> Json:
+    """How many of the stream's alarms are listed, by standing."""
+    counts = Counter(_standing(alarm, now) for alarm in channel.stream.state.alarm_list.entries)
+    return {standing: counts[standing] for standing in _STANDINGS}
+
+
 def described(channel: Channel, alarm: ListedAlarm, now: float) -> Json:
     until = alarm.shelved_until(now)
     return {

@@ -117,6 +117,7 @@ class History(StoreReader):
         return [
             {"key": stored.key, "id": result.id, "time": result.time, "version": result.version}
             | {"response": name, "lab": lab, "predicted": one.value, "trusted": result.trusted}
+            | {"low": one.low, "high": one.high}
             for stored, values in self._with_lab(stream, model, period)
             for result in stored.results
             if result.model == model.name

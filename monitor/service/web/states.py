@@ -8,6 +8,7 @@ from monitor.core.times import format_time
 from monitor.core.types import Json
 from monitor.messages.events import WARNINGS
 from monitor.service.pipeline.channels import Channel
+from monitor.service.web.alarms import standings
 from monitor.service.web.normal import legend_of
 from monitor.stream.alarms.wording import Watched
 from monitor.stream.monitor import Monitor
@@ -67,6 +68,7 @@ def described(channel: Channel, now: float) -> Json:
         "last_seen": None if stream.state.last_seen is None else format_time(stream.state.last_seen),
         "rejected": dict(+channel.counts.rejected),
         "late": channel.counts.late,
+        "listed": standings(channel, now),
         "models": [_model(channel, monitor, now) for monitor in stream.monitors.values()],
     }
 

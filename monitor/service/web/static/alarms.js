@@ -24,7 +24,8 @@ export function alarmView(signal, refresh) {
 
   return async () => {
     const asked = offset;
-    const { service, counts, alarms } = await get(["alarms"], { offset, count: PAGE });
+    const requests = [get(["alarms"], { offset, count: PAGE }), get(["streams"], { count: 0 })];
+    const [{ service, counts, alarms }, { counts: streams }] = await Promise.all(requests);
     signal.throwIfAborted();
     if (asked && !alarms.length) turnTo(0);
     const total = counts.unacknowledged + counts.acknowledged + counts.shelved;
@@ -35,7 +36,7 @@ export function alarmView(signal, refresh) {
     const urgent = waiting.length && waiting.every(({ kind }) => severity(kind) === "warning") ? "warning" : "alarm";
     byId("summary").className = `card ${counts.unacknowledged ? urgent : "normal"}`;
     const others = `${count(counts.acknowledged)} acknowledged and still active · ${count(counts.shelved)} shelved`;
-    fill(byId("summary"), element("h2", headline), element("span", others));
+    fill(byId("summary"), element("h2", headline), element("span", others), unwatched(streams.stale));
     document.title = `${headline} · plsmon`;
     fill(byId("range"), total > PAGE && `${count(asked + 1)} to ${count(asked + alarms.length)} of ${count(total)}`);
     byId("pages").hidden = total <= PAGE;
@@ -48,6 +49,10 @@ export function alarmView(signal, refresh) {
     return service;
   };
 }
+
+/** A stream without results raises no alarm, so an empty list must not pass for all being well. */
+const unwatched = (stale) =>
+  stale && withAttributes(element("a", badge("stale", `${counted(stale, "stream")} without a current result`)), { href: "#" });
 
 export function drawAlarms(alarms, { changes }, refresh) {
   const list = byId("alarms");
@@ -73,7 +78,7 @@ function item(alarm, changes) {
   const standing = until ? `‖ Shelved until ${moment(until)}` : acknowledged ? "✓ Acknowledged" : "! Unacknowledged";
   return element(
     `li.${severity(alarm.kind)}${waits(alarm) ? ".waits" : ""}`,
-    element("div.standing", active ? badge(severity(alarm.kind)) : badge("normal", "Cleared"), element("span", standing)),
+    element("div.standing", active ? badge(severity(alarm.kind)) : badge("normal", `Cleared ${severity(alarm.kind)}`), element("span", standing)),
     element(
       "div.what",
       withAttributes(element("a", alarm.stream, alarm.since && ` · ${moment(alarm.since)}`), {

@@ -28,6 +28,7 @@ export function answer(action, alarms) {
     dialog.ariaBusy = "true";
     try {
       for (; left.length && dialog.open; left.shift()) {
+        if (alarms.length > 1) fill(submit, `${ACTIONS[action]}: ${left.length} left`);
         const path = ["alarms", left[0].id, action === "acknowledge" ? action : "shelve"];
         // Among many, one that a colleague has dealt with is no reason to stop.
         await change(path, body).catch((error) => (alarms.length > 1 && error.status === 404) || Promise.reject(error));

@@ -1,6 +1,6 @@
 // Sending a change, and asking for the operator token that it needs. The token lasts as long as the tab.
 
-import { address } from "./address.js";
+import { address, laidOver, link } from "./address.js";
 import { post, Refusal } from "./api.js";
 import { byId, fill } from "./dom.js";
 
@@ -13,7 +13,7 @@ export function takeTokenFromAddress() {
   const { token, ...rest } = address();
   if (!token) return;
   sessionStorage.setItem(KEY, token);
-  history.replaceState(null, "", `#${new URLSearchParams(rest)}`);
+  history.replaceState(null, "", link({ ...rest, over: laidOver() }));
 }
 
 export async function change(path, body, query) {

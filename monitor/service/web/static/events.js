@@ -14,6 +14,8 @@ const WORDS = {
   drift_ended: "Cleared",
   silent: "Silent",
   idle: "Idle",
+  batch_ended: "Batch ended",
+  batch_unjudged: "Not judged",
 };
 
 /** An event whose sample is among `results` leads to it. */
@@ -47,5 +49,5 @@ export function drawEvents({ events, moreEvents, results, past }, pick) {
 
 function label({ event, kind }) {
   if (event === "alarm_raised") return badge(severity(kind));
-  return badge({ drift: "warning", silent: "stale", idle: "idle" }[event] ?? "normal", WORDS[event] ?? "Note");
+  return badge({ drift: "warning", silent: "stale", idle: "idle", batch_unjudged: "untrusted" }[event] ?? "normal", WORDS[event] ?? "Note");
 }

@@ -2,13 +2,20 @@
 
 import { count, figure, listed, moment } from "./format.js";
 import { named, unit } from "./legend.js";
-import { severity, STATES } from "./states.js";
+import { OFF_COURSE, severity, STATES } from "./states.js";
 
 const ORDER = Object.keys(STATES);
 const DRIFTS = {
   lab: "Predictions have drifted from the lab",
   q: "Q has drifted from its normal level",
   y_orthogonal: "The y-orthogonal score has drifted",
+};
+
+const UNPLACED = {
+  no_phase: "Its samples give no phase.",
+  unknown_phase: "The model does not know its phase.",
+  no_maturity: "Its samples do not say how far it has come.",
+  unknown_start: "It was joined midway, and nothing tells how far it has come in this phase.",
 };
 
 /** Each has a `state`, a `title` and a `detail`. */
@@ -45,19 +52,26 @@ function ofModel(model, stream) {
     return [];
   } else if (!result) {
     found.push({ state: "waiting", title: "No result yet", detail: "" });
+  } else if (result.progress?.unplaced) {
+    const detail = `${UNPLACED[result.progress.unplaced]} Nothing watches it meanwhile.`;
+    found.push({ state: "untrusted", title: "The batch cannot be judged", detail });
   } else if (!result.scores) {
     found.push({ state: "waiting", title: "Warming up", detail: "The model needs earlier samples." });
-  } else if (!result.trusted && !model.alarms.some(({ kind }) => kind === "residual" || kind === "frozen")) {
-    const title = model.responses.length ? "The newest prediction is not trusted" : "The newest sample is odd";
+  } else if (!result.trusted && !model.alarms.some(({ kind }) => kind === "frozen" || OFF_COURSE.includes(kind))) {
+    const doubted = model.responses.length ? (model.batches ? "The forecast" : "The newest prediction") : "The newest sample";
+    const title = `${doubted} is not trusted`;
     found.push({ state: "untrusted", title, detail: doubt(result, model.legend) });
   }
   return found;
 }
 
-function ofAlarm({ kind, response, variables }, { result, limits, alarms, failed_sensor, legend }) {
+function ofAlarm({ kind, response, variables }, { result, limits, alarms, failed_sensor, legend, batches }) {
   const names = listed(variables.map((name) => named(legend, name)));
   const led = variables.length ? `Led by ${names}.` : "";
   if (kind === "y_related") return ["The product is outside its normal range", led];
+  if (kind === "trajectory") return ["The batch is off its normal path", led];
+  if (kind === "overdue") return [`The ${result?.progress?.phase ? "phase" : "batch"} has lasted too long`, ""];
+  if (kind === "residual" && batches) return ["The batch runs unlike any normal one", led];
   if (kind === "unusual") return ["The process is outside its normal range", led];
   if (kind === "y_orthogonal") {
     const harmless = result?.trusted && alarms.every(({ kind }) => severity(kind) === "warning");
@@ -89,8 +103,19 @@ export function doubt(result, legend) {
   if (result.failed_sensor) return `${named(legend, result.failed_sensor)} disagrees with the other sensors.`;
   if (result.saturated) return "Part of the spectrum has no reading. The detector may be saturated.";
   if (result.frozen) return `No change in ${listed(result.frozen.map((name) => named(legend, name)))}.`;
+  if (result.progress?.unplaced) return UNPLACED[result.progress.unplaced];
+  if (result.progress?.joined) return "The start of this batch was missed. It is watched from there on.";
+  if (result.progress?.overdue) return "It has lasted longer than any normal batch.";
+  if (result.progress && !result.q.flag && !result.t2.flag) return "This batch has been off its normal path.";
   if (result.q.flag || (result.d2?.flag && !result.t2.flag)) return "The sample does not fit the model.";
   return "The sample is beyond what the model was calibrated on.";
+}
+
+/** Such as "Batch B7 · phase feed · 62 % along its path". Empty outside a batch. */
+export function whereInBatch(result) {
+  const { phase, position = null } = result?.progress ?? {};
+  const along = position !== null && `${Math.round(100 * position)}\u00a0% along its path`;
+  return [result?.batch && `Batch ${result.batch}`, phase && `phase ${phase}`, along].filter(Boolean).join(" · ");
 }
 
 /** The inputs that gave no current result. */

@@ -2,9 +2,12 @@
 
 import { change, READ_ONLY, whyNot } from "./changes.js";
 import { byId, element, fill, withAttributes } from "./dom.js";
-import { counted, figure, moment } from "./format.js";
+import { counted, figure, listed, moment } from "./format.js";
 import { unit, withUnit } from "./legend.js";
 import { axis, colour, cross, heading, limitLine, plain, plot } from "./plots.js";
+
+/** Of the 95 % interval. More would hide the points. */
+const MOST_BARS = 60;
 
 /** `taken` is called when the service has stored a value. */
 export function offerLabForm(stream, taken) {
@@ -36,14 +39,14 @@ export function offerLabForm(stream, taken) {
   form.oninput = () => say();
   form.onsubmit = (submit) => {
     submit.preventDefault();
-    const [sample, time] = [byId("lab-sample").value.trim(), byId("lab-time").value];
+    const [sample, time, batch] = ["sample", "time", "batch"].map((part) => byId(`lab-${part}`).value.trim() || null);
     const given = [...byId("lab-values").querySelectorAll("input")].filter((input) => input.value.trim());
     const values = given.map((input) => [input.dataset.response, number(input.value)]);
     const unread = given.find((_, i) => !Number.isFinite(values[i][1]));
-    if (!sample && !time) say("✕ Give the sample’s id, or the time when it was drawn.");
+    if (!sample && !time && !batch) say("✕ Say which sample it is.");
     else if (!given.length) say("✕ Give a value.");
     else if (unread) say(`✕ ${unread.value} is not clearly a number. Write it like 1234.5.`);
-    else send({ sample: sample || null, time: time ? new Date(time) : null, values: Object.fromEntries(values) }, false);
+    else send({ sample, time: time && new Date(time), batch, values: Object.fromEntries(values) }, false);
   };
 }
 
@@ -54,12 +57,12 @@ function number(typed) {
   return Number(text.replace(",", "."));
 }
 
-function matched({ matched: { id, time }, values, predicted, replaces }) {
+function matched({ matched: { id, time, batch }, values, predicted, replaces }) {
   const each = Object.entries(values).map(([name, value]) => {
     const old = Object.hasOwn(replaces, name) && replaces[name] !== value ? `, in place of ${replaces[name]}` : "";
     return `${name} ${value}${old} (predicted: ${figure(predicted[name])})`;
   });
-  return `Matched to ${id === null ? "the sample" : `sample ${id}`} of ${moment(time)}: ${each.join("; ")}.`;
+  return `Matched to ${id === null ? "the sample" : `sample ${id}`} of ${moment(time)}${batch ? `, in batch ${batch}` : ""}: ${each.join("; ")}.`;
 }
 
 export function drawLabForm(stream, { changes }) {
@@ -71,6 +74,9 @@ export function drawLabForm(stream, { changes }) {
       withAttributes(element("input"), { inputmode: "decimal", "data-response": name }),
     );
   fill(byId("lab-values"), responses.map(field));
+  const finals = stream.models.filter((model) => model.batches).flatMap((model) => model.responses);
+  fill(byId("lab-batch-use"), finals.length ? `Batch (enough by itself for the final ${listed(finals)})` : "Batch (optional)");
+  byId("lab-batch").parentNode.hidden = !finals.length && !stream.models.some(({ result }) => result?.batch);
   byId("lab").hidden = !responses.length;
   byId("lab-form").hidden = !changes;
   if (!changes) fill(byId("lab-answer"), READ_ONLY);
@@ -80,13 +86,14 @@ export function drawAccuracy({ model, response, history, pick }, all) {
   byId("accuracy").hidden = response === null;
   if (response === null) return;
   const pairs = all.filter((pair) => pair.response === response);
-  const { values, rmsep, bias, coverage } = model.accuracy[response] ?? {};
+  const { values, rmsep, bias, coverage, last_lab_rmsep: repeating } = model.accuracy[response] ?? {};
   fill(
     byId("accuracy-note"),
     !pairs.length && `No lab value is stored${history.past ? " for this period" : ""}. `,
     values &&
       `This version, against its last ${counted(values, "lab value")}: RMSEP ${figure(rmsep, 3)}${unit(model.legend, response)}, ` +
         `bias ${figure(bias, 3)}, ${Math.round(100 * coverage)} % inside the 95 % interval.`,
+    values && repeating !== null && ` Repeating the last lab value gives ${figure(repeating, 3)}${unit(model.legend, response)}.`,
   );
   byId("parity").hidden = !pairs.length;
   if (!pairs.length) return;
@@ -100,9 +107,17 @@ export function drawAccuracy({ model, response, history, pick }, all) {
       hovertext: some.map((pair) => `${heading(pair)}<br>lab ${figure(pair.lab, 12)}, predicted ${figure(pair.predicted)}`),
       mode: "markers",
       marker,
+      error_y: {
+        array: some.map(({ predicted, high }) => high - predicted),
+        arrayminus: some.map(({ predicted, low }) => predicted - low),
+        visible: pairs.length <= MOST_BARS,
+        color: colour("cloud"),
+        thickness: 1,
+        width: 0,
+      },
     };
   };
-  const ends = [Math.min, Math.max].map((end) => end(...pairs.flatMap(({ lab, predicted }) => [lab, predicted])));
+  const ends = [Math.min, Math.max].map((end) => end(...pairs.flatMap(({ lab, low, high }) => [lab, low, high])));
   const traces = [
     { name: "equal", x: ends, y: ends, mode: "lines", line: limitLine() },
     points("this version", (pair) => pair.trusted && pair.version === model.version, { color: colour("ink"), size: 6 }),

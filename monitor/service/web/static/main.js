@@ -4,6 +4,7 @@ import { address } from "./address.js";
 import { alarmView } from "./alarms.js";
 import { takeTokenFromAddress } from "./changes.js";
 import { answered, failed } from "./connection.js";
+import { byId } from "./dom.js";
 import { overview } from "./overview.js";
 import { streamView } from "./stream.js";
 
@@ -41,6 +42,7 @@ function route() {
   const { stream, alarms } = address();
   const list = alarms === undefined ? overview : alarmView;
   scrollTo(0, 0);
+  byId("past").hidden = true;
   follow(stream ? (signal, refresh) => streamView(stream, signal, refresh) : list, leaving.signal);
 }
 

@@ -5,7 +5,7 @@ import { byId, element, fill } from "./dom.js";
 import { figure, localTime, withLocalTimes } from "./format.js";
 import { named, withUnit } from "./legend.js";
 import { span } from "./period.js";
-import { axis, colour, heading, plain, plot, roomFor, upright } from "./plots.js";
+import { axis, colour, heading, plain, plot, ribbon, upright } from "./plots.js";
 import { joined, runs } from "./runs.js";
 import { badge, severity } from "./states.js";
 
@@ -17,13 +17,14 @@ const BAND = 3;
 export async function findMoment({ stream, model, response, alarm: kind, at }, listed) {
   const fits = (one) =>
     one.kind === kind && (!model || one.model === model) && (!response || (one.response ?? response) === response);
-  let found = listed.find((one) => fits(one) && one.raised && (!at || one.raised === at));
-  if (!found) {
-    const time = Date.parse(at);
-    const { events } = await get(["streams", stream, "events"], time ? span(time - 1, time + 2) : {});
-    found = events.findLast((one) => one.event === "alarm_raised" && fits(one));
-  }
-  return found ? { ...found, at: found.raised ?? found.time, variables: found.variables.slice(0, MOST_SENSORS) } : null;
+  const entry = listed.find((one) => fits(one) && one.raised && (!at || one.raised === at));
+  const time = Date.parse(at ?? entry?.raised);
+  const { events } = await get(["streams", stream, "events"], time ? span(time - 1, time + 2) : {});
+  const found = events.findLast((one) => one.event === "alarm_raised" && fits(one)) ?? entry;
+  if (!found) return null;
+  // Those that its text names, and the one that leads it now, which is the one that an alert names.
+  const variables = new Set([...(found.variables ?? []).slice(0, MOST_SENSORS - 1), ...(entry?.variables.slice(0, 1) ?? [])]);
+  return { ...found, at: found.raised ?? found.time, variables: [...variables] };
 }
 
 export function drawMoment(alarm, asked, { history, pick, normal: { legend } }) {
@@ -54,28 +55,29 @@ export function drawMoment(alarm, asked, { history, pick, normal: { legend } }) 
     shapes: [upright(localTime(alarm.at), { color: colour("ink"), width: 1.5, dash: "dot" })],
     annotations: [],
   };
-  const traces = sensors.map(([name, { mean, deviation }], i) => {
+  const traces = sensors.flatMap(([name, steady], i) => {
     const [y, top] = [i ? i + 1 : "", 1 - i / sensors.length];
-    const [y0, y1] = [mean - BAND * deviation, mean + BAND * deviation];
+    // In a batch each sample has its own.
+    const normal = (result) => steady ?? result.normal[name];
+    const edge = (side) => (result) => normal(result).mean + side * BAND * normal(result).deviation;
     const value = (result) => result.readings?.[name] ?? null;
-    const points = joined(runs(history, (result) => value(result) !== null));
-    const each = (read) => points.map((result) => result && read(result));
-    layout[`yaxis${y}`] = axis("", { domain: [top - 0.8 / sensors.length, top], nticks: 4, ...roomFor([y0, y1]) });
-    const band = { type: "rect", layer: "below", xref: "paper", x0: 0, x1: 1, yref: `y${y}`, y0, y1 };
-    layout.shapes.push({ ...band, line: { width: 0 }, fillcolor: colour("band") });
+    const stretches = runs(history, (result) => value(result) !== null);
+    const each = (read) => joined(stretches).map((result) => result && read(result));
+    layout[`yaxis${y}`] = axis("", { domain: [top - 0.8 / sensors.length, top], nticks: 4 });
     const place = { xref: "paper", x: 0, xanchor: "left", yref: "paper", y: top, yanchor: "bottom" };
     const text = plain(withUnit(legend, name, named(legend, name)));
     layout.annotations.push({ text, showarrow: false, font: { color: colour("ink") }, ...place });
-    return {
+    const line = {
       name: plain(name),
       yaxis: `y${y}`,
       x: each((result) => localTime(result.time)),
       y: each(value),
       customdata: each((result) => result.key),
-      hovertext: each((result) => `${heading(result)}<br>${figure(value(result), 6)}, normally ${figure(mean, 6)}`),
+      hovertext: each((result) => `${heading(result)}<br>${figure(value(result), 6)}, normally ${figure(normal(result).mean, 6)}`),
       mode: "lines",
       line: { color: colour("ink"), width: 1.3 },
     };
+    return [{ ...ribbon(stretches, edge(-1), edge(1)), name: "normal", yaxis: `y${y}` }, line];
   });
   return plot("behind", traces, layout, pick);
 }

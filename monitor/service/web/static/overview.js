@@ -1,10 +1,11 @@
 // Every stream, the worst first.
 
+import { link } from "./address.js";
 import { get } from "./api.js";
-import { byId, element, fill, showTemplate, withAttributes } from "./dom.js";
-import { findings } from "./findings.js";
+import { byId, element, fill, keepingFocus, showTemplate, withAttributes } from "./dom.js";
+import { findings, whereInBatch } from "./findings.js";
 import { age, count, counted } from "./format.js";
-import { reading } from "./reading.js";
+import { checks, reading } from "./reading.js";
 import { badge, STATES } from "./states.js";
 
 const PAGE = 100;
@@ -31,7 +32,7 @@ export function overview(signal, refresh) {
     signal.throwIfAborted();
     if (asked && !streams.length) turnTo(0);
     summarise(counts);
-    fill(byId("rows"), streams.map(row));
+    keepingFocus(byId("rows"), () => fill(byId("rows"), streams.map(row)));
     const range = found > PAGE ? `${count(asked + 1)} to ${count(asked + streams.length)} of ` : "";
     fill(byId("range"), range + counted(found, "stream"), found > 1 && ", worst first");
     byId("pages").hidden = found <= PAGE;
@@ -63,22 +64,29 @@ function summarise(counts) {
 const finding = ({ state, title, detail }) =>
   element("div", element(`span.finding.${state}`, title), " ", element("span.note", detail));
 
+/** Whether anyone has dealt with its alarms, also those that have cleared. */
+function standing({ unacknowledged, acknowledged, shelved }) {
+  if (unacknowledged) return element("div.answered", element("b", `! ${count(unacknowledged)} to acknowledge`));
+  return (acknowledged || shelved) && element("div.answered", acknowledged ? "✓ Acknowledged" : "‖ Shelved");
+}
+
 function row(stream) {
   const serving = stream.models.filter((model) => !model.shadow);
   const ages = serving.map((model) => model.age);
   // The values already say that they are not trusted, so that is left out where there is more to say.
   const found = findings(stream).filter(({ state }, i) => !i || state !== "untrusted");
-  const link = withAttributes(element("a", stream.name), {
-    href: `#${new URLSearchParams({ stream: stream.name })}`,
-  });
+  const name = withAttributes(element("a", stream.name), { id: `to-${stream.name}`, href: link({ stream: stream.name }) });
   return element(
     `tr.${stream.state}`,
-    element("td", badge(stream.state)),
-    element("td", link),
+    element("td", badge(stream.state), standing(stream.listed)),
+    element("td", name),
     element("td", found.map(finding)),
     element(
       "td",
-      serving.map((model) => model.responses.map((response) => reading(response, model.result, model.legend))),
+      serving.map(({ responses, result, legend }) =>
+        responses.length ? responses.map((response) => reading(response, result, legend)) : checks(result),
+      ),
+      element("div.note", serving.map(({ result }) => whereInBatch(result)).toSorted().at(-1)),
     ),
     element("td", ages.includes(null) ? "–" : element("span.age", age(Math.max(...ages)))),
   );

@@ -1,6 +1,6 @@
 // Choosing what a stream's view shows: the newest samples, or a period of the past.
 
-import { address, link } from "./address.js";
+import { address, laidOver, link } from "./address.js";
 import { url } from "./api.js";
 import { byId, element, fill, withAttributes } from "./dom.js";
 import { count, counted, localTime, moment } from "./format.js";
@@ -8,7 +8,13 @@ import { count, counted, localTime, moment } from "./format.js";
 const iso = (time) => new Date(time).toISOString().replace(".000", "");
 
 /** `go` takes the new `since` and `until`. They are fixed times, so that a link shows the same to all. */
-export function offerPeriods(go) {
+export function offerPeriods(go, shown) {
+  for (const [id, side] of [["before", -1], ["after", 1]]) {
+    byId(id).onclick = () => {
+      const [since, until] = [shown().since, shown().until].map(Date.parse);
+      go(span(since + side * (until - since), until + side * (until - since)));
+    };
+  }
   for (const button of byId("presets").children) {
     const until = () => Math.ceil(Date.now() / 1000) * 1000;
     button.onclick = () => go(button.value ? span(until() - button.value * 3_600_000, until()) : {});
@@ -25,6 +31,11 @@ export function offerPeriods(go) {
 
 export const span = (since, until) => ({ since: iso(since), until: iso(until) });
 
+export function sayLoading() {
+  byId("period-note").classList.remove("unseen");
+  fill(byId("period-note"), "Loading …");
+}
+
 /** Puts a period that has just been loaded into the form. */
 export function showPeriod({ since, until }) {
   for (const [id, time] of Object.entries({ since, until })) byId(id).value = time ? localTime(time).slice(0, 19) : "";
@@ -35,8 +46,10 @@ export function describePeriod(path, history, subject) {
   const times = results.map(({ time }) => Date.parse(time));
   const { since, until } = past ?? (times.length ? span(Math.min(...times), Math.max(...times) + 1) : {});
   const file = (name, parts) => withAttributes(element("a", name), { href: url(parts, { since, until }), download: "" });
-  const shared = link(past ? { ...address(), ...subject } : { stream: path[1], ...subject, since, until });
+  const shared = link({ ...(past ? address() : { stream: path[1], since, until }), ...subject, over: laidOver() });
   byId("count").hidden = Boolean(past);
+  byId("steps").hidden = byId("past").hidden = !past;
+  byId("period-note").classList.toggle("unseen", !past);
   byId("presets").firstElementChild.ariaPressed = String(!past);
   fill(
     byId("period-note"),

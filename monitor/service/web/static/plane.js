@@ -1,4 +1,4 @@
-// The score plot: y-related across and y-orthogonal up, or for a model without a response its first two scores.
+// The score plot: y-related across and y-orthogonal up, or for a batch model or one without a response its first two scores.
 
 import { byId, fill } from "./dom.js";
 import { figure } from "./format.js";
@@ -10,7 +10,7 @@ export function drawPlane({ normal, response, history, sample, following, pick }
   const { calibration, baseline, t2_shadow: shadow } = normal.scores ?? normal.responses[response];
   const names = normal.scores ? ["t1", "t2"] : ["y-related", "y-orthogonal"];
   const place = ({ scores: [t1, t2 = null], predictions: { [response]: found } }) =>
-    found ? [found.y_related, found.y_orthogonal] : [t1, t2];
+    normal.scores ? [t1, t2] : [found.y_related, found.y_orthogonal];
   const flat = calibration[0][1] === null;
   // Another version's scores lie on other axes.
   const fits = (result) => result.version === normal.version && result.scores !== null;

@@ -2,7 +2,7 @@
 
 import { NoAnswer } from "./api.js";
 import { byId } from "./dom.js";
-import { moment } from "./format.js";
+import { localTime, moment } from "./format.js";
 
 const style = getComputedStyle(document.documentElement);
 export const colour = (name) => style.getPropertyValue(`--${name}`).trim();
@@ -17,6 +17,14 @@ export const heading = (result) =>
 export const cross = () => ({ symbol: "x-thin", size: 6, line: { color: colour("distrust"), width: 1.2 } });
 export const limitLine = () => ({ color: colour("ink"), width: 1, dash: "dash" });
 export const upright = (x, line) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line });
+
+/** A grey band over time, from `low` to `high` of each result, in as many pieces as there are stretches. */
+export function ribbon(stretches, low, high) {
+  const side = (results, edge) => results.map((result) => [localTime(result.time), edge(result)]);
+  const corners = stretches.flatMap((run) => [...side(run, high), ...side(run, low).reverse(), [null, null]]);
+  const look = { mode: "lines", line: { width: 0 }, fill: "toself", fillcolor: colour("band") };
+  return { x: corners.map(([x]) => x), y: corners.map(([, y]) => y), ...look };
+}
 
 /** It is large, so the overview does without it and a stream's verdict does not wait for it. */
 export function loadPlotly() {

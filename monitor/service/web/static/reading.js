@@ -1,22 +1,32 @@
 // One prediction as text. The page writes no prediction in any other way, so an untrusted one is always marked.
 
 import { element, withAttributes } from "./dom.js";
-import { rounded } from "./format.js";
+import { figure, rounded } from "./format.js";
 import { named, unit } from "./legend.js";
+import { CHECKS } from "./states.js";
 
 export function reading(response, result, legend) {
   return element(
     "div.reading",
-    withAttributes(element("span.name", response), { title: named(legend, response) }),
+    withAttributes(element("span.name", result?.progress && "final ", response), { title: named(legend, response) }),
     " ",
     parts(result?.predictions[response], result, unit(legend, response)),
   );
 }
 
+/** What a model without a response has to show: each check as a share of its limit. */
+export function checks(result) {
+  if (!result?.scores || result.idle) return element("div.reading", element("i.about", result?.idle ? "plant stopped" : "no value"));
+  const share = ({ value, limit }) => (value < 10 * limit ? `${Math.round((100 * value) / limit)}\u00a0%` : `${figure(value / limit, 2)}\u00a0×`);
+  const known = Object.keys(CHECKS).filter((check) => (result[check]?.value ?? null) !== null);
+  const each = known.map((check) => [element("span.name", CHECKS[check]), "\u00a0", element("span.value", share(result[check])), " "]);
+  return element("div.reading", each, element("span.about", "of the limit"));
+}
+
 function parts(prediction, result, inUnit) {
   if (!prediction) return element("i.about", "no value");
   if (result.idle) return element("i.about", "plant stopped");
-  if (prediction.value === null) return element("i.about", "warming up");
+  if (prediction.value === null) return element("i.about", result.progress ? "no forecast" : "warming up");
   const text = (key) => rounded(prediction[key], prediction);
   if (!result.trusted) {
     return [

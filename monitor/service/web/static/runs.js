@@ -2,7 +2,7 @@
 
 const GAP = 10;
 
-/** Stretches of results that `belongs` accepts. A pause, or a step back in time, also ends one. */
+/** Stretches of results that `belongs` accepts. A pause, a step back in time or a new batch also ends one. */
 export function runs({ results, past }, belongs) {
   const ordered = results.filter((result) => !result.late);
   const steps = ordered.map((result, i) => i && Date.parse(result.time) - Date.parse(ordered[i - 1].time));
@@ -11,7 +11,8 @@ export function runs({ results, past }, belongs) {
   const found = [];
   ordered.forEach((result, i) => {
     if (!belongs(result)) return;
-    if (i && belongs(ordered[i - 1]) && steps[i] >= 0 && steps[i] <= longest) found.at(-1).push(result);
+    const follows = i && steps[i] >= 0 && steps[i] <= longest && ordered[i - 1].batch === result.batch;
+    if (follows && belongs(ordered[i - 1])) found.at(-1).push(result);
     else found.push([result]);
   });
   return found;

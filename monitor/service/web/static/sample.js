@@ -1,27 +1,29 @@
 // One sample: its prediction, its checks, and the variables behind each flag.
 
 import { byId, element, fill, withAttributes } from "./dom.js";
-import { doubt } from "./findings.js";
+import { doubt, whereInBatch } from "./findings.js";
 import { figure, moment } from "./format.js";
 import { named, unit } from "./legend.js";
 import { reading } from "./reading.js";
 import { CHECKS } from "./states.js";
 import { drawValues } from "./values.js";
 
-export function drawSample({ normal, response, sample, following }) {
+export function drawSample({ model, normal, response, sample, following }) {
   const result = sample?.result;
   const missing = following ? "No sample yet" : "That sample is not in the store for this model";
   const name =
     result && `${following ? "Newest" : "Chosen"} sample${result.id === null ? "" : ` ${result.id}`}`;
   fill(byId("sample-title"), result ? `${name} · ${moment(result.time)}` : missing);
   fill(byId("causes"), result && causes(sample, response, normal));
-  return drawValues(normal, sample);
+  // In a batch, what is normal depends on how far it has come.
+  const { values = null, ...path } = sample?.path ?? {};
+  return model.batches ? drawValues({ ...normal, ...path }, sample && { ...sample, values }) : drawValues(normal, sample);
 }
 
 function causes({ result, contributions, lab }, response, normal) {
   const { legend } = normal;
   const notes = [
-    result.scores && !result.trusted && doubt(result, legend),
+    (result.scores || result.progress) && !result.trusted && doubt(result, legend),
     Object.hasOwn(lab, response) && `Lab: ${figure(lab[response], 12)}${unit(legend, response)}.`,
     result.late && "It came late, and had no say in the alarms.",
     result.version !== normal.version &&
@@ -30,6 +32,7 @@ function causes({ result, contributions, lab }, response, normal) {
   const checks = Object.keys(CHECKS).filter((check) => result[check]);
   return [
     response !== null && reading(response, result, legend),
+    element("p.note", whereInBatch(result)),
     element("p", notes.filter(Boolean).join(" ")),
     element(
       "div.checks",

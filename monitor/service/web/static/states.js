@@ -14,6 +14,23 @@ export const STATES = {
 
 export const CHECKS = { t2: "T²", q: "Q", d2: "D²" };
 
+/** A word or two for each kind of alarm. */
+export const KINDS = {
+  y_related: "product",
+  y_orthogonal: "pattern",
+  residual: "poor fit",
+  frozen: "frozen",
+  low: "low",
+  high: "high",
+  missing: "missing",
+  unusual: "unusual",
+  trajectory: "off its path",
+  overdue: "overdue",
+};
+
+/** The kinds that put a batch's forecast in doubt. */
+export const OFF_COURSE = ["residual", "trajectory", "overdue"];
+
 export const severity = (kind) => (["y_orthogonal", "missing"].includes(kind) ? "warning" : "alarm");
 
 export const sign = (state) =>

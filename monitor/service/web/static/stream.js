@@ -1,14 +1,15 @@
 // One stream: fetches what its panels need, and keeps track of what the user has chosen.
 
-import { address, link } from "./address.js";
+import { address, laidOver, link } from "./address.js";
 import { drawAlarms } from "./alarms.js";
 import { get, Refusal } from "./api.js";
+import { batchPanel } from "./batches.js";
 import { byId, element, fill, showTemplate, withAttributes } from "./dom.js";
 import { drawEvents } from "./events.js";
 import { History } from "./history.js";
 import { drawAccuracy, drawLabForm, offerLabForm } from "./lab.js";
 import { drawMoment, findMoment } from "./moment.js";
-import { describePeriod, offerPeriods, showPeriod } from "./period.js";
+import { describePeriod, offerPeriods, sayLoading, showPeriod } from "./period.js";
 import { drawPlane } from "./plane.js";
 import { loadPlotly, removePlots } from "./plots.js";
 import { drawSample } from "./sample.js";
@@ -20,7 +21,7 @@ const AROUND_AN_ALARM = 400;
 
 export function streamView(name, signal, refresh) {
   const root = ["streams", name];
-  let normal, history, alarm, pairs, loaded, drawn, shown;
+  let normal, history, alarm, pairs, loaded, drawn, shown, view;
   /** The key of the sample that the user chose. Without one the panels follow the newest. */
   let chosen = null;
 
@@ -41,7 +42,7 @@ export function streamView(name, signal, refresh) {
   // Unlike following a link, this keeps the elements, and with them the keyboard's place.
   const go = (period) => {
     const { model, response } = address();
-    window.history.pushState(null, "", link({ stream: name, model, response, ...period }));
+    window.history.pushState(null, "", link({ stream: name, model, response, ...period, over: laidOver() }));
     choose(null);
   };
 
@@ -53,7 +54,8 @@ export function streamView(name, signal, refresh) {
   byId("earlier").onclick = () => step(-1);
   byId("later").onclick = () => step(1);
   byId("newest").onclick = () => choose(null);
-  offerPeriods(go);
+  offerPeriods(go, () => history?.past);
+  const drawBatches = batchPanel(ask, refresh);
   offerLabForm(name, () => {
     history?.expire();
     refresh();
@@ -66,6 +68,7 @@ export function streamView(name, signal, refresh) {
     alarm = place.alarm && (await ask(findMoment(place, alarms)));
     let period = since || until ? { since, until } : null;
     if (alarm) period = { around: alarm.at, count: AROUND_AN_ALARM, variable: alarm.variables };
+    if (period) sayLoading();
     history = new History(path, Number(byId("count").value), period);
     await ask(history.update());
     if (alarm) chosen = history.results.findLast(({ time }) => time === alarm.at)?.key ?? null;
@@ -80,7 +83,7 @@ export function streamView(name, signal, refresh) {
     drawLabForm(stream, service);
     const { model, response } = subject(stream);
     const path = [...root, "models", model.name];
-    const wanted = JSON.stringify([service.started, model.name, model.version, byId("count").value, location.hash]);
+    const wanted = JSON.stringify([service.started, model.name, model.version, byId("count").value, { ...address(), over: 0 }]);
     const labText = history?.labText;
     if (loaded !== wanted) {
       // After a restart the store may be another, where the same key is another sample.
@@ -90,7 +93,7 @@ export function streamView(name, signal, refresh) {
     } else if (await ask(history.update())) drawn = null;
     if (labText !== history.labText) pairs = null;
     pairs ??= (await ask(get([...path, "lab"], history.span))).pairs;
-    describePeriod(path, history, { model: model.name, response });
+    describePeriod(path, history, { model: model.name, response, at: alarm?.at });
     drawEvents(history, pick);
     await ask(loadPlotly());
 
@@ -100,15 +103,18 @@ export function streamView(name, signal, refresh) {
     // The model may have been swapped between two requests. The next round then loads it.
     if (drawn !== picture && normal.version === model.version) {
       const sample = key && (await ask(get([...path, "results", key]).catch(nullIfGone)));
-      const view = { model, normal, response, history, sample, following, pick, go };
+      view = { model, normal, response, history, sample, following, pick, go };
       const panels = [drawTrend, drawPlane, drawSample].map((draw) => draw(view));
       await ask(Promise.all([...panels, drawMoment(alarm, address().alarm, view), drawAccuracy(view, pairs)]));
+      // On a phone, an alert's link would else open on everything but its alarm.
+      if (alarm && !shown) byId("moment").scrollIntoView({ block: "nearest" });
       [drawn, shown] = [picture, key];
       byId("earlier").disabled = !history.beside(key, -1);
       byId("later").disabled = !history.beside(key, 1);
       byId("newest").disabled = following;
       byId("newest").hidden = Boolean(history.past);
     }
+    if (drawn === picture) await drawBatches(path, view, JSON.stringify([history.results.at(-1)?.key, history.labText, stream.state]));
     return service;
   };
 }

@@ -4,7 +4,7 @@ import { byId, fill } from "./dom.js";
 import { figure, fromLocalTime, localTime, rounded } from "./format.js";
 import { withUnit } from "./legend.js";
 import { span } from "./period.js";
-import { axis, colour, cross, heading, limitLine, plain, plot, roomFor, upright } from "./plots.js";
+import { axis, colour, cross, heading, limitLine, plain, plot, ribbon, roomFor, upright } from "./plots.js";
 import { joined, runs } from "./runs.js";
 import { CHECKS, severity } from "./states.js";
 
@@ -64,7 +64,7 @@ export async function drawTrend({ model, response, history, sample, following, p
     model.shadow && "A shadow model: it is measured, but raises no alarm. ",
     results.length ? hint : `No results are stored${history.past ? " for this period" : ""}.`,
   );
-  fill(byId("trend-title"), predicts ? "Prediction and checks" : "Checks");
+  fill(byId("trend-title"), predicts ? `${model.batches ? "Forecast" : "Prediction"} and checks` : "Checks");
   await plot("trend", traces, layout, pick);
   // Zooming into a thinned period fetches what was left out.
   byId("trend").removeAllListeners("plotly_relayout");
@@ -104,22 +104,9 @@ function predictions(shown, response, labs) {
   const withInterval = (result) => `${text(result)} (${text(result, "low")} to ${text(result, "high")})`;
   const lab = (result) => labs.get(result.key)?.[response];
   const good = runs(shown, (result) => result.trusted);
-  const edges = good.flatMap((run) => [
-    ...run.map((result) => [result, "high"]),
-    ...run.map((result) => [result, "low"]).reverse(),
-    null,
-  ]);
-  const interval = {
-    name: "95 % interval",
-    x: edges.map((edge) => edge && localTime(edge[0].time)),
-    y: edges.map((edge) => edge && of(edge[0])[edge[1]]),
-    mode: "lines",
-    line: { width: 0 },
-    fill: "toself",
-    fillcolor: colour("band"),
-  };
+  const edge = (key) => (result) => of(result)[key];
   return [
-    interval,
+    { ...ribbon(good, edge("low"), edge("high")), name: "95 % interval" },
     series(joined(good), value, withInterval, {
       name: "prediction",
       mode: "lines",

@@ -19,13 +19,14 @@ export function drawValues(normal, sample) {
   const missing = variables.filter(({ value }) => value === null).map(({ title }) => title);
   fill(
     byId("values-note"),
-    sample && !values && "The model has changed, and this sample’s values cannot be compared with it.",
+    sample && !values && "This sample’s values cannot be compared with the model that is served now.",
+    values && sample.path && "Against the normal path, at this point of the batch. ",
     missing.length > 0 && `Missing: ${listed(missing)}.`,
   );
   byId("spectrum").hidden = !values || !points;
   byId("sensors").hidden = variables.length <= points;
   return Promise.all([
-    byId("spectrum").hidden || spectrum(variables.slice(0, points), normal),
+    byId("spectrum").hidden || spectrum(variables.slice(0, points), normal, sample.path ? "preprocessed" : "raw"),
     byId("sensors").hidden || sensors(variables.slice(points), sample.result, normal),
   ]);
 }
@@ -33,7 +34,7 @@ export function drawValues(normal, sample) {
 const hover = ({ title, inUnit, value, mean, deviation }) =>
   `${plain(title)}: ${figure(value, 6)}${value === null ? "" : plain(inUnit)}<br>normal ${figure(mean, 6)}, SD ${figure(deviation, 3)}`;
 
-function spectrum(variables, { axis: x, version }) {
+function spectrum(variables, { axis: x, version }, kind) {
   const edge = (side) => ({
     x,
     y: variables.map(({ mean, deviation }) => mean + side * BAND * deviation),
@@ -53,7 +54,7 @@ function spectrum(variables, { axis: x, version }) {
       line: { color: colour("ink"), width: 1.3 },
     },
   ];
-  return plot("spectrum", traces, { uirevision: version, xaxis: axis(""), yaxis: axis("raw spectrum") });
+  return plot("spectrum", traces, { uirevision: version, xaxis: axis(""), yaxis: axis(`${kind} spectrum`) });
 }
 
 /** Sensors have their own units, so they are drawn as deviations. */

@@ -1,10 +1,10 @@
 // The top of a stream's view: whether to act, where, and the values now.
 
 import { byId, element, fill } from "./dom.js";
-import { findings, losses } from "./findings.js";
+import { findings, losses, whereInBatch } from "./findings.js";
 import { age, counted, figure, moment } from "./format.js";
 import { unit } from "./legend.js";
-import { reading } from "./reading.js";
+import { checks, reading } from "./reading.js";
 import { badge, sign, STATES } from "./states.js";
 
 const ALL_WELL = { title: "No alarm", detail: "The newest sample fits the model." };
@@ -51,6 +51,8 @@ function latest(model) {
       reading(response, result, legend),
       accuracy(model.accuracy[response], unit(legend, response)),
     ]),
+    !model.responses.length && checks(result),
+    element("p.note", whereInBatch(result)),
     element("p.note", result ? `Sample of ${moment(result.time)}, ` : arrived && "Last ", arrived),
   );
 }
