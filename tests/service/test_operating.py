@@ -60,6 +60,7 @@ def test_an_alarm_that_came_and_went_stays_until_it_is_acknowledged(site):
     alarm = site.alarm("gone")
     expected = {"kind": "residual", "model": "level", "since": "2026-03-01T08:00:05Z", "variables": ["T3"]}
     expected |= {"active": False, "acknowledged": False, "shelved_until": None}
+    assert alarm["since"] < alarm["raised"] < alarm["cleared"]
     assert expected.items() <= alarm.items()
     text = site.read("/metrics")
     assert series(text, "plsmon_alarm_unacknowledged", stream="gone") == [1]
@@ -103,6 +104,7 @@ def test_answers_outlive_a_crash_and_a_shelved_alarm_returns_by_itself(site):
     site.service.kill()
     site.service.start()
     assert order() == ["older", "newer", "shelved"]
+    assert site.read("/api/streams?count=1")["streams"][0]["name"] == "older"
     assert site.alarm("newer")["acknowledgement"]["by"] == "A"
     assert until and site.alarm("shelved")["shelved_until"] == until
     text = site.read("/metrics")

@@ -12,13 +12,11 @@ from playwright.sync_api import expect
 import monitor
 from monitor.service.status import PARTS
 from tests.support.broker import Client, Mosquitto
-from tests.support.browser import chromium
+from tests.support.browser import chromium, drawn
 from tests.support.models import calibrate, peak_spectra, process_rows, recipe, sensors, spectra, write_table
 from tests.support.plant import samples, stream, write_config
 from tests.support.service import Served, get, series
 from tests.support.tools import free_port
-
-expect.set_options(timeout=30_000)
 
 VARIABLE, RESPONSE, SAMPLE = "<script>", "<b>y<br>%{x}", '<a href="x">&lt;</a>'
 
@@ -78,13 +76,6 @@ def visit(site, name):
     site.page.goto(f"{site.service.url}/#{urlencode({'stream': name})}")
     expect(site.page.locator("h1")).to_have_text(name)
     expect(site.page.locator("#sample-title")).to_contain_text("Newest sample")
-
-
-def drawn(page, plot, name, key="y"):
-    """The points of a trace, once it is there."""
-    find = "([id, name]) => document.getElementById(id).data?.find((trace) => trace.name === name)"
-    trace = page.wait_for_function(find, arg=[plot, name], polling=100)
-    return [value for value in trace.evaluate("(trace, key) => trace[key]", key) if value is not None]
 
 
 def point_at(page, plot, trace, index):
@@ -214,11 +205,13 @@ def test_the_overview_pages_searches_and_hides_a_stale_value(site, page):
     page.goto(f"{site.service.url}/#")
     page.fill("#search", "unit")
     expect(page.locator("#range")).to_have_text("1 to 100 of 120 streams, worst first")
-    expect(page.locator("#rows tr").first).to_contain_text("Alarmunit-117Check sensor T3")
+    expect(page.locator("#rows tr").first).to_contain_text("Alarm! 1 to acknowledgeunit-117Check sensor T3")
     page.click("#next")
     expect(page.locator("#rows tr")).to_have_count(20)
     page.fill("#search", "brief")
     expect(page.locator("#rows tr")).to_have_text([re.compile("Stalebrief.*No sample since.*level no value")])
+    page.click("#to-alarms")
+    expect(page.locator("#summary")).to_contain_text("without a current result")
 
 
 @pytest.mark.parametrize("part", PARTS)
@@ -269,6 +262,8 @@ def test_a_stopped_plant_is_idle_on_the_page_and_in_the_metrics(site, page):
     expect(page.locator("#verdict")).to_contain_text("The plant is stopped")
     expect(page.locator("#verdict .badge")).to_contain_text("Idle")
     expect(page.locator("#verdict")).not_to_contain_text("not trusted")
+    expect(page.locator("#trend")).to_contain_text("stopped")
+    assert len(drawn(page, "trend", "prediction")) == 40
     text = get(f"{site.service.url}/metrics", {"Authorization": "Bearer hunter2"})[1]
     assert series(text, "plsmon_idle", stream="stops") == [1]
     assert series(text, "plsmon_idle_seconds", stream="stops")[0] > 0

@@ -10,9 +10,8 @@ import pytest
 from playwright.sync_api import expect
 
 from monitor.model.versions import Versions
-from tests.service.test_page import drawn
 from tests.support.broker import Client, Mosquitto
-from tests.support.browser import chromium
+from tests.support.browser import chromium, drawn, enter, tab_to, watched_page
 from tests.support.plant import samples, stream, write_config
 from tests.support.service import Served
 
@@ -37,30 +36,9 @@ def site(tmp_path_factory, models):
 
 @pytest.fixture
 def page(site):
-    page, faults = (
-        site.browser.new_page(
-            http_credentials={"username": "anyone", "password": "reader"}, timezone_id="Europe/Oslo"
-        ),
-        [],
-    )
-    page.on("pageerror", faults.append)
-    page.on("console", lambda line: re.match(r"\w*Error", line.text) and faults.append(line.text))
-    yield page
-    assert not faults and page.locator("main img, main script").count() == 0
-    page.close()
-
-
-def tab_to(page, selector):
-    for _ in range(60):
-        page.keyboard.press("Tab")
-        if page.evaluate("(selector) => document.activeElement.matches(selector)", selector):
-            return
-    raise AssertionError(f"the Tab key does not reach {selector}")
-
-
-def enter(page, text):
-    page.keyboard.type(text)
-    page.keyboard.press("Enter")
+    login = {"username": "anyone", "password": "reader"}
+    with watched_page(site.browser, http_credentials=login, timezone_id="Europe/Oslo") as page:
+        yield page
 
 
 def test_alarms_are_answered_by_keyboard_alone(site, page):
@@ -71,7 +49,9 @@ def test_alarms_are_answered_by_keyboard_alone(site, page):
     tab_to(page, "#to-alarms")
     page.keyboard.press("Enter")
     rows = page.locator("#alarms li")
-    expect(rows).to_have_text([re.compile(one) for one in ("Alarm! Unack.*here", "Cleared! Unack.*gone")])
+    expect(rows).to_have_text(
+        [re.compile(one) for one in ("Alarm! Unack.*here", "Cleared alarm! Unack.*gone.*cleared at")]
+    )
 
     tab_to(page, "li:first-child [name=acknowledge]")
     page.keyboard.press("Enter")
@@ -96,6 +76,8 @@ def test_alarms_are_answered_by_keyboard_alone(site, page):
     page.keyboard.press("Enter")
     expect(rows).to_have_count(1)
     expect(page.locator("#summary h2")).to_have_text("No alarm to acknowledge")
+    page.goto(f"{site.url}/#")
+    expect(page.locator("#rows tr").first).to_contain_text("Alarm‖ Shelvedhere")
     page.goto(f"{site.url}/#stream=here")
     expect(page.locator("#events q")).to_have_text(["being replaced", MARKUP])
     page.click("[name=unshelve]")
@@ -164,6 +146,10 @@ def test_a_period_is_thinned_shared_zoomed_and_downloaded(site, page):
     page.fill("#until", "2026-03-01T09:00:40")
     page.keyboard.press("Enter")
     expect(note).to_contain_text("30 samples")
+    expect(page.locator("#past")).to_be_visible()
+    page.get_by_role("button", name="The period before").click()
+    expect(note).to_contain_text(re.compile("08:59:40 to .*09:00:10 · 10 samples"))
+    page.go_back()
     page.go_back()
     expect(note).to_have_text("Live")
 

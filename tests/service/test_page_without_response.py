@@ -1,5 +1,7 @@
 """A model that only monitors, through a real broker to the live page and the metrics."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -31,6 +33,7 @@ def test_the_page_and_the_metrics_show_its_alarm(tmp_path, keep):
     expect(page.locator("#verdict")).to_contain_text(
         "The process is outside its normal range", timeout=30_000
     )
+    expect(page.locator("#verdict")).to_contain_text(re.compile(r"T².*Q\s\d+\s%.*of the limit"))
     expect(page.locator("#plane")).to_contain_text("t2", timeout=30_000)
     expect(page.locator("#trend")).to_contain_text("T²")
     expect(page.locator("#causes")).to_contain_text("past its limit")

@@ -15,7 +15,8 @@ from monitor.store.schema import FORMAT
 from monitor.store.writer import Store
 
 RELEASED = Path(__file__).parents[1] / "formats" / "store-1.db"
-# Each try is a process that kills itself one statement later than the last, on a fresh copy of the store.
+# Each try is a process that kills itself one step later than the last, on a fresh copy of the store. A step is the
+# start of a statement, or some way into a long one.
 KILLER = f"""
 import itertools, os, shutil, sqlite3, sys
 from pathlib import Path
@@ -23,7 +24,9 @@ from monitor.store.writer import Store
 
 def connect(*arguments, real=sqlite3.connect, **options):
     database = real(*arguments, **options)
-    database.set_trace_callback(lambda statement: next(count) == last and os.kill(os.getpid(), {signal.SIGKILL:d}))
+    step = lambda *_: next(count) == last and os.kill(os.getpid(), {signal.SIGKILL:d})
+    database.set_trace_callback(step)
+    database.set_progress_handler(step, 500)
     return database
 
 sqlite3.connect = connect
@@ -61,7 +64,7 @@ def test_a_migrated_store_has_the_tables_of_a_new_one(tmp_path):
 
 
 @pytest.mark.long
-def test_it_may_be_killed_before_any_statement(tmp_path):
+def test_it_may_be_killed_before_or_within_any_statement(tmp_path):
     expected = content(Path(shutil.copy(RELEASED, tmp_path)))
     (tries := tmp_path / "tries").mkdir()
     subprocess.run([sys.executable, "-c", KILLER, tries, RELEASED], check=True, timeout=300)
@@ -74,3 +77,11 @@ def test_it_may_be_killed_before_any_statement(tmp_path):
         assert [ask(one, "PRAGMA user_version") for one in (path, copy)] == [[(FORMAT,)], [(1,)]]
         assert not list(folder.glob(".*"))
     assert formats == {(1, False), (1, True), (FORMAT, True)}
+
+
+def test_nothing_is_changed_unless_the_copy_could_be_made(tmp_path):
+    path = Path(shutil.copy(RELEASED, tmp_path / "plsmon.db"))
+    (tmp_path / "plsmon.db.format-1").mkdir()
+    with pytest.raises(OSError, match=r"plsmon\.db\.format-1"):
+        Store(path, 30, 100)
+    assert ask(path, "PRAGMA user_version") == [(1,)]

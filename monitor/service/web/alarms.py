@@ -27,6 +27,11 @@ def alarm_list(channels: Iterable[Channel], now: float, offset: int, count: int)
     }
 
 
+def waits(channel: Channel, now: float) -> bool:
+    """Whether an alarm of the stream is still to be acknowledged."""
+    return any(_standing(alarm, now) == "unacknowledged" for alarm in channel.stream.state.alarm_list.entries)
+
+
 def standings(channel: Channel, now: float) -> Json:
     """How many of the stream's alarms are listed, by standing."""
     counts = Counter(_standing(alarm, now) for alarm in channel.stream.state.alarm_list.entries)
@@ -43,6 +48,7 @@ def described(channel: Channel, alarm: ListedAlarm, now: float) -> Json:
         "response": alarm.response,
         "since": alarm.since,
         "raised": alarm.raised,
+        "cleared": alarm.cleared,
         "count": alarm.count,
         "message": alarm.message,
         "variables": channel.stream.leading(alarm),

@@ -8,7 +8,7 @@ from monitor.core.times import format_time
 from monitor.core.types import Json
 from monitor.messages.events import WARNINGS
 from monitor.service.pipeline.channels import Channel
-from monitor.service.web.alarms import standings
+from monitor.service.web.alarms import standings, waits
 from monitor.service.web.normal import legend_of
 from monitor.stream.alarms.wording import Watched
 from monitor.stream.monitor import Monitor
@@ -48,13 +48,17 @@ def _is_stale(channel: Channel, monitor: Monitor, now: float) -> bool:
 
 
 async def worst_first(channels: Iterable[Channel]) -> list[tuple[str, Channel]]:
-    """Each with its state. It works in short spells, with room between them for scoring."""
+    """Each with its state. Within one, those first whose alarms nobody has answered.
+
+    It works in short spells, with room between them for scoring.
+    """
     found = []
     for count, channel in enumerate(list(channels), 1):
-        found.append((state_of(channel, time.time()), channel))
+        state = state_of(channel, now := time.time())
+        found.append((STATES.index(state), not waits(channel, now), channel.name, state, channel))
         if count % _STREAMS_AT_A_TIME == 0:
             await asyncio.sleep(0.001)
-    return sorted(found, key=lambda pair: (STATES.index(pair[0]), pair[1].name))
+    return [(state, channel) for *_, state, channel in sorted(found)]
 
 
 def described(channel: Channel, now: float) -> Json:

@@ -36,6 +36,7 @@ class ListedAlarm(Struct, omit_defaults=True):
     count: int = 0
     """How often it was raised since it was listed."""
     active: bool = True
+    cleared: str | None = None
     acknowledged: Note | None = None
     shelved: Note | None = None
     shelf_seconds: float = 0
@@ -61,7 +62,7 @@ class AlarmList(Struct, omit_defaults=True):
             if event.event == "alarm_raised":
                 self._raise(found or self._add(event), event)
             elif found:
-                found.active = False
+                found.active, found.cleared = False, event.time
                 self._drop_finished()
         return bool(changes)
 
@@ -79,7 +80,7 @@ class AlarmList(Struct, omit_defaults=True):
     def _raise(self, alarm: ListedAlarm, event: Event) -> None:
         alarm.since, alarm.raised, alarm.message = event.since or None, event.time, event.message
         alarm.variables, alarm.count = list(event.variables or ()), alarm.count + 1
-        alarm.active, alarm.acknowledged = True, None
+        alarm.active, alarm.cleared, alarm.acknowledged = True, None, None
 
     def _drop_finished(self) -> None:
         self.entries = [one for one in self.entries if one.active or one.shelved or not one.acknowledged]

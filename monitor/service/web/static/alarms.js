@@ -85,7 +85,12 @@ function item(alarm, changes) {
         id: `open-${id}`,
         href: momentLink(alarm),
       }),
-      element("span.note", ` model ${alarm.model}`, alarm.count > 1 && ` · raised ${count(alarm.count)} times`),
+      element(
+        "span.note",
+        ` model ${alarm.model}`,
+        alarm.count > 1 && ` · raised ${count(alarm.count)} times`,
+        alarm.cleared && ` · cleared at ${moment(alarm.cleared)}`,
+      ),
       element("p", withLocalTimes(alarm.message)),
       signature("Acknowledged", alarm.acknowledgement),
       signature("Shelved", alarm.shelving),

@@ -13,7 +13,7 @@ export function drawPlane({ normal, response, history, sample, following, pick }
     normal.scores ? [t1, t2] : [found.y_related, found.y_orthogonal];
   const flat = calibration[0][1] === null;
   // Another version's scores lie on other axes.
-  const fits = (result) => result.version === normal.version && result.scores !== null;
+  const fits = (result) => result.version === normal.version && result.scores !== null && !result.idle;
   const marked = sample && fits(sample.result) ? [sample.result] : [];
   const before = (result) => !result.late && result.key <= (sample?.result.key ?? 0);
   const trail = history.results.filter((result) => fits(result) && before(result)).slice(-TRAIL);

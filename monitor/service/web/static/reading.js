@@ -19,7 +19,7 @@ export function checks(result) {
   if (!result?.scores || result.idle) return element("div.reading", element("i.about", result?.idle ? "plant stopped" : "no value"));
   const share = ({ value, limit }) => (value < 10 * limit ? `${Math.round((100 * value) / limit)}\u00a0%` : `${figure(value / limit, 2)}\u00a0×`);
   const known = Object.keys(CHECKS).filter((check) => (result[check]?.value ?? null) !== null);
-  const each = known.map((check) => [element("span.name", CHECKS[check]), "\u00a0", element("span.value", share(result[check])), " "]);
+  const each = known.map((check) => [element("span.name", CHECKS[check]), "\u00a0", element("span.value", share(result[check])), "\u2003"]);
   return element("div.reading", each, element("span.about", "of the limit"));
 }
 

@@ -12,6 +12,7 @@ const CHECK_HEIGHT = 0.16;
 const SPACE = 0.03;
 /** The bottom of a check's logarithmic scale. */
 const LEAST = 0.03;
+const MOST_LABELS = 5;
 
 export async function drawTrend({ model, response, history, sample, following, pick, go }) {
   const predicts = response !== null;
@@ -21,6 +22,7 @@ export async function drawTrend({ model, response, history, sample, following, p
   const limits = model.limits.filter((limit) => limit.response === response);
   const height = predicts ? CHECK_HEIGHT : 1 / checks.length;
   const values = (predicts ? results : [])
+    .filter((result) => !result.idle)
     .map((result) => result.predictions[response].value)
     .filter((value) => value !== null);
   const layout = {
@@ -29,13 +31,15 @@ export async function drawTrend({ model, response, history, sample, following, p
       type: "date",
       anchor: `y${checks.length ? checks.length + 1 : ""}`,
       visible: results.length > 0,
+      // A period is shown whole, also where it has no samples.
+      ...(history.past && { range: [history.past.since, history.past.until].map(localTime) }),
     }),
     yaxis: axis(plain(withUnit(model.legend, response ?? "")), {
       domain: [predicts ? checks.length * height + SPACE / 2 : 1 - SPACE / 2, 1],
       visible: predicts && results.length > 0,
       ...roomFor([...values, ...limits.map((limit) => limit.value)]),
     }),
-    shapes: alarmPeriods(shown),
+    shapes: [...stops(shown), ...alarmPeriods(shown)],
   };
   const traces = predicts ? predictions(shown, response, history.labs) : [];
   for (const { kind, value } of limits) {
@@ -58,7 +62,7 @@ export async function drawTrend({ model, response, history, sample, following, p
     layout.shapes.push(upright(localTime(sample.result.time), { color: colour("chosen"), width: 1.5 }));
   }
   const hint =
-    "Shading marks alarms (full height) and warnings (along the top). Click a point to see why; drag to zoom, double-click to return.";
+    "Shading marks alarms (full height), warnings (along the top) and stops (along the bottom). Click a point to see why; drag to zoom.";
   fill(
     byId("trend-note"),
     model.shadow && "A shadow model: it is measured, but raises no alarm. ",
@@ -135,12 +139,6 @@ function predictions(shown, response, labs) {
       },
     ),
     series(
-      results.filter((result) => result.idle && value(result) !== null),
-      value,
-      () => "The plant was stopped",
-      { name: "plant stopped", marker: { color: colour("muted"), size: 3 } },
-    ),
-    series(
       results.filter((result) => !result.idle && "reconstructed" in of(result)),
       (result) => of(result).reconstructed,
       (result) => `About ${text(result, "reconstructed")} without ${plain(result.failed_sensor)}`,
@@ -163,7 +161,7 @@ function predictions(shown, response, labs) {
   ];
 }
 
-const isKnown = (result, check) => (result[check]?.value ?? null) !== null;
+const isKnown = (result, check) => !result.idle && (result[check]?.value ?? null) !== null;
 const ratio = (result, check) => Math.max(result[check].value / result[check].limit, LEAST);
 
 function statistic(shown, check) {
@@ -202,21 +200,31 @@ function checkAxis(results, check, domain) {
   });
 }
 
+/** The outline keeps a period of one sample visible. */
+const shading = (run, shade) => ({
+  type: "rect",
+  layer: "below",
+  x0: localTime(run[0].time),
+  x1: localTime(run.at(-1).time),
+  yref: "paper",
+  y0: 0,
+  y1: 1,
+  line: { width: 3, color: colour(shade) },
+  fillcolor: colour(shade),
+});
+
+/** Nothing is drawn in a stop: its numbers mean nothing, and would squeeze the rest flat. */
+function stops(shown) {
+  const label = { text: "‖ stopped", textposition: "middle left" };
+  const found = runs(shown, (result) => result.idle);
+  return found.map((run) => ({ ...shading(run, "cloud"), y1: 0.06, ...(found.length <= MOST_LABELS && { label }) }));
+}
+
 /** An alarm shades the whole height, and a warning only a strip. */
 function alarmPeriods(shown) {
-  return Object.entries({ alarm: [0, "alarm-tint"], warning: [0.975, "warning"] }).flatMap(
-    ([state, [y0, shade]]) =>
-      runs(shown, (result) => result.alarms.some((kind) => severity(kind) === state)).map((run) => ({
-        type: "rect",
-        layer: "below",
-        x0: localTime(run[0].time),
-        x1: localTime(run.at(-1).time),
-        yref: "paper",
-        y0,
-        y1: 1,
-        // The outline keeps a period of one sample visible.
-        line: { width: 3, color: colour(shade) },
-        fillcolor: colour(shade),
-      })),
-  );
+  const during = (state) => runs(shown, (result) => result.alarms.some((kind) => severity(kind) === state));
+  return [
+    ...during("alarm").map((run) => shading(run, "alarm-tint")),
+    ...during("warning").map((run) => ({ ...shading(run, "warning"), y0: 0.975 })),
+  ];
 }
