@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import orjson
 
-from benchmarks.service_rig import messages, rig, sensor_rows, stream, verdict
+from benchmarks.service_rig import cpu_seconds, messages, rig, sensor_rows, stream, verdict
 from monitor.broker.connection import Incoming
 from monitor.configuration.settings import load_config
 from monitor.core.times import format_time
@@ -94,16 +94,20 @@ def main(folder, days):
             def open_month():
                 page = browser.new_page()
                 page.goto(f"{served.url}/#stream=month")
-                page.wait_for_selector("#trend .trace")
-                start = time.perf_counter()
+                page.wait_for_selector("#sensors .trace")
+                tools = page.context.new_cdp_session(page)
+                tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+                start, cpu = time.perf_counter(), cpu_seconds(served.process)
                 page.evaluate("(period) => { location.hash += `&${period}` }", period(days * DAY))
                 drawn = "() => document.querySelector('#trend')?.layout?.uirevision.includes('since')"
-                page.wait_for_function(drawn)
-                taken = time.perf_counter() - start
+                page.wait_for_function(drawn, polling=20, timeout=120_000)
+                taken, cpu = time.perf_counter() - start, cpu_seconds(served.process) - cpu
+                own = {one["name"]: one["value"] for one in tools.send("Performance.getMetrics")["metrics"]}
                 page.close()
-                return taken
+                return taken, cpu, own["TaskDuration"]
 
-            opened = np.median([open_month() for _ in range(3)])
+            opened, serving, drawing = np.median([open_month() for _ in range(3)], axis=0)
+            print(f"opening it took {serving:.2f} CPU seconds in the service, and {drawing:.2f} in the page")
             x, first, done = sensor_rows()[0], time.time_ns() // 1000, threading.Event()
             alone = made.latencies(messages(x, 1000, first))
 

@@ -59,8 +59,10 @@ def thinned(database: sqlite3.Connection, stream: str, model: str, start: int, e
         return Thinned({key for (key,) in rows.fetchall()}, count, None)
     size = math.ceil(count / _COLUMNS)
     blocks: list[Block] = []
-    for block in _stored_blocks(database, stream, start, end) if count == _READ_ANYWAY else ():
-        blocks += *_read_blocks(database, stream, start, block.first, size), block
+    for before, block in _stored_blocks(database, stream, start, end) if count == _READ_ANYWAY else ():
+        if before is not None and before >= start:
+            blocks += _read_blocks(database, stream, start, block.first, size)
+        blocks.append(block)
         start = block.last + 1
     blocks += _read_blocks(database, stream, start, end, size)
     step = math.ceil(len(blocks) / _COLUMNS) or 1
@@ -79,14 +81,16 @@ def _count(database: sqlite3.Connection, stream: str, start: int, end: int, most
     return int(database.execute(query, (stream, start, end, most)).fetchall()[0][0])
 
 
-def _stored_blocks(database: sqlite3.Connection, stream: str, start: int, end: int) -> list[Block]:
-    """Those within the span that hold, in order."""
+def _stored_blocks(
+    database: sqlite3.Connection, stream: str, start: int, end: int
+) -> list[tuple[int | None, Block]]:
+    """Those within the span that hold, in order. Each comes with the time of the sample before it."""
     rows = database.execute(
-        "SELECT first, last, samples, body FROM summaries "
+        f"SELECT (SELECT max(time) FROM {_SPAN} AND time < first), first, last, samples, body FROM summaries "
         f"WHERE stream = ?1 AND last >= ?2 AND last < ?3 AND first >= ?2 AND {_HOLDS} ORDER BY last",
         (stream, start, end),
     )
-    return [Block(first, last, samples, _decode(body)) for first, last, samples, body in rows.fetchall()]
+    return [(row[0], Block(row[1], row[2], row[3], _decode(row[4]))) for row in rows.fetchall()]
 
 
 def _read_blocks(

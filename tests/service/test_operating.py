@@ -104,7 +104,7 @@ def test_answers_outlive_a_crash_and_a_shelved_alarm_returns_by_itself(site):
     site.service.kill()
     site.service.start()
     assert order() == ["older", "newer", "shelved"]
-    assert site.read("/api/streams?count=1")["streams"][0]["name"] == "older"
+    assert [one["name"] for one in site.read("/api/streams?search=er")["streams"]] == ["older", "newer"]
     assert site.alarm("newer")["acknowledgement"]["by"] == "A"
     assert until and site.alarm("shelved")["shelved_until"] == until
     text = site.read("/metrics")

@@ -115,10 +115,8 @@ def test_a_period_is_thinned_shared_zoomed_and_downloaded(site, page):
     expect(note).to_contain_text(re.compile(r"The past: .* 5,000 samples, of which 1,\d\d\d are drawn"))
     expect(page.locator("#events")).to_contain_text("T3 has disagreed")
     page.wait_for_function("() => document.querySelector('#trend').layout.uirevision.includes('since')")
-    shapes = page.evaluate(
-        "document.querySelector('#trend').layout.shapes.filter(({ type }) => type === 'rect')"
-    )
-    assert len(shapes) == 1
+    shapes = page.evaluate("document.querySelector('#trend').layout.shapes")
+    assert [one["path"].count("M") for one in shapes if one.get("name") == "alarm"] == [1]
     with page.expect_download() as download:
         page.get_by_role("link", name="Results as CSV").click()
     with download.value.path().open() as file:
@@ -130,9 +128,9 @@ def test_a_period_is_thinned_shared_zoomed_and_downloaded(site, page):
     )
     page.locator("#trend").scroll_into_view_if_needed()
     box = page.locator("#trend").bounding_box()
-    page.mouse.move(box["x"] + 200, box["y"] + 100)
+    page.mouse.move(box["x"] + 600, box["y"] + 100)
     page.mouse.down()
-    page.mouse.move(box["x"] + 300, box["y"] + 100, steps=3)
+    page.mouse.move(box["x"] + 650, box["y"] + 100, steps=3)
     page.mouse.up()
     expect(note).to_contain_text(re.compile(r" \d\d\d samples$"))
     page.goto("about:blank")
@@ -196,7 +194,7 @@ def test_a_flood_is_paged_and_acknowledged_by_the_page_on_a_phone(site, page):
         site.send(f"p/unit-{i}", samples(5, faulty=range(100, 105), first=100))
     page.set_viewport_size({"width": 360, "height": 700})
     for place, shown in (
-        ("stream=unit-69&alarm=residual", "#behind .trace"),
+        ("stream=unit-69&alarm=residual", "#behind .trace >> nth=1"),
         (f"alarms&token={TOKEN}", "#next"),
     ):
         page.goto(f"{site.url}/#{place}")

@@ -28,10 +28,10 @@ export const fromLocalTime = (text) => new Date(`${text}${"0000-01-01 00:00:00".
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 
 /** With as much of the date as differs from today's, and unbroken at the end of a line. */
-export function moment(time) {
+export function moment(time, { dated } = {}) {
   const [text, now] = [localTime(time), localTime(Date.now())];
   const [year, month, day, clock] = text.split(/[-. ]/);
-  if (text.startsWith(now.slice(0, 10))) return clock;
+  if (!dated && text.startsWith(now.slice(0, 10))) return clock;
   return [Number(day), MONTHS[month - 1], ...(now.startsWith(year) ? [] : [year]), clock].join("\u00a0");
 }
 

@@ -54,7 +54,7 @@ export function describePeriod(path, history, subject) {
   fill(
     byId("period-note"),
     past
-      ? [element("b", `The past: ${moment(since)} to ${moment(until)}`), ` · ${counted(past.samples, "sample")}`]
+      ? [element("b", `The past: ${[since, until].map((end) => moment(end, { dated: true })).join(" to ")}`), ` · ${counted(past.samples, "sample")}`]
       : element("b", "Live"),
     past?.thinned && `, of which ${count(results.length)} are drawn: the highs, the lows and every alarm`,
   );

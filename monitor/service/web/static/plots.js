@@ -5,7 +5,9 @@ import { byId } from "./dom.js";
 import { localTime, moment } from "./format.js";
 
 const style = getComputedStyle(document.documentElement);
-export const colour = (name) => style.getPropertyValue(`--${name}`).trim();
+// Asking for a style makes the browser lay out the page, so each is asked for once.
+const colours = {};
+export const colour = (name) => (colours[name] ??= style.getPropertyValue(`--${name}`).trim());
 
 /** Plotly reads tags in its labels, and fills in %{...}. Whatever a user named goes through here. */
 export const plain = (text) => String(text).replace(/[&<>%$]/g, (mark) => `&#${mark.charCodeAt(0)};`);

@@ -8,11 +8,11 @@ import { reading } from "./reading.js";
 import { CHECKS } from "./states.js";
 import { drawValues } from "./values.js";
 
-export function drawSample({ model, normal, response, sample, following }) {
+export function drawSample({ model, normal, response, history, sample, following }) {
   const result = sample?.result;
   const missing = following ? "No sample yet" : "That sample is not in the store for this model";
   const name =
-    result && `${following ? "Newest" : "Chosen"} sample${result.id === null ? "" : ` ${result.id}`}`;
+    result && `${following ? (history.past ? "Last" : "Newest") : "Chosen"} sample${result.id === null ? "" : ` ${result.id}`}`;
   fill(byId("sample-title"), result ? `${name} · ${moment(result.time)}` : missing);
   fill(byId("causes"), result && causes(sample, response, normal));
   // In a batch, what is normal depends on how far it has come.

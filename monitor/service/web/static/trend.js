@@ -12,7 +12,6 @@ const CHECK_HEIGHT = 0.16;
 const SPACE = 0.03;
 /** The bottom of a check's logarithmic scale. */
 const LEAST = 0.03;
-const MOST_LABELS = 5;
 
 export async function drawTrend({ model, response, history, sample, following, pick, go }) {
   const predicts = response !== null;
@@ -32,14 +31,14 @@ export async function drawTrend({ model, response, history, sample, following, p
       anchor: `y${checks.length ? checks.length + 1 : ""}`,
       visible: results.length > 0,
       // A period is shown whole, also where it has no samples.
-      ...(history.past && { range: [history.past.since, history.past.until].map(localTime) }),
+      ...(history.period?.since && history.period.until && { range: [history.past.since, history.past.until].map(localTime) }),
     }),
     yaxis: axis(plain(withUnit(model.legend, response ?? "")), {
       domain: [predicts ? checks.length * height + SPACE / 2 : 1 - SPACE / 2, 1],
       visible: predicts && results.length > 0,
       ...roomFor([...values, ...limits.map((limit) => limit.value)]),
     }),
-    shapes: [...stops(shown), ...alarmPeriods(shown)],
+    shapes: shadings(shown),
   };
   const traces = predicts ? predictions(shown, response, history.labs) : [];
   for (const { kind, value } of limits) {
@@ -61,8 +60,9 @@ export async function drawTrend({ model, response, history, sample, following, p
   if (sample && !following && results.some((result) => result.key === sample.result.key)) {
     layout.shapes.push(upright(localTime(sample.result.time), { color: colour("chosen"), width: 1.5 }));
   }
-  const hint =
-    "Shading marks alarms (full height), warnings (along the top) and stops (along the bottom). Click a point to see why; drag to zoom.";
+  const hint = history.past?.thinned
+    ? "Each stretch is drawn by its extremes, so the checks look higher than they mostly were. Drag to zoom in on all samples."
+    : "Click a point to see why; drag to zoom, double-click to return.";
   fill(
     byId("trend-note"),
     model.shadow && "A shadow model: it is measured, but raises no alarm. ",
@@ -107,10 +107,12 @@ function predictions(shown, response, labs) {
   const text = (result, key = "value") => rounded(of(result)[key], of(result));
   const withInterval = (result) => `${text(result)} (${text(result, "low")} to ${text(result, "high")})`;
   const lab = (result) => labs.get(result.key)?.[response];
-  const good = runs(shown, (result) => result.trusted);
+  // Thinning keeps each stretch's oddest samples. Drawn like the rest, one in a hundred would look like half.
+  const isStray = (result) => shown.past?.thinned && !result.trusted && !result.idle && !result.alarms.length;
+  const good = runs({ ...shown, results: results.filter((result) => !isStray(result)) }, (result) => result.trusted);
   const edge = (key) => (result) => of(result)[key];
   return [
-    { ...ribbon(good, edge("low"), edge("high")), name: "95 % interval" },
+    { ...ribbon(shown.past?.thinned ? [] : good, edge("low"), edge("high")), name: "95 % interval" },
     series(joined(good), value, withInterval, {
       name: "prediction",
       mode: "lines",
@@ -130,7 +132,13 @@ function predictions(shown, response, labs) {
       },
     ),
     series(
-      results.filter((result) => !result.trusted && !result.idle && value(result) !== null),
+      results.filter((result) => isStray(result) && value(result) !== null),
+      value,
+      (result) => `Not trusted: ${text(result)}`,
+      { name: "odd samples, no alarm", marker: { color: colour("distrust"), size: 2.5 } },
+    ),
+    series(
+      results.filter((result) => !result.trusted && !result.idle && !isStray(result) && value(result) !== null),
       value,
       (result) => `Not trusted: ${text(result)}`,
       {
@@ -139,7 +147,7 @@ function predictions(shown, response, labs) {
       },
     ),
     series(
-      results.filter((result) => !result.idle && "reconstructed" in of(result)),
+      results.filter((result) => !result.idle && !isStray(result) && "reconstructed" in of(result)),
       (result) => of(result).reconstructed,
       (result) => `About ${text(result, "reconstructed")} without ${plain(result.failed_sensor)}`,
       { name: "without the failed sensor", marker: { color: colour("chosen"), size: 3.5 } },
@@ -174,7 +182,7 @@ function statistic(shown, check) {
       marker: { color: colour("muted"), size: 3 },
     }),
     series(
-      stretches.flat().filter((result) => result[check].flag),
+      stretches.flat().filter((result) => result[check].flag && (!shown.past?.thinned || result.alarms.length)),
       y,
       text,
       { marker: { color: colour("ink"), size: 3.5 } },
@@ -200,31 +208,23 @@ function checkAxis(results, check, domain) {
   });
 }
 
-/** The outline keeps a period of one sample visible. */
-const shading = (run, shade) => ({
-  type: "rect",
-  layer: "below",
-  x0: localTime(run[0].time),
-  x1: localTime(run.at(-1).time),
-  yref: "paper",
-  y0: 0,
-  y1: 1,
-  line: { width: 3, color: colour(shade) },
-  fillcolor: colour(shade),
-});
-
-/** Nothing is drawn in a stop: its numbers mean nothing, and would squeeze the rest flat. */
-function stops(shown) {
-  const label = { text: "‖ stopped", textposition: "middle left" };
-  const found = runs(shown, (result) => result.idle);
-  return found.map((run) => ({ ...shading(run, "cloud"), y1: 0.06, ...(found.length <= MOST_LABELS && { label }) }));
-}
-
-/** An alarm shades the whole height, and a warning only a strip. */
-function alarmPeriods(shown) {
-  const during = (state) => runs(shown, (result) => result.alarms.some((kind) => severity(kind) === state));
-  return [
-    ...during("alarm").map((run) => shading(run, "alarm-tint")),
-    ...during("warning").map((run) => ({ ...shading(run, "warning"), y0: 0.975 })),
+/**
+ * An alarm shades the whole height, a warning a strip along the top, and a stop one along the bottom. Each kind is one
+ * shape, as plotly is slow with many. The outline keeps a period of one sample visible.
+ */
+function shadings(shown) {
+  const during = (state) => (result) => result.alarms.some((kind) => severity(kind) === state);
+  const kinds = [
+    ["alarm", during("alarm"), "alarm-shade", 0, 1],
+    ["warning", during("warning"), "warning", 0.975, 1],
+    ["stopped", (result) => result.idle, "muted", 0, 0.02],
   ];
+  return kinds.flatMap(([name, belongs, shade, bottom, top]) => {
+    const boxes = runs(shown, belongs).map((run) => {
+      const [from, to] = [run[0], run.at(-1)].map(({ time }) => localTime(time).replace(" ", "_"));
+      return `M${from},${bottom}H${to}V${top}H${from}Z`;
+    });
+    const look = { line: { width: 3, color: colour(shade) }, fillcolor: colour(shade), layer: "below" };
+    return boxes.length ? { type: "path", path: boxes.join(""), yref: "paper", name, showlegend: true, ...look } : [];
+  });
 }
