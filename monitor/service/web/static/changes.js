@@ -1,6 +1,5 @@
 // Sending a change, and asking for the operator token that it needs. The token lasts as long as the tab.
 
-import { address, laidOver, link } from "./address.js";
 import { post, Refusal } from "./api.js";
 import { byId, fill } from "./dom.js";
 
@@ -10,10 +9,11 @@ export const READ_ONLY =
 
 /** The demo's link brings one. It must not stay in an address that may be passed on. */
 export function takeTokenFromAddress() {
-  const { token, ...rest } = address();
-  if (!token) return;
-  sessionStorage.setItem(KEY, token);
-  history.replaceState(null, "", link({ ...rest, over: laidOver() }));
+  const parts = new URLSearchParams(location.hash.slice(1));
+  if (!parts.get("token")) return;
+  sessionStorage.setItem(KEY, parts.get("token"));
+  parts.delete("token");
+  history.replaceState(null, "", `#${parts}`);
 }
 
 export async function change(path, body, query) {
