@@ -10,7 +10,9 @@ EDGE := tests/bridge/sparkplug/edge
 demo: .venv/.run
 	$(BIN)/plsmon demo $(ARGS)
 
+# The tests start plsmon hundreds of times, and Python may be set to keep no bytecode.
 test: .venv/.dev
+	$(BIN)/python -m compileall -q monitor
 	$(BIN)/pytest -n 3 -m "not long" $(ARGS)
 
 test-long: .venv/.dev $(EDGE)/node_modules

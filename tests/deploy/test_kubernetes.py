@@ -7,16 +7,16 @@ import pytest
 import yaml
 
 from tests.bridge.running import Bridged
-from tests.deploy.files import BIN, DEPLOY, on_path, run
+from tests.deploy.files import DEPLOY, on_path, run
 from tests.deploy.host import Host
 from tests.support.broker import Mosquitto
 from tests.support.service import Served, get
-from tests.support.tools import free_port
+from tests.support.tools import free_port, tool
 
 
 @pytest.fixture(scope="module")
 def objects():
-    return list(yaml.safe_load_all(run(BIN / "kubectl", "kustomize", DEPLOY / "kubernetes").stdout))
+    return list(yaml.safe_load_all(run(tool("kubectl"), "kustomize", DEPLOY / "kubernetes").stdout))
 
 
 def of_kind(objects, kind):
@@ -75,7 +75,7 @@ def test_a_shard_starts_answers_its_probes_and_is_retrained(objects, tmp_path, l
 
 @pytest.mark.long
 def test_the_bridge_fits_the_schema_and_stays_alive_without_its_source(tmp_path, level):
-    objects = list(yaml.safe_load_all(run(BIN / "kubectl", "kustomize", DEPLOY / "kubernetes/bridge").stdout))
+    objects = list(yaml.safe_load_all(run(tool("kubectl"), "kustomize", DEPLOY / "kubernetes/bridge").stdout))
     for one in objects:
         kubernetes_validate.validate(one, "1.28", strict=True)
     [bridges], [config] = of_kind(objects, "StatefulSet"), of_kind(objects, "ConfigMap")
