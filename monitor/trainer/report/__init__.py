@@ -12,6 +12,7 @@ from monitor.trainer.report import (
     importance,
     inputs,
     limits,
+    loadings,
     orthogonal,
     pca,
     scores,
@@ -20,7 +21,9 @@ from monitor.trainer.report import (
     tables,
 )
 from monitor.trainer.report.batches import BatchReport
+from monitor.trainer.report.colourings import colourings
 from monitor.trainer.report.page import page
+from monitor.trainer.report.row_data import row_data
 from monitor.trainer.report.verdict import verdict
 from monitor.trainer.report.view import View
 from monitor.trainer.training import Training
@@ -37,6 +40,7 @@ _SECTIONS = (
     errors.predictions,
     limits.outliers,
     limits.faults,
+    loadings.section,
     scores.inner_relation,
     scores.planes,
     orthogonal.section,
@@ -48,6 +52,7 @@ _WITHOUT_RESPONSE = (
     screening.section,
     inputs.section,
     pca.section,
+    loadings.section,
     limits.outliers,
     limits.faults,
     tables.origin,
@@ -63,9 +68,10 @@ def write_report(
 def report_of(training: Training | BatchTraining, notes: Sequence[str] = ()) -> bytes:
     """`notes` are plain sentences, shown under the verdict."""
     if isinstance(training, BatchTraining):
-        sections = BatchReport(training).sections(notes)
+        sections, shared = BatchReport(training).sections(notes), {}
     else:
         view = View(training)
         kinds = _SECTIONS if view.responses else _WITHOUT_RESPONSE
         sections = [verdict(view, notes), *filter(None, (section(view) for section in kinds))]
-    return page(training.model.name, sections).encode(errors="replace")
+        shared = {"colourings": colourings(view), "data": row_data(view)}
+    return page(training.model.name, sections, shared).encode(errors="replace")

@@ -34,8 +34,10 @@ def text(words: str, most: int = 60) -> str:
     return escape(short, quote=False).replace("%", "&#37;")
 
 
-def numbers(values: ArrayLike) -> list[float | None]:
-    return [float(f"{v:.7g}") if math.isfinite(v) else None for v in np.asarray(values, float).tolist()]
+def numbers(values: ArrayLike, digits: int = 7) -> list[float | None]:
+    return [
+        float(f"{v:.{digits}g}") if math.isfinite(v) else None for v in np.asarray(values, float).tolist()
+    ]
 
 
 def outline(values: Array) -> Index:
@@ -56,9 +58,13 @@ def trace(name: str, x: ArrayLike, y: ArrayLike, labels: Sequence[str] | None = 
     return found | {"hovertemplate": "%{hovertext}<br>%{x}, %{y}<extra></extra>"} | style
 
 
-def points(name: str, x: ArrayLike, y: ArrayLike, labels: Sequence[str], **marker: Any) -> Json:
+def points(
+    name: str, x: ArrayLike, y: ArrayLike, labels: Sequence[str], opens: Index | None = None, **marker: Any
+) -> Json:
+    """`opens` has the numbers of the calibration rows whose data a click on each point shows."""
     size = {"size": 7, "opacity": 0.85} if len(labels) < 300 else {"size": 4.5, "opacity": 0.65}
-    return trace(name, x, y, labels, mode="markers", marker=size | marker)
+    link = {} if opens is None else {"customdata": opens.tolist()}
+    return trace(name, x, y, labels, mode="markers", marker=size | marker, **link)
 
 
 def curve(name: str, x: Array, y: Array, labels: Sequence[str] | None = None, **line: Any) -> Json:

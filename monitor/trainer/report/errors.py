@@ -13,7 +13,6 @@ from monitor.trainer.report.charts import (
     colour_bar,
     guide,
     numbers,
-    points,
     trace,
 )
 from monitor.trainer.report.page import Chart, Part, Row, Section, Text
@@ -110,7 +109,8 @@ def _surface(view: View, j: int) -> Chart:
 def predictions(view: View) -> Section:
     help_ = (
         "A residual is predicted less measured. A bend against the measured value shows a nonlinearity, and a "
-        "trend along the rows shows drift. Click the legend to hide or show a set of rows."
+        "trend along the rows shows drift. Click a point for its row's data, and the legend to hide or show a "
+        "set of rows."
     )
     parts: list[Part] = [Row(_predictions(view, j), 3) for j in range(len(view.responses))]
     return Section("Predictions", [Text(help_, "help"), *parts])
@@ -121,11 +121,11 @@ def _predictions(view: View, j: int) -> list[Chart]:
     against, residuals = [], []
     for kind, rows, marker in kinds(view):
         y, predicted = rows.y[:, j], rows.predictions[:, j]
-        against.append(points(kind, y, predicted, rows.labels, **marker))
+        against.append(rows.points(kind, y, predicted, **marker))
         if rows is not view.fitted:
-            residuals.append(points(kind, y, predicted - y, rows.labels, **marker))
+            residuals.append(rows.points(kind, y, predicted - y, **marker))
     y, errors = held.y[:, j], held.predictions[:, j] - held.y[:, j]
-    in_order = [points("held out", held.numbers, errors, held.labels, color=BLUE)]
+    in_order = [held.points("held out", held.numbers, errors, color=BLUE)]
     for traces, at in (
         (against, (y, y + errors)),
         (residuals, (y, errors)),

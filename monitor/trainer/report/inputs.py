@@ -5,7 +5,7 @@ from plotly.colors import sample_colorscale
 
 from monitor.core.preprocessing.chain import Chain
 from monitor.core.types import Array, Index
-from monitor.trainer.report.charts import BLUE, chart, colour_bar, curve, numbers, points, ticks
+from monitor.trainer.report.charts import BLUE, chart, colour_bar, curve, numbers, ticks
 from monitor.trainer.report.page import Chart, Row, Section, Text
 from monitor.trainer.report.variables import MOST_NAMES, WAVELENGTH
 from monitor.trainer.report.view import View
@@ -86,6 +86,6 @@ def _map(view: View) -> Chart:
 
 def _response(view: View) -> Chart:
     rows, name = view.held, view.responses[0]
-    traces = [points(name, rows.numbers, rows.y[:, 0], rows.labels, color=BLUE)]
+    traces = [rows.points(name, rows.numbers, rows.y[:, 0], color=BLUE)]
     traces += view.crosses(view.training.data.y[view.aside, 0])
     return chart(f"{name} by row", traces, "row", view.headings[0], xaxis={"hoverformat": "d"})

@@ -5,7 +5,7 @@ import math
 from monitor.model import Model
 from monitor.model.detectable import detectable
 from monitor.model.summary import CHECKS
-from monitor.trainer.report.charts import BLUE, RED, chart, guide, points
+from monitor.trainer.report.charts import BLUE, RED, chart, guide
 from monitor.trainer.report.errors import kinds
 from monitor.trainer.report.page import Cell, Part, Row, Section, Table, Text, percent
 from monitor.trainer.report.view import View
@@ -15,7 +15,7 @@ def outliers(view: View) -> Section:
     manifest, held = view.training.model.manifest, view.held
     t2, q = manifest.limits["t2"].value, manifest.limits["q"].value
     level = f"{100 * manifest.confidence:g} %"
-    traces = [points(kind, rows.t2, rows.q, rows.labels, **marker) for kind, rows, marker in kinds(view)]
+    traces = [rows.points(kind, rows.t2, rows.q, **marker) for kind, rows, marker in kinds(view)]
     limits = [guide(t2, None, f"T² {level}", RED), guide(None, q, f"Q {level}", RED)]
     # Room for the limits, also where every row lies far inside them.
     x, y = (
@@ -27,14 +27,15 @@ def outliers(view: View) -> Section:
     for j, name in enumerate(view.responses[:1]):
         errors = held.predictions[:, j] - held.y[:, j]
         traces = [
-            points("held out", leverage, errors, held.labels, color=BLUE),
+            held.points("held out", leverage, errors, color=BLUE),
             *view.rings(leverage, errors),
         ]
         title = view.titled("Residual against leverage", j)
         charts.append(chart(title, traces, "leverage", f"residual of {name}", [guide(None, 0)]))
     help_ = (
         "T² is the distance within the model: an extreme sample of a known kind. Q is the distance from it: "
-        "something that the model has not seen. New samples will look like the rows held out, not the rows fitted."
+        "something that the model has not seen. New samples will look like the rows held out, not the rows fitted. "
+        "Click a point, or a row in a list, to see its data."
     )
     source = "rows held out" if view.training.recipe.limits.method == "cv" else "textbook formula"
     rows: list[list[Cell]] = [
@@ -54,7 +55,9 @@ def outliers(view: View) -> Section:
     parts: list[Part] = [Text(help_, "help"), Row(charts), table]
     if suspects := view.outliers:
         named: list[list[Cell]] = [[one.sample, one.row, ", ".join(one.by)] for one in suspects]
-        parts.append(Table(["Suspected outlier", "Row", "Stands out by"], named))
+        parts.append(
+            Table(["Suspected outlier", "Row", "Stands out by"], named, opens=[one.row for one in suspects])
+        )
     return Section("Outliers and limits", parts)
 
 

@@ -49,7 +49,7 @@ def section(view: View) -> Section | None:
         charts += as_profiles(view, "Orthogonal loadings", series)
         if len(shares) > 1:
             first, second = ((view.z - z) @ p[:, :2]).T
-            traces = view.cloud(first, second, 0)
+            traces = view.cloud(first, second)
             charts.append(chart("Orthogonal scores", traces, "orthogonal PC 1", "orthogonal PC 2"))
         if has_spectra(view):
             charts.append(spectra(view, "Filtered spectra, centred", view.fold.chain.axis, z))

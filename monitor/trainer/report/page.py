@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from importlib.resources import files
+from itertools import repeat
 from typing import Protocol
 
 from monitor.core.types import Json
@@ -35,6 +36,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def _embedded(data: Json) -> str:
+    return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+
+
 @dataclass(frozen=True)
 class Text:
     text: str
@@ -52,15 +57,20 @@ class Table:
     """The row to stress."""
     flowing: bool = False
     """Whether the rows, being many and short, run on in columns side by side."""
+    opens: Sequence[int] = ()
+    """For each row, the number of the calibration row whose data a click on its first cell shows."""
 
     def html(self) -> str:
-        def line(tag: str, cells: Sequence[Cell]) -> str:
-            return "".join(f"<{tag}>{escape(c if isinstance(c, str) else number(c))}</{tag}>" for c in cells)
+        def line(tag: str, cells: Sequence[Cell], opens: int | None = None) -> str:
+            texts = [escape(cell if isinstance(cell, str) else number(cell)) for cell in cells]
+            if opens:
+                texts[0] = f'<button data-row="{opens}">{texts[0]}</button>'
+            return "".join(f"<{tag}>{text}</{tag}>" for text in texts)
 
         head = f"<thead><tr>{line('th', self.head)}</tr></thead>" if self.head else ""
         rows = [
-            ('<tr class="marked">' if i == self.marked else "<tr>") + line("td", row) + "</tr>"
-            for i, row in enumerate(self.rows)
+            ('<tr class="marked">' if i == self.marked else "<tr>") + line("td", row, opens) + "</tr>"
+            for i, (row, opens) in enumerate(zip(self.rows, self.opens or repeat(None), strict=False))
         ]
         style = "table flowing" if self.flowing else "table"
         return f'<div class="{style}"><table>{head}<tbody>{"".join(rows)}</tbody></table></div>'
@@ -73,10 +83,9 @@ class Chart:
     """For plotly, whose own markup is escaped already."""
 
     def html(self) -> str:
-        data = json.dumps(self.figure, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
         return (
             f'<figure><figcaption>{escape(self.title)}</figcaption><div class="chart"></div>'
-            f'<script type="application/json">{data}</script></figure>'
+            f'<script type="application/json">{_embedded(self.figure)}</script></figure>'
         )
 
 
@@ -105,7 +114,8 @@ class Section:
         return f'<section id="{self.anchor}"><h2>{self.title}</h2>\n{body}</section>'
 
 
-def page(name: str, sections: Sequence[Section]) -> str:
+def page(name: str, sections: Sequence[Section], shared: Json | None = None) -> str:
+    """`shared` is what the script needs besides the charts: the colourings, and the rows' data."""
     own, title = files(__package__), f"{escape(name)}: calibration report"
     links = "".join(f'<a href="#{section.anchor}">{section.title}</a>' for section in sections)
     body = "\n".join(section.html() for section in sections)
@@ -122,6 +132,10 @@ def page(name: str, sections: Sequence[Section]) -> str:
 <h1>{title}</h1>
 <nav>{links}</nav>
 <main>{body}</main>
+<dialog aria-labelledby="row-title">
+<form method="dialog"><button>Close</button></form><h2 id="row-title"></h2><div id="row"></div>
+</dialog>
+<script type="application/json" id="shared">{_embedded(shared or {})}</script>
 <script>{(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")}</script>
 <script>{(own / "report.js").read_text("utf-8")}</script>
 </body>

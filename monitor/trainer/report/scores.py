@@ -31,7 +31,7 @@ def inner_relation(view: View) -> Section | None:
     for a, (t, c) in enumerate(zip(scores.T, loadings, strict=True), 1):
         if c.any():
             ends = [t.min(), t.max()]
-            traces = view.cloud(t, left @ c / (c @ c), 0, bar=False)
+            traces = view.cloud(t, left @ c / (c @ c))
             charts.append(chart(f"Component {a}", traces, f"t{a}", f"u{a}", [guide(ends, ends)]))
         left = left - np.outer(t, c)
     help_ = (
@@ -48,7 +48,8 @@ def planes(view: View) -> Section | None:
         # On the response's linear scale, which is that of the coefficients.
         y, b = fold.y[:, j] / fold.y_weight[j], latent.coefficients[:, j]
         found = profiles(fold.x, y, b, fold.rows)
-        parts += [Row(_score_plots(view, j, found), 3), Row(_profiles(view, j, y, found), 3)]
+        plots = _score_plots(view, j, found)
+        parts += [Row(plots, max(len(plots), 2)), Row(_profiles(view, j, y, found), 3)]
     help_ = (
         "In the 2PLS plot a move sideways changes the prediction, and a move up or down does not. The PCP plot "
         "has the same first axis, and as its second the largest variation left, whether the model uses it or not. "
@@ -66,11 +67,11 @@ def planes(view: View) -> Section | None:
 def _score_plots(view: View, j: int, found: Profiles) -> list[Chart]:
     fold, latent, z, charts = view.fold, view.training.fit.latent, view.z, []
     related, orthogonal, own = z @ latent.related[:, j], latent.orthogonal[:, j], _own_projection(view)
-    if own.shape[1] > 1:
-        traces = view.cloud(z @ own[:, 0], z @ own[:, 1], j, bar=False)
+    if own.shape[1] > 1 and own is not latent.projection:
+        traces = view.cloud(z @ own[:, 0], z @ own[:, 1], j)
         charts.append(chart(view.titled("Ordinary scores", j), traces, "t1", "t2"))
     if orthogonal.any():
-        traces = view.cloud(related, z @ orthogonal, j, bar=False)
+        traces = view.cloud(related, z @ orthogonal, j)
         charts.append(chart(view.titled("2PLS scores", j), traces, "y-related", "y-orthogonal"))
     rest = fold.x @ found.pcp
     if np.linalg.norm(rest) > 1e-7 * np.linalg.norm(fold.x):

@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from monitor.core.series import windows_of
 from monitor.core.types import Array
-from monitor.trainer.report.charts import BLUE, GREY, RED, chart, curve, guide, points
+from monitor.trainer.report.charts import BLUE, GREY, RED, chart, curve, guide
 from monitor.trainer.report.inputs import has_spectra
 from monitor.trainer.report.page import Cell, Chart, Part, Row, Section, Table, Text, counted
 from monitor.trainer.report.variables import WAVELENGTH
-from monitor.trainer.report.view import View
+from monitor.trainer.report.view import MOST_FINDINGS, View
 
-_MOST_FINDINGS = 200
 _MOST_SPECTRA = 6
 _FAR = 1e12
 """Times the limit. A row that is further out, or has no number at all, is drawn here."""
@@ -26,14 +24,18 @@ def section(view: View) -> Section | None:
     help_ = (
         "Nothing was fitted to the rows that were set aside. Those left out of the limits stayed in the regression. "
         "If any of them are normal running, the model will flag their like: set screen = false under [data], and "
-        "list the faulty rows in exclude."
+        "list the faulty rows in exclude. Click a point for its data, or a line of the list for its first row's."
     )
-    largest = sorted(fates, key=lambda fate: -len(fate[0].rows))[:_MOST_FINDINGS]
+    largest = sorted(fates, key=lambda fate: -len(fate[0].rows))[:MOST_FINDINGS]
+    largest.sort(key=lambda fate: fate[0].rows[0])
     rows: list[list[Cell]] = [
-        [found.names.told(one.rows), len(one.rows), fate, one.reason]
-        for one, fate in sorted(largest, key=lambda fate: fate[0].rows[0])
+        [found.names.told(one.rows), len(one.rows), fate, one.reason] for one, fate in largest
     ]
-    parts: list[Part] = [Text(help_, "help"), Table(["Rows", "Count", "What was done", "Why"], rows)]
+    firsts = [int(one.rows[0]) + 1 for one, _ in largest]
+    parts: list[Part] = [
+        Text(help_, "help"),
+        Table(["Rows", "Count", "What was done", "Why"], rows, opens=firsts),
+    ]
     if len(fates) > len(largest):
         parts.append(Text(f"{counted(len(fates) - len(largest), 'smaller finding')} did not fit in.", "help"))
     charts = [_distances(view), *([_spectra(view)] if len(view.aside) and has_spectra(view) else [])]
@@ -50,14 +52,11 @@ def _distances(view: View) -> Chart:
 
     kept = distance(held.t2, held.q)
     traces = [
-        points("held out", held.numbers, kept, held.labels, color=BLUE),
+        held.points("held out", held.numbers, kept, color=BLUE),
         *view.rings(held.numbers, kept),
     ]
     if len(view.aside):
-        # Each row stands in for its own predecessors.
-        raw = view.training.data.x[view.aside][:, view.fold.chain.take]
-        windows = windows_of(raw, model.scorer.depth, np.zeros(len(view.aside), np.intp))
-        scores = model.scorer.evaluate(windows).result
+        scores = view.alone(view.aside).result
         traces += view.crosses(distance(scores.t2, scores.q))
     axes = {"hoverformat": "d", "zeroline": False}, {"type": "log", "dtick": 1}
     limit = [guide(None, 1, "limit", RED)]

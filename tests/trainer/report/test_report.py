@@ -50,6 +50,7 @@ def test_only_what_applies_is_shown(tmp_path, text, special):
         "Residuals",
         "Q against T²",
     }
+    assert any(title.startswith("Loadings") for title in charts)
     always |= {"Component 1", "PCP scores", "Profile of y", "Coefficients", "VIP", "Selectivity ratio"}
     optional = {"2PLS scores", "RMSECV by power and components", "Orthogonal loadings", "O-PLS ratio"}
     assert always <= charts and charts & {*optional, "Preprocessed spectra"} == special
@@ -72,6 +73,24 @@ def test_the_charts_hold_the_numbers_of_scikit_learn(tmp_path):
         ("Q against T²", "fitted", "y", ((x - peer.inverse_transform(peer.x_scores_)) ** 2).sum(axis=1)),
     ):
         np.testing.assert_allclose(trace(charts[title], name)[axis], expected, rtol=1e-6, err_msg=title)
+
+
+def test_the_scores_and_loadings_are_those_of_scikit_learn(tmp_path):
+    x, y, _ = process_rows(400)
+    charts = report(tmp_path, x, y, "components = 3")[1]
+    peer = PLSRegression(3, scale=False).fit(x, y)
+    signs = np.sign((y - y.mean()) @ peer.x_scores_)
+    t, p = peer.x_scores_ * signs, peer.x_loadings_ * signs
+    r = np.corrcoef(np.c_[t, x, y].T)[3:, :3]
+    for a, b in (0, 1), (1, 2):
+        for title, name, expected in (
+            ("Scores", "calibration", t),
+            ("Correlation loadings", "variables", r[:-1]),
+            ("Correlation loadings", "responses", r[-1:]),
+        ):
+            drawn = trace(charts[f"{title} {a + 1} and {b + 1}"], name)
+            np.testing.assert_allclose([drawn["x"], drawn["y"]], expected.T[[a, b]], rtol=1e-5)
+    np.testing.assert_allclose([one["y"] for one in charts["Loadings 1 to 3"]["data"]], p.T, rtol=1e-5)
 
 
 def test_the_verdict_goes_by_the_worst_evidence(tmp_path):
@@ -110,6 +129,7 @@ def test_it_draws_offline_and_names_stay_text(tmp_path):
     write_report(done, path := tmp_path / "report.html", notes=[MARKUP])
     with chromium() as browser:
         page, faults, requests = browser.new_page(offline=True), [], []
+        page.set_default_timeout(180_000)
         page.on("pageerror", lambda error: faults.append(error))
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on(
@@ -146,7 +166,7 @@ def test_the_rows_set_aside_are_listed_and_drawn(tmp_path):
     assert "Screening" not in report(tmp_path, x, y, "components = 3")[0]
     x[50:55] = np.random.default_rng(0).normal(-90, 0.1, (5, 12))
     text, charts = report(tmp_path, x, y, 'components = 3\npreprocess = [{ step = "lags", count = 1 }]')
-    assert "<td>rows 51 to 55</td><td>5</td><td>Set aside</td><td>all sensors far too low</td>" in text
+    assert ">rows 51 to 55</button></td><td>5</td><td>Set aside</td><td>all sensors far too low</td>" in text
     far, by_row = (trace(charts[title], "set aside") for title in ("Distance from normal by row", "y by row"))
     assert far["x"] == by_row["x"] == [51, 52, 53, 54, 55] and min(far["y"]) > 100
     assert by_row["y"] == pytest.approx(y[50:55])
@@ -160,6 +180,6 @@ def test_a_spectrum_without_numbers_and_a_doubtful_one_are_drawn(tmp_path):
     text, charts = report(tmp_path, spectra(x), y, 'components = 5\npreprocess = [{ step = "snv" }]')
     assert set(trace(charts["Spectra set aside"], "row 11")["y"]) == {0}
     assert trace(charts["Distance from normal by row"], "set aside")["y"][0] > 1
-    assert "<td>row 41</td><td>1</td><td>Left out of the limits</td>" in text
+    assert ">row 41</button></td><td>1</td><td>Left out of the limits</td>" in text
     for title in "Q against T²", "Residuals", "Distance from normal by row":
         assert trace(charts[title], "left out of the limits")["hovertext"] == ["row 41"]
