@@ -10,7 +10,7 @@ import typer
 
 from monitor.cli.output import AsJson, print_json
 from monitor.cli.reading import Read, read_options
-from monitor.core.errors import listed
+from monitor.core.errors import InputError, listed
 
 if TYPE_CHECKING:
     from monitor.core.legend import Legend
@@ -32,12 +32,16 @@ _FIGURES = {
 
 def inspect(
     file: Annotated[Path, typer.Argument(help="A model file, or a data file.")],
+    other: Annotated[Path | None, typer.Argument(help="A second model, to compare with the first.")] = None,
     as_json: AsJson = False,
     read: Read = None,
 ) -> None:
-    """Show what a model expects and how it was made, or how a data file is read."""
+    """Show what a model expects and how it was made, how two models differ, or how a data file is read."""
     from monitor.model import load
 
+    if other:
+        _inspect_pair(file, other, as_json)
+        return
     if not _is_model(file):
         _inspect_data(file, read, as_json)
         return
@@ -66,6 +70,27 @@ def _is_model(file: Path) -> bool:
             return "manifest.json" in archive.namelist()
     except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
         return False
+
+
+def _inspect_pair(first: Path, second: Path, as_json: bool) -> None:
+    from monitor.cli.inspect_pair import findings, side_by_side
+    from monitor.model import load
+    from monitor.model.summary import plain
+    from monitor.trainer.comparison import compare
+
+    for file in first, second:
+        if file.exists() and not _is_model(file):
+            raise InputError(f"{file}: only two models can be compared, and this is none")
+    a, b = load(first), load(second)
+    found = compare(a, b)
+    if as_json:
+        print_json({"a": facts(a), "b": facts(b), **plain(found)})
+    else:
+        print(
+            side_by_side({f"A: {first.name}": a, f"B: {second.name}": b}),
+            _labelled(findings(a, b, found)),
+            sep="\n\n",
+        )
 
 
 def _inspect_data(file: Path, read: list[str] | None, as_json: bool) -> None:
