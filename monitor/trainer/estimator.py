@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_array, check_consistent_length, check
 from monitor.core.errors import InputError
 from monitor.core.types import Array, Json
 from monitor.readers import Table
+from monitor.trainer.fitting.tuning import DECLINED
 from monitor.trainer.training import train
 
 _MODEL_KEYS = ("method", "max_components", "scale", "scale_y", "preprocess", "power", "factorisation")
@@ -98,6 +99,9 @@ class Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             "validation": self.validation or {}, "limits": self.limits or {},
         }).model  # fmt: skip
         self.n_components_, self.validation_ = self.model_.components, self.model_.manifest.validation
+        for warning in self.validation_.warnings:
+            if warning.startswith(DECLINED):  # This one cannot wait for `save`: a parameter had no effect.
+                warnings.warn(warning, stacklevel=2)
         return self
 
     def predict(self, X: Any) -> Array:

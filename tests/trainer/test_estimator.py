@@ -72,6 +72,11 @@ def test_it_takes_spectral_steps_groups_bounds_and_the_spectra_of_vodka():
     np.testing.assert_allclose(fitted.predict(new), true.clip(max=1.2), atol=0.01)
 
 
+def test_it_says_at_once_that_it_cannot_search_columns_without_wavelengths():
+    with pytest.warns(UserWarning, match="did not search.*named by wavelength"):
+        Regressor(preprocess="auto").fit(X, Y)
+
+
 def test_a_mapping_with_data_frames_gives_the_model_of_the_files(tmp_path):
     x, y = peak_spectra(50)
     frame = pd.DataFrame(x.astype("float32"), [f"S-{i}" for i in range(50)], 1000 + 2 * np.arange(100))

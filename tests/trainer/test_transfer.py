@@ -130,6 +130,16 @@ def test_it_is_served_baselined_and_retrained_also_from_a_store_with_both_instru
         assert one.score(x + 0.5 * band(1150, axis=axis)).q_flag.mean() > 0.97
 
 
+@pytest.mark.long
+def test_lab_samples_that_a_model_carries_count_once_after_its_move(model, tmp_path):
+    site, (x, y) = Site(tmp_path, model), measured(200, 5)
+    site.run(x, y[:, 0])
+    transferred(site.challenge()[1], *standards(axis=FINER)).save(site.file)
+    site.run(*second(300, 4, FINER))
+    counts = site.challenge()[0]["lab_values"]
+    assert (counts["new"], counts["fitted"] + counts["tested"]) == (30, 50)
+
+
 def test_standards_pair_by_id_and_bad_ones_are_named(model):
     ids = [f"S{i}" for i in range(16)]
     source, target = standards(16, ids=ids)

@@ -33,6 +33,7 @@ _LEAST_POINTS = 10
 _MOST_ROWS = 1000
 """More would slow the ranking down, and hardly change it."""
 _BLOCKS = 8
+DECLINED = 'preprocess = "auto" did not search, and leaves the data as it is'
 
 Steps = tuple[Step, ...]
 
@@ -75,7 +76,7 @@ def searchable(entries: list[Entry], groups: Index, warnings: list[str]) -> list
     kept = []
     for entry in entries:
         if is_open(entry) and (reason := _against(entry, groups)):
-            warning = f'preprocess = "auto" did not search, and leaves the data as it is: {reason}'
+            warning = f"{DECLINED}: {reason}"
             warnings += [warning] * (warning not in warnings)
             entry = settled(entry, ())
         kept.append(entry)
