@@ -180,7 +180,7 @@ def describe_transfer(record: "Transferred") -> str:
             text += "\nRMSEP {before:.4g} before, {after:.4g} after, and {source:.4g} on the old instrument".format_map(
                 {stage: errors[name] for stage, errors in record.rmsep.items()}
             )
-        lines.append(("Left out", text))
+        lines.append(("Standards", text))
     return _labelled(lines)
 
 
