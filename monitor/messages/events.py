@@ -31,6 +31,7 @@ class FinalForecast(Struct):
     value: float
     low: float
     high: float
+    trusted: bool
 
 
 class BatchOutcome(Struct):

@@ -38,7 +38,8 @@ def check_placed(table: Table, model: Model) -> None:
     if not (plan := model.manifest.batch):
         return
     lacking = [repr(name) for name in plan.signals if column_of(table, name) is None]
-    if plan.clock == "time" and not plan.maturity and table.times is None:
+    timed = table.times is not None or name_key(plan.time_column or "") in map(name_key, table.names)
+    if plan.clock == "time" and not plan.maturity and not timed:
         lacking.append("the time")
     if lacking:
         raise InputError(

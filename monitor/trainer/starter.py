@@ -4,7 +4,7 @@ import json
 import os
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from monitor.core.names import spectral_columns
@@ -77,10 +77,12 @@ def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path
         *(f"{key} = {toml(value)}" for key, value in keys.items()),
         *_roles(table, keys),
     ]
-    variables = _variables(data, is_spectrum)
     if (batches := recognised(table, data)) and batches.final:
-        text = "\n".join(head + _for_batches(batches, table, data, is_spectrum, keys) + variables)
-        return Starter(name, text + "\n", data, batches)
+        lines = head + _for_batches(batches, table, data, is_spectrum, keys)
+        # The batch and the phase have their use, and the recipe's comments name any other text.
+        data.warnings[:] = [one for one in data.warnings if not one.startswith("left out as text")]
+        data = replace(data, variables=[one for one in data.variables if one not in batches.no_variables])
+        return Starter(name, "\n".join(lines + _variables(data, is_spectrum)) + "\n", data, batches)
     scheme = _scheme(table, data, bool(group))
     is_series = not is_spectrum and scheme.startswith('scheme = "contiguous"')
     lines = [
@@ -112,7 +114,7 @@ def starter(file: Path, responses: list[str], options: ReadOptions, folder: Path
         )
     if batches:
         lines += ["", *_BESIDE, *(f"# {line}" for line in _batch_table(batches, table))]
-    return Starter(name, "\n".join(lines + variables) + "\n", data)
+    return Starter(name, "\n".join(lines + _variables(data, is_spectrum)) + "\n", data)
 
 
 def _for_batches(
@@ -122,7 +124,7 @@ def _for_batches(
     if found.phase and table.times is None and "time_column" not in given:
         timed = [name for name in found.clocks if time_unit(name)]
         lines += [f"time_column = {toml(name)}   # It times the phases." for name in timed[:1]]
-    lines += _predictors(data, is_spectrum, without={found.phase, *found.clocks, *found.by_batch})
+    lines += _predictors(data, is_spectrum, without=found.no_variables)
     if found.by_batch:
         lines.append(
             f"# {toml(found.by_batch)}: one value in each batch. Add to x only what is known from the start."
@@ -191,7 +193,7 @@ def _roles(table: Table, given: Collection[str]) -> list[str]:
     return lines + [f"# {toml(one.name)} is no variable, as {one.reason}." for one in others[:_MOST_LISTED]]
 
 
-def _predictors(data: Dataset, is_spectrum: bool, without: Collection[str | None] = ()) -> list[str]:
+def _predictors(data: Dataset, is_spectrum: bool, without: Collection[str] = ()) -> list[str]:
     names = data.variables
     if is_spectrum:
         ends = f"{toml(names[0])} to {toml(names[-1])}"

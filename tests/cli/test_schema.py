@@ -66,6 +66,7 @@ def test_recipes_and_configurations():
         ("sample", {"id": 1.5, "values": [1]}, False),
         ("lab", {"sample": "s-17", "values": {"glucose": 41}}, True),
         ("lab", [{"time": "2026-03-01T08:00:00Z", "values": {"glucose": 41}}], True),
+        ("lab", {"batch": "B31", "values": {"titre": 10.4}}, True),
         ("lab", {"values": {"glucose": 41}}, False),
     ],
 )
@@ -97,11 +98,13 @@ def test_every_output_is_described_whole(tmp_path):
             (other, Sample(np.ones(3))),
         ]
     )
+    followed = stream_of(train(ROOT / "models/batch/recipe.toml").model)
+    outcomes += [outcome for _, outcome in run(followed, read_table(ROOT / "models/batch/run.csv"))]
     changes = msgspec.to_builtins(other.tick(1e6) + stream.reconfigure([lagged], StreamSettings(), [], 1e6))
 
     for name, model, messages, rare in (
         ("result", Result, results(outcomes), {"aligned", "flat", "idle", "saturated", "shadow"}),
-        ("event", Event, events(outcomes) + changes, set()),
+        ("event", Event, events(outcomes) + changes, {"by", "comment", "until"}),
         ("rejection", Rejection, [msgspec.to_builtins(one) for o in outcomes for one in o.rejections], set()),
     ):
         assert all(json.loads(msgspec.json.encode(msgspec.convert(one, model))) == one for one in messages)

@@ -58,7 +58,7 @@ def test_a_forecast_starts_at_the_mean_and_closes_in(model):
     assert (np.diff(high - low) < 1e-12).all() and high[-1] - low[-1] < (high[0] - low[0]) / 5
     assert ((low < one.quality) & (one.quality < high)).all() and all(one["trusted"] for one in found)
     (ended,) = events(outcomes)
-    last = {"quality": {"value": value[-1], "low": low[-1], "high": high[-1]}}
+    last = {"quality": {"value": value[-1], "low": low[-1], "high": high[-1], "trusted": True}}
     assert ended["summary"] == {
         "ended_by": "next",
         "samples": len(one),
@@ -100,6 +100,7 @@ def test_an_alarm_says_where_and_what_and_ends_with_its_batch(model):
     assert value == pytest.approx(one.x[one.holds_from + 23, 1], abs=0.005)
     assert path == pytest.approx(80 - 40 * 23 / 40, abs=1) and share == round(100 * (value / path - 1))
     assert event["variables"][0] == "oxygen"
+    assert "forecast, which is not trusted, was" in events(outcomes, "batch_ended")[0]["message"]
     first = one.holds_from + 20
     assert [result["trusted"] for result in found] == [not first <= i < len(one) for i in range(len(found))]
     assert (
@@ -200,6 +201,18 @@ def test_with_a_maturity_a_joined_batch_is_watched_at_once_and_codes_do_not_move
     assert [one["maturity"] for one in progress[3:9]] == [13, 14, 14, 14, 14, 18] and progress[0]["joined"]
     assert "at fed 23," in raised(outcomes)["trajectory"]["message"]
     assert "joined midway" in events(outcomes, "batch_unjudged")[0]["message"]
+
+
+def test_the_calibrations_own_clock_goes_before_the_time_of_a_sample(tmp_path):
+    table = columns(some := normal_batches())
+    del table["time"]
+    table["minutes"] = np.concatenate([np.arange(len(one)) for one in some])
+    model, one = train_on(tmp_path, table, 'y = ["quality"]\ntime_column = "minutes"').model, faulty(100)
+    replayed = [
+        replace(sample, values=np.append(sample.values, i), names=(*SENSORS, "minutes"), time=1.7e9 + i / 100)
+        for i, sample in enumerate(samples(one))
+    ]
+    assert "in phase hold, at 23 min" in raised(send(stream_of(model), replayed))["trajectory"]["message"]
 
 
 def test_without_names_a_stop_tells_one_batch_from_the_next(model):

@@ -28,6 +28,8 @@ class Tally(Struct, omit_defaults=True):
     alarms: list[AlarmKind] = field(default_factory=list)
     forecast: list[list[float]] = field(default_factory=list)
     """The last values, and their lows and highs."""
+    trusted: bool = False
+    """Of that forecast."""
     doubt: str | None = None
     """Why the last sample was not judged in full, which has been told."""
     open: bool = False
@@ -83,8 +85,8 @@ class Follower:
                 ):
                     walk = state.walk = Walk(sample.batch, witnessed=bool(walk) and state.ended != "silent")
                     heads.begins.add(row)
-                state.ended, state.by_arrival = None, sample.time is None
                 progress = step(walk, read(sample), row, misfits)
+                state.ended, state.by_arrival = None, sample.time is None and walk.when == sample.received
             if not progress or progress.unplaced:
                 heads.blank.add(row)
             found.append(progress)
@@ -126,6 +128,7 @@ class Follower:
         tally.flagged += sum(row in t2 or row in q for row in rows) if t2 or q else 0
         if last is not None and forecasts:
             tally.forecast = [part[last].tolist() for part in (scores.predictions, scores.low, scores.high)]
+            tally.trusted = bool(results.trusted[last])
         return events
 
     def end(self, cause: EndedBy) -> Event | None:
@@ -133,7 +136,11 @@ class Follower:
         tally = self.state.tally
         if not tally.open:
             return None
-        tally.open, finals = False, map(FinalForecast, *tally.forecast) if tally.forecast else ()
+        finals = (
+            FinalForecast(value, low, high, tally.trusted)
+            for value, low, high in zip(*tally.forecast, strict=True)
+        )
+        tally.open = False
         forecast = dict(zip(self._model.responses, finals, strict=False))
         outcome = BatchOutcome(cause, tally.samples, tally.flagged, tally.alarms, forecast)
         event = batch_ended(tally.batch, tally.since, outcome, self._model.legend)

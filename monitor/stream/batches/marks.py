@@ -9,28 +9,35 @@ from monitor.model.batches.walking import Marks, label
 
 
 class MarkReader:
-    """The phase and the maturity are among a sample's labels, or else among its named values."""
+    """The phase and the maturity are among a sample's labels, or else among its named values.
+
+    A value with the name of the calibration's time column, such as `minutes`, goes before the sample's own time.
+    """
 
     def __init__(self, scorer: BatchScorer) -> None:
         self._scorer = scorer
-        self._keys = [name and name_key(name) for name in (scorer.plan.phase, scorer.plan.maturity)]
+        plan = scorer.plan
+        self._keys = [name and name_key(name) for name in (plan.phase, plan.maturity, plan.time_column)]
         self._names: tuple[str, ...] | None = None
-        self._places: list[int | None] = [None, None]
+        self._places: list[int | None] = [None, None, None]
 
     def read(self, sample: Sample) -> Marks:
         if sample.names is not self._names and sample.names != self._names:
             places = {name_key(name): i for i, name in enumerate(sample.names or ())}
             self._places = [None if key is None else places.get(key) for key in self._keys]
-        self._names, (phase_at, maturity_at) = sample.names, self._places
+        self._names, (phase_at, maturity_at, time_at) = sample.names, self._places
         phase = None if phase_at is None else label(sample.values.item(phase_at))
         maturity = math.nan if maturity_at is None else sample.values.item(maturity_at)
         if sample.labels:
             phase_text, maturity_text = (
-                None if key is None else sample.labels.get(key) for key in self._keys
+                None if key is None else sample.labels.get(key) for key in self._keys[:2]
             )
             phase = label(phase_text) if phase_text else phase
             maturity = _number(maturity_text) if maturity_text else maturity
         time = sample.received if sample.time is None else sample.time
+        if time_at is not None:
+            time = sample.values.item(time_at) * self._scorer.plan.time_seconds
+            time = time if 0 <= time < math.inf else None
         return Marks(sample.batch, phase, self._scorer.maturity(maturity), time)
 
 

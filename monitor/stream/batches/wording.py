@@ -58,7 +58,8 @@ def batch_alarm(kind: str, since: str, results: ResultColumns, row: int) -> str:
         return f"{batch} is overdue: {what} has lasted {lasted}, and the longest in the calibration took {longest}."
     how = "has been off its normal path" if kind == "trajectory" else "has run unlike any normal batch"
     unreliable = " Do not rely on the forecast." * bool(results.model.responses)
-    return f"{batch} {how}{since}: {_where(plan, results.model.legend, progress)}, {_furthest(results, row, progress)}.{unreliable}"
+    where = _where(plan, results.model.legend, progress)
+    return f"{batch} {how}{since}: {where}, {_furthest(results, row, progress)}.{unreliable}"
 
 
 def _furthest(results: ResultColumns, row: int, progress: Progress) -> str:
@@ -79,7 +80,8 @@ def _furthest(results: ResultColumns, row: int, progress: Progress) -> str:
     by = f"{float(share):g} % " if share else ""
     # A preprocessed value is no longer in the variable's unit.
     legend = Legend({}) if j < len(scorer.chain.axis) else results.model.legend
-    return f"{legend.named(name)} is {by}{side} its path ({legend.amount(name, value)} against {legend.amount(name, path)})"
+    amounts = f"{legend.amount(name, value)} against {legend.amount(name, path)}"
+    return f"{legend.named(name)} is {by}{side} its path ({amounts})"
 
 
 def unjudged(plan: BatchPlan, batch: str | None, progress: Progress) -> Event:
@@ -107,5 +109,6 @@ def batch_ended(batch: str | None, since: str | None, outcome: BatchOutcome, leg
             f"{name} {legend.amount(name, y.value)} ({legend.amount(name, y.low)} to {legend.amount(name, y.high)})"
             for name, y in outcome.forecast.items()
         )
-        text += f" Its last forecast was {listed(finals)}."
+        trusted = all(y.trusted for y in outcome.forecast.values())
+        text += f" Its last forecast{', which is not trusted,' * (not trusted)} was {listed(finals)}."
     return Event(event="batch_ended", batch=batch, since=since, summary=outcome, message=text)

@@ -36,6 +36,10 @@ class Recognised:
     step: float | None
     """The usual seconds between rows, if they have times."""
 
+    @property
+    def no_variables(self) -> set[str]:
+        return {*filter(None, [self.phase]), *self.clocks, *self.by_batch}
+
 
 def recognised(table: Table, data: Dataset) -> Recognised | None:
     """The lots of a continuous plant have a column of batches too, but no path that they share."""

@@ -101,7 +101,8 @@ class BatchReport:
                 trace(f"batch {self._runs.names[batch]}", at, self._runs.x[rows, j], line=style, **line)
             )
         traces.append(trace("path", x, centre, line={"color": BLUE, "width": 2}, **line))
-        return chart(name, traces, self._title, name, self._borders, self._axis)
+        legend = self._training.model.legend
+        return chart(legend.named(name), traces, self._title, legend.heading(name), self._borders, self._axis)
 
     def _limits(self) -> Section:
         names, heights, model = self._runs.names, self._training.held_out.heights, self._training.model
@@ -115,7 +116,7 @@ class BatchReport:
             if own.any()
         ]
         axis = ticks(names) if len(names) <= _MOST_NAMED else {"showticklabels": False}
-        guides, scale = [guide(None, 1, "", RED)], {"type": "log", "dtick": "D2"}
+        guides, scale = [guide(None, 1, "", RED)], {"type": "log", "dtick": "D2", "tickformat": "~g"}
         help_ = (
             f"T² watches {counted(model.components, 'component')} of the deviations from the path, and raises "
             "trajectory. Q watches the rest, and raises residual. Each point shows how near a held-out batch came to "
