@@ -1,12 +1,13 @@
 """The bridge's share of a core: polling 1,000 OPC UA nodes a second, and idle beside 100,000 old files.
 
-python -m benchmarks.bridge [--seconds 60] [--nodes 1000] [--files 100000]
+python -m benchmarks.bridge [--seconds 40] [--nodes 1000] [--files 100000]
 
 Each peer does the least that the job needs, in the same run: asyncua reads the nodes, and a loop lists the folder.
 """
 
 import argparse
 import asyncio
+import logging
 import os
 import tempfile
 import time
@@ -74,9 +75,10 @@ def idling(folder, broker, count, seconds):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    for option, default in ("--seconds", 60), ("--nodes", 1000), ("--files", 100_000):
+    for option, default in ("--seconds", 40), ("--nodes", 1000), ("--files", 100_000):
         parser.add_argument(option, type=int, default=default)
     given = parser.parse_args()
+    logging.getLogger("asyncua").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as name, Mosquitto(Path(name)) as mosquitto:
         polling(Path(name), mosquitto, given.nodes, given.seconds)
         idling(Path(name), mosquitto, given.files, given.seconds)

@@ -42,8 +42,8 @@ def tags(table, row):
     }
 
 
-def test_the_melter_over_opc_ua(tmp_path, broker, plc, monkeypatch):
-    table, expected = scored(tmp_path, "melter", "level")
+def playing(plc, monkeypatch, table, every):
+    """A source each of whose reads gets the next row, the node that it writes, and the rows so far."""
     nodes = {name: plc.add(0.0) for name in [*tags(table, 0), "row"]}
     soft, served_rows = plc.add(0.0, writable=True), []
 
@@ -54,7 +54,12 @@ def test_the_melter_over_opc_ua(tmp_path, broker, plc, monkeypatch):
                 await plc.setting(nodes[name], value)
 
     monkeypatch.setattr(plc, "before_read", advance)
-    reading = source("opcua", url=plc.url, every=0.01, nodes=nodes, write={"level": soft})
+    return source("opcua", url=plc.url, every=every, nodes=nodes, write={"level": soft}), soft, served_rows
+
+
+def test_the_melter_over_opc_ua(tmp_path, broker, plc, monkeypatch):
+    table, expected = scored(tmp_path, "melter", "level")
+    reading, soft, served_rows = playing(plc, monkeypatch, table, 0.01)
     config = write_config(tmp_path, broker.url, stream(models=["model"]), reading)
     with Client(broker.port, SAMPLES, RESULTS) as client, Served(config), Bridged(config) as bridge:
         wait_for(lambda: len(served_rows) > 100, "the first rows")
@@ -77,6 +82,25 @@ def test_the_melter_over_opc_ua(tmp_path, broker, plc, monkeypatch):
     assert [found[time] for time in rows] == [expected[row] for row in rows.values()]
     trusted = {one["predictions"]["level"]["value"] for one in client.heard(RESULTS) if one["trusted"]}
     assert plc.written(soft) and set(plc.written(soft)) <= trusted < set(expected)
+
+
+def test_after_an_outage_of_the_service_its_backlog_is_scored_and_not_written(
+    tmp_path, broker, plc, monkeypatch
+):
+    table, expected = scored(tmp_path, "melter", "level")
+    reading, soft, served_rows = playing(plc, monkeypatch, table, 0.3)
+    config = write_config(tmp_path, broker.url, stream(models=["model"]), reading)
+    with Client(broker.port, RESULTS) as client, Served(config) as service, Bridged(config):
+        wait_for(lambda: plc.written(soft), "a prediction")
+        service.kill()
+        first = len(served_rows)
+        wait_for(lambda: len(served_rows) > first + 20, "a backlog")
+        before = len(plc.written(soft))
+        service.start()
+        wait_for(lambda: len(plc.written(soft)) > before, "a new prediction")
+        backlog = set(expected[first : first + 15])
+        wait_for(lambda: backlog <= set(predicted(client, "time", "level").values()), "the backlog's results")
+    assert backlog.isdisjoint(plc.written(soft))
 
 
 def test_the_fermentation_through_a_folder(tmp_path, broker):
