@@ -103,6 +103,7 @@ def test_after_an_outage_of_the_service_its_backlog_is_scored_and_not_written(
     assert backlog.isdisjoint(plc.written(soft))
 
 
+@pytest.mark.timeout(600)
 def test_the_fermentation_through_a_folder(tmp_path, broker):
     table, expected = scored(tmp_path, "fermentation", "glucose")
     (folder := tmp_path / "spectra").mkdir()
