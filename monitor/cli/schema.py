@@ -26,7 +26,7 @@ def schema_of(name: Subject) -> dict[str, Any]:
     from pydantic import TypeAdapter
     from pydantic.json_schema import GenerateJsonSchema
 
-    from monitor.configuration.settings import Config
+    from monitor.configuration.settings import Tables
     from monitor.messages.events import Event
     from monitor.messages.records import Rejection
     from monitor.messages.results import Result
@@ -39,7 +39,7 @@ def schema_of(name: Subject) -> dict[str, Any]:
 
     inputs: dict[Subject, Any] = {
         Subject.RECIPE: Recipe,
-        Subject.CONFIGURATION: Config,
+        Subject.CONFIGURATION: Tables,
         Subject.SAMPLE: Sample | list[Sample],
         Subject.LAB: Lab | list[Lab],
     }

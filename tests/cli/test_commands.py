@@ -97,7 +97,7 @@ def test_bad_input_gives_one_message_and_status_2(small, tmp_path):
     before = calibration.read_bytes()
     for arguments, cause in [
         (("score", path, short), "short.csv: no column of numbers for S12"),
-        (("score", path, calibration, "--lab", short), "need a column named sample or time"),
+        (("score", path, calibration, "--lab", short), "need a column named sample, time or batch"),
         (("score", short, short), "not a plsmon model"),
         (("train", tmp_path / "none.toml"), "none.toml: No such file"),
         (("train", tmp_path / "recipe.toml", "-o", calibration), "choose another name"),

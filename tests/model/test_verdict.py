@@ -62,7 +62,7 @@ def test_it_is_not_good_while_the_limits_are_doubtful(tmp_path):
     x, y, _ = process_rows(200)
     for rows, responses, cause in (
         (x[:40], y[:40], "too few"),
-        (x.repeat(4, axis=0), y.repeat(4), "neighbouring rows are alike"),
+        (x.repeat(4, axis=0), y.repeat(4) + np.arange(800) / 1e6, "neighbouring rows are alike"),
         (x[:, :3], x[:, 0] + y / 100, "Q is always zero"),
     ):
         found = verdict(tmp_path, rows, responses, "components = 3")
