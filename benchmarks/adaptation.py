@@ -175,19 +175,21 @@ def cost():
             spent[mode] = time.process_time() - start
         samples = [Sample(row, tuple(table.names)) for row in table.values[:400]]
         for size in 1, 100:
-            best = dict.fromkeys(streams, np.inf)
-            for mode, stream in [*streams.items()] * 15:
+            each = {mode: [] for mode in streams}
+            for mode, stream in [*streams.items()] * 25:
                 start = time.process_time()
                 for first in range(0, len(samples), size):
                     for outcome in process([(stream, one) for one in samples[first : first + size]]):
                         encode(outcome.results[0])
-                best[mode] = min(best[mode], (time.process_time() - start) / len(samples))
+                each[mode].append((time.process_time() - start) / len(samples))
+            # Neighbouring runs meet the same load, so their ratio is steadier than either time.
+            frozen, ratio = np.median(each["frozen"]), np.median(np.divide(each["adapt"], each["frozen"]))
             print(
-                f"{name}, {size} at a time: {best['frozen'] * 1e6:.0f} µs a sample, "
-                f"and {best['adapt'] / best['frozen']:.2f} times that with adapt"
+                f"{name}, {size} at a time: {frozen * 1e6:.0f} µs a sample, "
+                f"and {ratio:.2f} times that with adapt"
             )
-        each, learnt = (spent["adapt"] - spent["frozen"]) / len(labs), encode(streams["adapt"].state.learnt)
-        print(f"{name}: {each * 1e3:.1f} ms more for a lab value; {len(learnt) / 1e3:.0f} kB learnt")
+        more, learnt = (spent["adapt"] - spent["frozen"]) / len(labs), encode(streams["adapt"].state.learnt)
+        print(f"{name}: {more * 1e3:.1f} ms more for a lab value; {len(learnt) / 1e3:.0f} kB learnt")
 
 
 if __name__ == "__main__":

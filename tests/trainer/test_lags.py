@@ -29,7 +29,8 @@ def test_the_delay_is_found_also_among_sparse_lab_values(tmp_path, every):
     assert done.summary.rmsecv["y"] < 0.3
     assert Recipe.model_validate(done.model.manifest.recipe).model.preprocess[0].count == 8
     write_report(done, tmp_path / "report.html")
-    assert "<td>S01</td><td>7</td>" in (tmp_path / "report.html").read_text()
+    report = (tmp_path / "report.html").read_text()
+    assert "<td>S01</td><td>7</td>" in report and "Loadings 1" in report
 
 
 def test_no_lags_are_taken_where_they_do_not_pay(tmp_path):

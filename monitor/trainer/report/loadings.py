@@ -3,13 +3,14 @@
 import numpy as np
 
 from monitor.core.types import Array, Json
-from monitor.trainer.report.charts import BLUE, GREY, RED, chart, text, trace
+from monitor.trainer.report.charts import BLUE, GREY, RED, chart, curve, text, trace
 from monitor.trainer.report.inputs import has_spectra
 from monitor.trainer.report.page import Chart, Part, Row, Section, Text, percent
 from monitor.trainer.report.variables import as_profiles
 from monitor.trainer.report.view import View
 
 _MOST_COMPONENTS = 4
+_MOST_CURVES = 8
 
 
 def section(view: View) -> Section:
@@ -31,7 +32,10 @@ def section(view: View) -> Section:
             "are high in the variables that lie in the same direction."
         ) + " The line from a sensor leads through its lags." * bool(view.fold.chain.lags)
         parts = [Row([_scores(view, *pair), _correlations(view, *pair)]) for pair in pairs]
-        parts.append(Row(_loadings(view, 0, count - 1), 1))
+        if view.fold.chain.lags:
+            parts.append(Row([_by_lag(view, a) for a in range(count)]))
+        else:
+            parts.append(Row(_loadings(view, 0, count - 1), 1))
     return Section("Scores and loadings", [Text(help_, "help"), *parts])
 
 
@@ -55,6 +59,18 @@ def _loadings(view: View, first: int, last: int) -> list[Chart]:
     return as_profiles(view, f"Loadings{which}", series)
 
 
+def _by_lag(view: View, a: int) -> Chart:
+    """A curve for each of the sensors that count most in the component."""
+    chain = view.fold.chain
+    loadings = view.training.fit.latent.loadings[:, a].reshape(chain.lags + 1, -1)
+    leading = np.sort(np.argsort(-np.linalg.norm(loadings, axis=0))[:_MOST_CURVES])
+    lags = np.arange(chain.lags + 1.0)
+    traces = [curve(chain.names[chain.columns[j]], lags, loadings[:, j]) for j in leading]
+    return chart(
+        f"Loadings {a + 1} by lag", traces, "lag, rows", "loading", xaxis={"dtick": -(-chain.lags // 8)}
+    )
+
+
 def _correlations(view: View, a: int, b: int) -> Chart:
     chain = view.fold.chain
     scores = _unit_length(view.fold.x @ view.training.fit.latent.projection[:, [a, b]])
@@ -62,7 +78,7 @@ def _correlations(view: View, a: int, b: int) -> Chart:
     labelled: list[Array] = []
 
     def label(name: str, at: Array) -> str:
-        """None where it would cover an earlier one. Pointing at the mark still tells."""
+        """Empty where it would cover an earlier one. Pointing at the mark still tells."""
         short = text(name, 14)
         if any((np.abs(at - other) < (0.035 * len(short) + 0.02, 0.1)).all() for other in labelled):
             return ""

@@ -48,6 +48,7 @@ function sensorTable(sensors) {
   });
   const help =
     "A variable comes first if it is far from normal, or at odds with the others, which gives it a large share of Q." +
+    (shared.data.lags ? " That share counts the earlier rows too, which are this row's lags." : "") +
     (sensors.length < all.length ? ` These are the first ${sensors.length} of ${all.length}.` : "");
   return [
     element("p", { className: "help" }, help),

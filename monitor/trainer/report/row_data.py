@@ -37,6 +37,7 @@ def row_data(view: View) -> Json:
         "rows": dict(zip(map(str, rows.numbers.tolist()), found, strict=True)),
         "charts": spectra.charts(),
         "sensors": sensors.described(),
+        "lags": view.fold.chain.lags,
         "absent": f"To stay small, the report has the values of only the {counted(len(kept), 'most suspect row')}.",
     }
 
