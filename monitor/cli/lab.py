@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli.output import say
-from monitor.cli.reading import Read, read_data
+from monitor.cli.reading import Read
 from monitor.core.errors import InputError, listed
 
 if TYPE_CHECKING:
@@ -29,8 +29,8 @@ def lab(
     The exit status is 1 if any value is not taken.
     """
     from monitor.cli.lab_client import LabClient
+    from monitor.cli.lab_file import read_lab_file
     from monitor.configuration.settings import load_config
-    from monitor.stream.playback import lab_values
 
     settings = load_config(config)
     client = LabClient(settings.http, url, name := stream or _only_stream(config, settings))
@@ -38,13 +38,18 @@ def lab(
     # A time without a zone means the same here as in a lab message.
     zone_given = any(pair.partition("=")[0].strip() == "timezone" for pair in read or [])
     options = [*(read or []), *([] if zone_given or timezone == "UTC" else [f"timezone={timezone}"])]
-    if not (values := lab_values(read_data(file, options, responses))):
-        raise InputError(f"{file}: it has no lab values")
-    accepted = []
+    values, accepted, earlier = read_lab_file(file, options, responses), [], dict[tuple[int, str], float]()
     for value, review in zip(values, client.send(values, responses, "check"), strict=True):
+        given = {(review.matched.key, name): x for name, x in (review.values or {}).items() if review.matched}
+        review.doubts += [
+            f"An earlier row gives this sample {place[1]} = {earlier[place]:g}, which this one would replace."
+            for place, number in given.items()
+            if earlier.get(place, number) != number
+        ]
         print(_described(review, value.batch), flush=True)
         if review.matched and (check or yes or not review.doubts or _confirmed()):
             accepted.append(value)
+            earlier |= given
     count = len(accepted) if check else sum(one.taken for one in client.send(accepted, responses, "confirm"))
     say(f"{count} of {len(values)} lab values {'match a sample; none was sent' if check else 'were taken'}.")
     if count < len(values):

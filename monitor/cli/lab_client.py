@@ -4,7 +4,7 @@ import json
 import time
 import urllib.error
 import urllib.request
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from http import HTTPStatus
 from http.client import HTTPException
 from typing import Literal
@@ -41,11 +41,16 @@ class LabClient:
         self._token = settings.operator_token.get_secret_value()
         self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
-    def responses(self) -> list[str]:
-        return [name for model in self._ask("")["stream"]["models"] for name in model["responses"]]
+    def responses(self) -> dict[str, str]:
+        """With the unit of each, if it is known."""
+        return {
+            name: model["legend"].get(name, {}).get("unit", "")
+            for model in self._ask("")["stream"]["models"]
+            for name in model["responses"]
+        }
 
     def send(
-        self, values: Sequence[LabValue], responses: Sequence[str], mode: Literal["check", "confirm"]
+        self, values: Sequence[LabValue], responses: Collection[str], mode: Literal["check", "confirm"]
     ) -> list[Review]:
         """One review for each value."""
         messages, reviews = [_message(value, responses) for value in values], []
@@ -81,7 +86,7 @@ def _cause(error: urllib.error.HTTPError) -> str:
     return str(error)
 
 
-def _message(value: LabValue, responses: Sequence[str]) -> Json:
+def _message(value: LabValue, responses: Collection[str]) -> Json:
     """A laboratory's export has other columns too. If there are only such, a few go along to be named."""
     keys = set(map(name_key, responses))
     own = {name: number for name, number in value.values.items() if name_key(name) in keys}

@@ -41,6 +41,8 @@ def test_it_says_where_each_value_goes_and_asks_about_an_odd_one(
         assert send("n\ny\n") == {2: level[2], 6: 60.5}
         assert send(yes=True) == {2: level[2], 4: 40.5, 6: 60.5}
         assert "3 of 4 lab values were taken" in capsys.readouterr().err
+        file.write_text(f"Sample,Level\n8,{level[8]}\n8,{level[8] + 0.02}\n")
+        assert send()[8] == level[8] and "An earlier row gives this sample" in capsys.readouterr().out
         with pytest.raises(InputError, match="serves no stream of that name"):
             lab(config, file, "b", url=service.http_url)
         monkeypatch.setenv("PLSMON_HTTP__OPERATOR_TOKEN", "other")
