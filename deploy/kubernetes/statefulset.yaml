@@ -46,13 +46,16 @@ spec:
             - name: PLSMON_HTTP__TOKEN
               valueFrom:
                 secretKeyRef: {name: plsmon, key: token}
+            - name: PLSMON_HTTP__OPERATOR_TOKEN  # Without it the page is read-only.
+              valueFrom:
+                secretKeyRef: {name: plsmon, key: operator, optional: true}
           ports:
             - {name: http, containerPort: 9741}
           # A restart does not mend a lost broker, so only readiness depends on it.
           startupProbe:
             httpGet: {path: /-/healthy, port: http}
             periodSeconds: 2
-            failureThreshold: 60
+            failureThreshold: 900  # After an upgrade the store may first be copied and migrated.
           livenessProbe:
             httpGet: {path: /-/healthy, port: http}
             timeoutSeconds: 5

@@ -60,7 +60,9 @@ def test_a_shard_starts_answers_its_probes_and_is_retrained(objects, tmp_path, l
     run(*map(host.local, check["command"]), env=on_path(), timeout=60)
 
     arguments = [host.local(word).replace("$(SHARD)", "1") for word in service["args"]]
-    secrets = {one["name"]: "a secret" for one in service["env"] if "secretKeyRef" in one["valueFrom"]}
+    secrets = {
+        one["name"]: one["name"].lower() for one in service["env"] if "secretKeyRef" in one["valueFrom"]
+    }
     with (
         Mosquitto(tmp_path) as broker,
         Served(host.config, *arguments[2:], env=secrets | {"PLSMON_MQTT__URL": broker.url}) as served,
