@@ -42,8 +42,8 @@ class Method:
         """The raw responses, followed by any further columns that the method wants as Y."""
         return y
 
-    def within(self, prepare: Callable[[Array], Array], centre: Array) -> "Method":
-        """For one fold, where `prepare` makes raw spectra like X before `centre` is taken off."""
+    def within(self, prepare: Callable[[Array], Array]) -> "Method":
+        """For one fold, where `prepare` makes raw spectra like X, but for its centring."""
         return self
 
     def variants(self) -> list["Method"]:

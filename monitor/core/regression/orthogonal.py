@@ -110,8 +110,8 @@ class Filtered(Method):
     def targets(self, y: Array) -> Array:
         return self.inner.targets(y)
 
-    def within(self, prepare: Callable[[Array], Array], centre: Array) -> Method:
-        return replace(self, inner=self.inner.within(prepare, centre))
+    def within(self, prepare: Callable[[Array], Array]) -> Method:
+        return replace(self, inner=self.inner.within(prepare))
 
     def variants(self) -> list[Method]:
         return [replace(self, inner=inner) for inner in self.inner.variants()]

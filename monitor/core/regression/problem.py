@@ -32,7 +32,7 @@ class Fold:
     y_weight: Array
 
     def bind(self, method: Method) -> Method:
-        return method.within(lambda raw: self.chain(raw) * self.weight, self.centre * self.weight)
+        return method.within(lambda raw: self.chain(raw) * self.weight)
 
 
 @dataclass(eq=False, repr=False)

@@ -44,12 +44,14 @@ class Vodka(Method):
             raise InputError(f"orientation {self.function} needs a positive response, and it has {y.min():g}")
         return np.hstack([y, _FUNCTIONS[self.function](y)])
 
-    def within(self, prepare: Callable[[Array], Array], centre: Array) -> Method:
+    def within(self, prepare: Callable[[Array], Array]) -> Method:
+        # U is centred on its own mean: its offset from X would count as variation, and use up components.
+        more = None if self.unlabelled is None else prepare(self.unlabelled)
         return replace(
             self,
             pure=None if self.pure is None else prepare(self.pure),
             interferents=None if self.interferents is None else prepare(self.interferents),
-            unlabelled=None if self.unlabelled is None else prepare(self.unlabelled) - centre,
+            unlabelled=None if more is None else more - more.mean(axis=0),
         )
 
     def _orientation(self, x: Array, y: Array) -> Array:

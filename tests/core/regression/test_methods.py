@@ -114,6 +114,14 @@ def test_vodka_equals_the_loop_of_the_paper(problem):
     close(b(Vodka("y", unlabelled=more), x, y, count), expected, 1e-6)
 
 
+def test_an_offset_of_the_unlabelled_spectra_does_not_move_vodka():
+    rng = np.random.default_rng(0)
+    x, more = rng.normal(size=(30, 8)), rng.normal(size=(10, 8))
+    y = x[:, :1] + x[:, 1:2]
+    found = [b(Vodka("y", unlabelled=more + offset).within(np.copy), x, y, 3) for offset in (0, 5)]
+    close(*found, 1e-9)
+
+
 def test_vodka_predicts_its_unlabelled_spectra_where_channels_outnumber_the_rows():
     random = np.random.default_rng(2)
     amounts = random.normal(size=(40, 3))
