@@ -8,17 +8,28 @@ figures flatter it somewhat. Every batch goes through a stream, so its alarms ar
 
 import os
 import sys
+import tempfile
 import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from monitor.broker.connection import Incoming
+from monitor.configuration.settings import load_config
+from monitor.messages.encoding import encode
 from monitor.messages.records import Sample
 from monitor.messages.results import Result
 from monitor.model import Model
 from monitor.readers import Table, read_table
+from monitor.service.configuration.plan import Plan
+from monitor.service.pipeline.engine import Engine
+from monitor.store.writer import Store
 from monitor.stream import Stream, StreamSettings, process
 from monitor.stream.playback import play
 from monitor.trainer.batches.calibration import calibrate_batches
@@ -119,37 +130,72 @@ def alarms() -> None:
     )
 
 
+Work = Callable[[int, int], object]
+"""Takes the samples from one number to another."""
+
+
+@contextmanager
+def in_stream(model: Model, samples: list[Sample]) -> Iterator[Work]:
+    """From samples to results."""
+    stream = Stream("s", [model], StreamSettings())
+    yield lambda start, stop: process([(stream, sample) for sample in samples[start:stop]])
+
+
+@contextmanager
+def in_service(model: Model, samples: list[Sample]) -> Iterator[Work]:
+    """From a message's bytes, through the store, to its answer's. Only the broker is left out."""
+    named = (dict(zip(one.names or (), one.values.tolist(), strict=True)) for one in samples)
+    bodies = [
+        encode({"time": one.time, "batch": one.batch, "values": values})
+        for one, values in zip(samples, named, strict=True)
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        model.save(Path(folder, "m.plsm"))
+        config = Path(folder, "plsmon.toml")
+        config.write_text('mqtt.url = "embedded"\n[[streams]]\nname = "s"\nmodels = ["m.plsm"]\n')
+        with closing(Store(Path(folder, "plsmon.db"), 30, 2000)) as store:
+            engine = Engine(Plan(load_config(config, None), None), store, time.time())
+
+            def work(start: int, stop: int) -> None:
+                waiting = deque(Incoming("plsmon/s/sample", body, time.time()) for body in bodies[start:stop])
+                while waiting:
+                    engine.read(batch := engine.batch(), waiting, waiting.popleft)
+                    store.commit(batch.finish())
+
+            yield work
+
+
 def speed() -> None:
-    """CPU time from samples to result messages, against PLS on the same variables. The best of five rounds."""
+    """CPU time against PLS on the same variables, the best of three rounds. A backlog comes 100 at a time."""
     one = SETS[0]
     table = table_of(one)
     recipe = recipe_of(one, table, one.faulty, model={"scale": "auto", "components": 5})
-    models = calibrate(recipe, read_dataset(recipe, Path(), table)).model, trained(one, table, one.faulty)
-    names, first = tuple(table.names), table.values[:230]
-    hours = np.linspace(1, 230, 20_000)
+    plain = calibrate(recipe, read_dataset(recipe, Path(), table)).model
+    by_maturity = trained(one, table, one.faulty)
+    by_rows = trained(one._replace(batch={}, not_measured=["fault", "hours"]), table, one.faulty)
+    hours, first = np.linspace(1, 230, 20_000), table.values[:230]
     slow = np.column_stack([np.interp(hours, first[:, 0], column) for column in first.T])
-    slow[:, 1:] *= 1 + 1e-9 * np.random.default_rng(0).normal(
-        size=slow[:, 1:].shape
-    )  # So that none is frozen.
-    cases = {
-        "batches of 230 rows": [
-            Sample(row, names, batch=str(i // 230)) for i, row in enumerate(table.values[:2300])
-        ],
-        "the end of a batch of 20,000": [Sample(row, names, batch="1") for row in slow],
-    }
-    for case, samples in cases.items():
-        for size in 1, 100:
+    slow[:, 1:] *= 1 + 1e-9 * np.random.default_rng(0).normal(size=slow[:, 1:].shape)  # None may be frozen.
+    for case, model, rows, length in (
+        ("batches of 230 rows, by maturity", by_maturity, table.values[:2530], 230),
+        ("the same, by the count of rows", by_rows, table.values[:2530], 230),
+        ("the end of a batch of 20,000 rows", by_maturity, slow, len(slow)),
+    ):
+        names, now = tuple(table.names), time.time() - len(rows)
+        samples = [Sample(row, names, time=now + i, batch=str(i // length)) for i, row in enumerate(rows)]
+        print(case)
+        for place, (size, count) in product((in_service, in_stream), ((1, 460), (100, 2300))):
             best = [np.inf, np.inf]
-            for i, model in [*enumerate(models)] * 5:
-                stream = Stream("s", [model], StreamSettings())
-                pairs = [(stream, sample) for sample in samples]
-                process(pairs[:-2000])
-                start = time.process_time()
-                for at in range(len(pairs) - 2000, len(pairs), size):
-                    process(pairs[at : at + size])
-                best[i] = min(best[i], (time.process_time() - start) / 2000 * 1e6)
+            for i, each in [*enumerate((plain, model))] * 3:
+                with place(each, samples) as work:
+                    work(0, len(rows) - count)
+                    start = time.process_time()
+                    for at in range(len(rows) - count, len(rows), size):
+                        work(at, at + size)
+                    best[i] = min(best[i], (time.process_time() - start) / count * 1e6)
             print(
-                f"{case}, {size} at a time: plain {best[0]:.1f} µs, batch {best[1]:.1f} µs, {best[1] / best[0]:.2f}"
+                f"  {place.__name__}, {size} at a time: plain {best[0]:.1f} µs, batch {best[1]:.1f} µs, "
+                f"{best[1] / best[0]:.2f} times"
             )
 
 

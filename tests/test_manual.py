@@ -20,7 +20,7 @@ from monitor.cli.schema import Subject, schema_of
 from monitor.configuration.settings import Config
 from monitor.messages.records import REASONS
 from monitor.trainer.recipe import Recipe
-from tests.support.manual import run
+from tests.support.manual import Reader, run
 from tests.support.service import Served
 from tests.support.tools import free_port, plsmon
 
@@ -167,6 +167,12 @@ def test_the_examples_with_pandas_and_scikit_learn_run(tmp_path):
     code = "\n".join(blocks("python", "how-to/use-python"))
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
     assert json.loads(printed) == [[pytest.approx(56.6, abs=0.5)]]  # The first row's level.
+
+
+@pytest.mark.long
+def test_the_batch_example_prints_what_its_page_shows(tmp_path):
+    list(Reader(tmp_path, PAGES["how-to/follow-batches"]).follow())
+    assert len((tmp_path / "fed-batch/scores.csv").read_text().splitlines()) == 243
 
 
 def test_the_python_example_runs(tmp_path):

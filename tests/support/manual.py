@@ -33,21 +33,22 @@ def _pattern(shown):
 class Reader:
     """Types the tutorial's `console` blocks and checks their output. A `text` block is in the service's log."""
 
-    def __init__(self, folder):
-        self.folder, self.service = folder, None
+    def __init__(self, folder, page=TUTORIAL):
+        self.folder, self.service, self._page = folder, None, page
         self._port, self._stack = free_port(), ExitStack()
 
     def follow(self):
         """Pauses at each picture, and gives its file's name."""
         with self._stack:
-            for console, log, picture in _PARTS.findall(TUTORIAL.read_text("utf-8")):
+            for console, log, picture in _PARTS.findall(self._page.read_text("utf-8")):
                 for step in re.split(r"^\$ ", console, flags=re.M)[1:]:
                     command, *shown = step.splitlines()
                     self._type(shlex.split(command), shown)
                 self._find_in_log(log.splitlines())
                 if picture:
                     yield picture
-            self.service.stop()
+            if self.service:
+                self.service.stop()
 
     def _type(self, words, shown):
         match words:
