@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 from monitor.bridge.bridge import Bridge
+from monitor.bridge.folder import watch as watching
 from monitor.bridge.folder.source import samples_of
-from monitor.bridge.folder.watch import Watch
+from monitor.bridge.folder.watch import Seen, Watch
 from monitor.configuration.sources import FolderSettings
 from monitor.readers import read_table
 from tests.bridge.running import InProcess, source
@@ -127,6 +128,30 @@ def test_a_file_is_read_only_once_it_has_stood_still(tmp_path, monkeypatch):
             with (tmp_path / "a.csv").open("a") as file:
                 file.write(more)
         assert [name for name, _ in watch.look()[0]] == resting
+
+
+def test_files_keep_their_order_on_a_slow_share_that_lists_one_late(tmp_path, monkeypatch):
+    def slow(path):
+        now[0] += 0.05
+        return stamp(path)
+
+    def scan(*numbers):
+        for number in numbers:
+            (path := tmp_path / f"{number}.csv").write_text("1")
+            os.utime(path, (10**9 + number,) * 2)
+        os.utime(tmp_path, (numbers[0],) * 2)
+
+    now, stamp, read = [0], watching._stamp, []
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(watching, "_stamp", slow)
+    watch = Watch(FolderSettings(kind="folder", stream="a", path=tmp_path), {})
+    for new in range(1, 50), [0], [], []:
+        if new:
+            scan(*new)
+        for name, found in watch.look()[0]:
+            read.append(name)
+            watch.done(name, Seen(found))
+    assert read == [f"{number}.csv" for number in range(50)]
 
 
 def test_an_unreadable_file_is_reported_once_and_holds_up_nothing(instrument, caplog):

@@ -78,6 +78,7 @@ class Watch:
         new, gone = self._list()
         if not (turn := list(islice(self._turns, _IN_TURN))):
             self._turns = iter(list(self.seen))
+        changed = {}
         for name in {*new, *self._pending, *self._newest, *turn}:
             stamp, before = _stamp(self._folder + name), self._pending.get(name)
             if stamp is None:
@@ -85,10 +86,24 @@ class Watch:
                 self._missed = True
                 self._names.discard(name)  # If it is there after all, the next listing finds it again.
             elif stamp != (before[0] if before else name in self.seen and self.seen[name].stamp):
-                self._pending[name] = stamp, time.monotonic()
-        due = time.monotonic() - self._settings.settle
-        resting = [(name, stamp) for name, (stamp, since) in self._pending.items() if since <= due]
-        return sorted(resting, key=lambda one: (one[1].modified, len(one[0]), one[0])), gone
+                changed[name] = stamp
+        now = time.monotonic()  # One for all, or a slow look would let them come to rest in any order.
+        self._pending |= {name: (stamp, now) for name, stamp in changed.items()}
+        return self._resting(now), gone
+
+    def _resting(self, now: float) -> list[tuple[str, Stamp]]:
+        """A file waits a little for an older one that was noticed later, which would else be late."""
+        due = now - self._settings.settle
+        overdue = due - self._settings.settle - self._settings.every
+        oldest = min(
+            (stamp.modified for stamp, since in self._pending.values() if since > due), default=math.inf
+        )
+        resting = [
+            (name, stamp)
+            for name, (stamp, since) in self._pending.items()
+            if since <= (due if stamp.modified < oldest else overdue)
+        ]
+        return sorted(resting, key=lambda one: (one[1].modified, len(one[0]), one[0]))
 
     def _list(self) -> tuple[list[str], list[str]]:
         status = self._settings.path.stat()
