@@ -1,8 +1,11 @@
 """What `train` with many recipes and `retrain --all` share: the workers, the table of outcomes, the exit status."""
 
 import os
+import signal
+import sys
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn, TypeVar
@@ -50,7 +53,7 @@ def run(
     from monitor.trainer.fleet.workers import Failure, run_all
 
     rows: dict[Path, Row] = {}
-    with connected(address) as cluster, progress() as advance:
+    with _ending_in_order(), connected(address) as cluster, progress() as advance:
         advance(what, 0, len(jobs))
         for path, result in run_all(jobs, cluster):
             try:
@@ -61,6 +64,16 @@ def run(
                 rows[path] = failed(error)
             advance(what, len(rows), len(jobs))
     return rows
+
+
+@contextmanager
+def _ending_in_order() -> Iterator[None]:
+    """A scheduler's SIGTERM would end only this process, and leave its workers running."""
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def run_one(job: "Job[B]", address: str) -> B:

@@ -33,12 +33,14 @@ def connected(address: str | None) -> Iterator["Cluster | None"]:
     try:
         import dask.config
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ModuleNotFoundError:
         raise InputError('--cluster needs Dask; install it with: pip install "plsmon[dask]"') from None
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Its faults arrive as exceptions too.
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
         try:
+            get_address_host_port(address)  # A client that fails on its address takes a minute to close.
             client = Client(address, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(

@@ -1,10 +1,12 @@
 """Hands jobs to workers through joblib, so that neither a bad job nor a worker's death stops the others."""
 
+import signal
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from multiprocessing import parent_process
 from typing import Generic, TypeVar
 
 from joblib import Parallel, cpu_count, delayed, parallel_config
@@ -73,6 +75,8 @@ class _Workers(Generic[K, B]):
 
 
 def _here(cores: int, job: Job[B]) -> B:
+    if parent_process():  # Ctrl-C is for the command, which then ends its workers.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
     with as_worker(cores):
         return job()()
 

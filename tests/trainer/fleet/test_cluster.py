@@ -148,6 +148,11 @@ def test_so_is_one_whose_scheduler_goes():
     assert all("connection to the scheduler is lost" in results[i].reason for i in range(3))
 
 
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "other://127.0.0.1:1", "tcp://127.0.0.1:port"])
+def test_an_address_that_is_none(tmp_path, run, address):
+    assert "write it like tcp://HOST:8786" in run("train", reactor(tmp_path), "--cluster", address, status=2)
+
+
 def test_an_address_that_does_not_answer(tmp_path, monkeypatch):
     monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "1s")
     done = plsmon("train", reactor(tmp_path), "--cluster", f"tcp://127.0.0.1:{free_port()}", status=2)

@@ -1,6 +1,8 @@
 """`train` with many recipes and `retrain --all`, on this machine."""
 
+import os
 import shutil
+import subprocess
 import sys
 
 import pytest
@@ -12,6 +14,7 @@ from monitor.trainer.training import train
 from tests.support.fleet import reactor
 from tests.support.plant import stream
 from tests.support.site import new_instrument
+from tests.support.tools import PLSMON
 
 
 @pytest.mark.long
@@ -46,6 +49,19 @@ def test_of_recipes_that_would_write_one_file_none_does(tmp_path, run):
     assert [row["outcome"] for row in rows] == ["failed", "trained", "failed"]
     assert f"also be written by {recipes[2]}" in rows[0]["reason"]
     assert [path.name for path in (tmp_path / "models").iterdir()] == ["other.plsm"]
+
+
+@pytest.mark.long
+def test_sigterm_ends_the_workers_too(tmp_path):
+    """They hold the command's pipes, so those close only when all have gone."""
+    slow = reactor(tmp_path / "slow")
+    (tmp_path / "slow/calibration.csv").unlink()
+    os.mkfifo(tmp_path / "slow/calibration.csv")
+    with subprocess.Popen([*PLSMON, "train", reactor(tmp_path), slow], stderr=subprocess.PIPE) as command:
+        with (tmp_path / "slow/calibration.csv").open("w"):
+            command.terminate()
+            assert b"Traceback" not in command.communicate(timeout=60)[1]
+        assert command.returncode == 143
 
 
 def test_if_every_recipe_is_bad_there_is_still_a_table(tmp_path, run):
