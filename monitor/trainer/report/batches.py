@@ -131,6 +131,7 @@ class BatchReport:
     def _forecast(self) -> Section:
         found, charts = self._training.forecasts, []
         for j, name in enumerate(self._training.model.responses[:MOST_RESPONSES]):
+            heading = self._training.model.legend.heading(name)
             errors, y = found.errors[:, j], found.y[:, j]
             x, line = np.linspace(0, 1, len(errors)), {"shape": "hv", "color": BLUE}
             guides = [guide(None, errors[0], "guessing the mean", ORANGE), *self._borders]
@@ -140,13 +141,19 @@ class BatchReport:
             )
             charts.append(
                 chart(
-                    f"Error by progress: {name}", [curve], self._title, "RMSECV", guides, self._axis, rising
+                    f"Error by progress: {heading}",
+                    [curve],
+                    self._title,
+                    "RMSECV",
+                    guides,
+                    self._axis,
+                    rising,
                 )
             )
             ends = [np.nanmin(y), np.nanmax(y)]
             batches = points("batch", y, found.left_out[:, j], self._runs.names, color=BLUE)
             charts.append(
-                chart(f"The last forecast: {name}", [batches], "measured", "forecast", [guide(ends, ends)])
+                chart(f"The last forecast: {heading}", [batches], "measured", "forecast", [guide(ends, ends)])
             )
         help_ = (
             "Each batch was forecast by a regression on the others. The error falls where the batch shows how it "
