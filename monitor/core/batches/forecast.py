@@ -34,7 +34,8 @@ class Forecast:
 
     def added_by(self, stage: int, features: Array) -> Array:
         """What a finished stage adds to every forecast."""
-        return np.dot(features, self.coefficients[stage].reshape(len(features), -1)).reshape(self.errors.shape)
+        flat: Array = features @ self.coefficients[stage].reshape(len(features), -1)
+        return flat.reshape(self.errors.shape)
 
 
 def stages_reached(positions: Array, batches: Index, stages: int) -> Index:

@@ -5,19 +5,21 @@ import math
 from monitor.core.names import name_key
 from monitor.messages.records import Sample
 from monitor.model.batches.scorer import BatchScorer
-from monitor.model.batches.walking import Marks, label
+from monitor.model.batches.walking import ELAPSED, Marks, label
 
 
 class MarkReader:
     """The phase and the maturity are among a sample's labels, or else among its named values.
 
-    A value with the name of the calibration's time column, such as `minutes`, goes before the sample's own time.
+    Where a column such as `minutes` gave the batch's age in the calibration, a value of that name goes before the
+    sample's own time.
     """
 
     def __init__(self, scorer: BatchScorer) -> None:
         self._scorer = scorer
         plan = scorer.plan
-        self._keys = [name and name_key(name) for name in (plan.phase, plan.maturity, plan.time_column)]
+        age = plan.time_column if plan.from_zero else None
+        self._keys = [name and name_key(name) for name in (plan.phase, plan.maturity, age)]
         self._names: tuple[str, ...] | None = None
         self._places: list[int | None] = [None, None, None]
 
@@ -37,7 +39,7 @@ class MarkReader:
         time = sample.received if sample.time is None else sample.time
         if time_at is not None:
             time = sample.values.item(time_at) * self._scorer.plan.time_seconds
-            time = time if 0 <= time < math.inf else None
+            time = time if 0 <= time < ELAPSED else None
         return Marks(sample.batch, phase, self._scorer.maturity(maturity), time)
 
 
