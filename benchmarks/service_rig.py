@@ -10,6 +10,7 @@ import tempfile
 import time
 import warnings
 from contextlib import contextmanager
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -68,6 +69,11 @@ def messages(rows, count, first=0, together=1):
         yield items[0] if together == 1 else b"[%b]" % b",".join(items)
 
 
+def _topics(streams):
+    """In turn, of the streams with these numbers, or of the first so many."""
+    return cycle([f"plsmon/s{i}/sample" for i in (range(streams) if isinstance(streams, int) else streams)])
+
+
 class Rig:
     def __init__(self, folder, broker):
         self.folder, self.broker = folder, broker
@@ -82,47 +88,54 @@ class Rig:
         client.loop_start()
 
     def send(self, payloads, streams=1):
-        for i, payload in enumerate(payloads):
-            sent = self._client.publish(f"plsmon/s{i % streams}/sample", payload, 1)
+        for i, (topic, payload) in enumerate(zip(_topics(streams), payloads, strict=False)):
+            sent = self._client.publish(topic, payload, 1)
             if i % 500 == 499:
                 sent.wait_for_publish()
         sent.wait_for_publish()
         return i + 1
 
-    def backlog(self, process, payloads, streams=1, watch=lambda: None):
-        """The seconds, and the process's CPU seconds, to answer messages that are all waiting in the broker."""
+    def backlog(self, processes, payloads, streams=1, watch=lambda: None):
+        """The seconds and CPU seconds that a process, or a list of them, takes to answer what waits in the broker."""
+        processes = processes if isinstance(processes, list) else [processes]
         self.answers.clear()
-        process.send_signal(signal.SIGSTOP)
+        for process in processes:
+            process.send_signal(signal.SIGSTOP)
         count = self.send(payloads, streams)
-        start, cpu = time.perf_counter(), cpu_seconds(process)
-        process.send_signal(signal.SIGCONT)
+        start, cpu = time.perf_counter(), sum(map(cpu_seconds, processes))
+        for process in processes:
+            process.send_signal(signal.SIGCONT)
         wait_for(lambda: watch() or len(self.answers) >= count, "the answers", 900)
-        return self.answers[-1][0] - start, cpu_seconds(process) - cpu
+        seconds, cpu = self.answers[-1][0] - start, sum(map(cpu_seconds, processes)) - cpu
+        for process in processes:
+            wait_until_idle(process)
+        return seconds, cpu
 
     def latencies(self, payloads, rate=100, streams=1):
         """Milliseconds from each publication to its answer."""
         self.answers.clear()
         payloads = list(payloads)
         start, sent = time.perf_counter(), []
-        for i, payload in enumerate(payloads):
+        for i, (topic, payload) in enumerate(zip(_topics(streams), payloads, strict=False)):
             time.sleep(max(0, start + i / rate - time.perf_counter()))
             sent.append(time.perf_counter())
-            self._client.publish(f"plsmon/s{i % streams}/sample", payload, 1)
+            self._client.publish(topic, payload, 1)
         wait_for(lambda: len(self.answers) >= len(sent), "the answers")
         answered = sorted((int(re.search(rb'"id": ?(\d+)', payload)[1]), at) for at, payload in self.answers)
         return 1000 * (np.array([at for _, at in answered]) - sent)
 
     @contextmanager
-    def service(self, *tables, command=PLSMON):
+    def service(self, *tables, command=PLSMON, shard=None):
         """On a new store. Its session is removed afterwards, so that the broker queues nothing for it."""
-        for file in self.folder.glob("plsmon.db*"):
+        name = f"plsmon-{shard.index}" if shard else "plsmon"
+        arguments = ["--shard", f"{shard.index}/{shard.count}"] if shard else []
+        for file in self.folder.glob(f"{name}.db*"):
             file.unlink()
-        with Served(
-            plant.write_config(self.folder, self.broker.url, *tables, mqtt="keepalive = 600"), command=command
-        ) as served:
+        config = plant.write_config(self.folder, self.broker.url, *tables, mqtt="keepalive = 600")
+        with Served(config, *arguments, command=command) as served:
             yield served
             served.stop()
-        cleaner = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, "plsmon")
+        cleaner = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, name)
         cleaner.connect("127.0.0.1", self.broker.port)
         cleaner.loop()
         cleaner.disconnect()
@@ -157,9 +170,22 @@ def cpu_seconds(process):
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
+def wait_until_idle(process):
+    """After a backlog the service summarises it, which must not slow whoever is measured next."""
+    before = -1
+    while (now := cpu_seconds(process)) - before > 0.03:
+        before = now
+        time.sleep(0.15)
+
+
 def megabytes(process):
     """Resident memory."""
     return int(re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]) * 1024 / 1e6
+
+
+def spread(values, digits=0):
+    """The median, and the range."""
+    return f"{np.median(values):.{digits}f} ({min(values):.{digits}f} to {max(values):.{digits}f})"
 
 
 def verdict(what, value, least=-np.inf, most=np.inf):
