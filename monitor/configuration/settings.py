@@ -3,7 +3,6 @@
 import os
 import re
 from collections import Counter
-from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -14,7 +13,7 @@ from monitor.configuration.shards import Shard
 from monitor.configuration.sources import SourceSettings
 from monitor.core.types import Json, Strict
 from monitor.messages.parsing import MessageLimits
-from monitor.messages.topics import PLACEHOLDER, TAG, as_filter, checked_pattern, overlap, topic
+from monitor.messages.topics import PLACEHOLDER, TAG, checked_pattern, overlapping, topic
 from monitor.readers import load_settings
 from monitor.stream import StreamSettings
 
@@ -124,21 +123,17 @@ class Tables(Strict):
     @model_validator(mode="after")
     def _one_stream_for_each_topic(self) -> Self:
         named = [table for table in self.streams if table.name]
-        patterns = [table.source for table in self.streams if not table.name]
         for what, values in ("name", [t.name for t in named]), ("topic", [t.source for t in named]):
             if twice := [value for value, count in Counter(values).items() if count > 1]:
                 raise ValueError(f"two [[streams]] have the {what} {twice[0]!r}; list all models in one")
-        # A named stream may be an exception to a pattern, unless the broker deals out that pattern's topics.
-        pairs = list(combinations(patterns, 2))
-        pairs += [(table.source, pattern) for table in named for pattern in patterns if self.mqtt.share]
-        tagged = [table.source for table in self.streams if TAG in table.source]
-        pairs += [(one, table.source) for one in tagged for table in self.streams if table.source != one]
         if self.mqtt.share and any(table.assemble for table in self.streams):
             raise ValueError(
                 "share would deal one stream's readings out among instances; with assemble, use --shard"
             )
-        for one, other in pairs:
-            if overlap(as_filter(one), as_filter(other)):
+        for one, other in overlapping([table.source for table in self.streams]):
+            # A named stream may be an exception to a pattern, unless the broker deals out that pattern's topics.
+            is_exception = (PLACEHOLDER in one) != (PLACEHOLDER in other) and not self.mqtt.share
+            if not is_exception or TAG in one or TAG in other:
                 raise ValueError(f"the topics {one!r} and {other!r} of two [[streams]] overlap")
         return self
 

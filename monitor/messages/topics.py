@@ -1,6 +1,7 @@
 """The topics that the service writes, and the names that may stand in a topic."""
 
 import re
+from collections.abc import Iterator, Sequence
 from functools import cache
 
 PLACEHOLDER = "{stream}"
@@ -75,6 +76,23 @@ def overlap(one: str, other: str) -> bool:
             return False
     shorter, longer = sorted((left, right), key=len)
     return longer[len(shorter) :] in ([], ["#"])
+
+
+def overlapping(patterns: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """The pairs that share a topic. Only those are compared that agree up to a placeholder."""
+    by_start: dict[str, list[str]] = {}
+    for pattern in sorted(patterns, key=lambda one: len(_start(one))):
+        start = _start(pattern)
+        for cut in 0, *(i + 1 for i, sign in enumerate(start) if sign == "/"):
+            for other in by_start.get(start[:cut], ()):
+                if overlap(as_filter(other), as_filter(pattern)):
+                    yield other, pattern
+        by_start.setdefault(start, []).append(pattern)
+
+
+def _start(pattern: str) -> str:
+    """The levels before the first placeholder, each with its slash."""
+    return f"{pattern}/".partition("{")[0]
 
 
 def checked_pattern(pattern: str) -> str:

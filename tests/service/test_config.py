@@ -1,12 +1,17 @@
 """The configuration, subscriptions and shards."""
 
 from collections import Counter
+from itertools import combinations
+from unittest.mock import patch
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from monitor.configuration.settings import load_config
 from monitor.configuration.shards import Shard, owner
 from monitor.core.errors import InputError
+from monitor.messages import topics
 from monitor.service.configuration.plan import Plan
 from monitor.service.service import Service
 from tests.support.plant import stream, write_config
@@ -73,6 +78,22 @@ def test_a_bad_configuration_is_refused_with_its_cause_and_no_secret(folder, url
 def test_listening_beyond_loopback_without_a_token_gives_a_warning(folder, caplog, http, warned):
     Service(write_config(folder, URL, f"[http]\n{http}", stream()))
     assert ("has no token" in caplog.text) == warned
+
+
+@given(
+    st.lists(
+        st.lists(st.sampled_from(["a", "ab", "", "{stream}", "{tag}"]), min_size=1, max_size=3), max_size=6
+    )
+)
+def test_overlapping_topics_are_found_as_by_comparing_every_pair(levels):
+    patterns = list(map("/".join, levels))
+    expected = [pair for pair in combinations(patterns, 2) if topics.overlap(*map(topics.as_filter, pair))]
+    assert sorted(map(sorted, topics.overlapping(patterns))) == sorted(map(sorted, expected))
+
+
+def test_many_streams_of_single_tags_are_not_compared_with_each_other():
+    with patch.object(topics, "overlap", side_effect=AssertionError):
+        assert not list(topics.overlapping([f"plant/{i}/{{tag}}" for i in range(1000)]))
 
 
 def test_no_two_subscriptions_overlap(folder):
