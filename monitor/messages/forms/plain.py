@@ -1,7 +1,7 @@
 """A short cut for the form in which most numbers a second come: plsmon's own samples, with their values as lists."""
 
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -42,7 +42,7 @@ def plain_samples(
         return None
     try:
         document = _decode(payload)
-        rows: list[_Row] = document if type(document) is list else [document]
+        rows: list[_Row] = document if isinstance(document, list) else [document]
         if len(rows) > limits.samples or limits.nesting < 3:
             return None
         matrix = _matrix([bytes(row.values) for row in rows])
@@ -72,7 +72,7 @@ def _matrix(texts: list[bytes]) -> Array:
     # simdjson makes no Python object of each number, but takes no null and no whole number past 64 bits.
     if Parser is not None:
         with suppress(TypeError, ValueError, RuntimeError):
-            lists = Parser().parse(whole)
+            lists: Any = Parser().parse(whole)
             if len(set(map(len, lists))) == 1:
                 matrix = np.frombuffer(lists.as_buffer(of_type="d")).reshape(len(texts), -1)
     if matrix is None:
