@@ -1,4 +1,4 @@
-"""A model and a store of each released format. The store holds what that release said of 40 simulated rows.
+"""A model and a store of format 1. The store holds what that release said of 40 simulated rows.
 
 The model has MSC, lags, D² and a baseline. A sensor fails from the 31st row, and every second row has a lab value.
 """
