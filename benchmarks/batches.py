@@ -1,6 +1,6 @@
 """Batch models on public data, with whole batches held out in five folds, five times, and the cost of a sample.
 
-PLSMON_DATA=... python -m benchmarks.batches [alarms] [speed]
+PLSMON_DATA=... python -m benchmarks.batches [alarms] [speed] [file_speed]
 
 The sets are penicillin (simulated), dryer and film_coating. The method's constants were picked on them, so the
 figures flatter it somewhat. Every batch goes through a stream, so its alarms are those that an operator would get.
@@ -24,6 +24,7 @@ from monitor.broker.connection import Incoming
 from monitor.configuration.settings import load_config
 from monitor.messages.encoding import encode
 from monitor.messages.records import Sample
+from monitor.messages.result_csv import csv_lines
 from monitor.messages.results import Result
 from monitor.model import Model
 from monitor.readers import Table, read_table
@@ -36,7 +37,7 @@ from monitor.trainer.batches.calibration import calibrate_batches
 from monitor.trainer.batches.runs import read_runs
 from monitor.trainer.data.dataset import read_dataset
 from monitor.trainer.recipe import Recipe
-from monitor.trainer.training import calibrate
+from monitor.trainer.training import calibrate, train
 
 FOLDS, DIVISIONS = 5, 5
 
@@ -199,7 +200,24 @@ def speed() -> None:
             )
 
 
+def file_speed() -> None:
+    """The example's short batches, timed within phases that are text, from a table to the lines of `score`."""
+    folder = Path(__file__).parents[1] / "models/batch"
+    table = read_table(folder / "calibration.csv")
+    data = {"file": folder / "calibration.csv", "y": "weight", "x": table.names[:-2]}
+    plain = train({"name": "m", "data": data, "model": {"scale": "auto", "components": 4}}).model
+    best = [np.inf, np.inf]
+    for i, model in [*enumerate((plain, train(folder / "recipe.toml").model))] * 5:
+        start = time.process_time()
+        for part in play(Stream("s", [model], StreamSettings()), table):
+            csv_lines(part.results, corrected=False)
+        best[i] = min(best[i], (time.process_time() - start) / len(table) * 1e6)
+    print(
+        f"a file of the example: plain {best[0]:.1f} µs, batch {best[1]:.1f} µs, {best[1] / best[0]:.2f} times"
+    )
+
+
 if __name__ == "__main__":
-    for part in alarms, speed:
+    for part in alarms, speed, file_speed:
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

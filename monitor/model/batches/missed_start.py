@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from monitor.core.types import Array
 
-_ROWS = 10
+_FEWEST_ROWS, _ROWS = 3, 10
 """So many rows settle it. A fault that comes later cannot pass for a lost start."""
 _POOR, _WORSE = 0.5, 1.5
 """The clock is moved only if the rows' mean misfit is poor, and this many times that at the best later point."""
@@ -25,13 +25,14 @@ class Doubt(Struct, array_like=True):
 
     def weigh(self, misfits: Array) -> float:
         """Takes one more row in, and gives the duration that is now held to be missed."""
-        sums = np.minimum(misfits, 1e100) + self.misfits
+        sums = np.fmin(misfits, 1e100) + self.misfits
         self.misfits, self.rows, best = sums.tolist(), self.rows + 1, int(sums.argmin())
         return self.missed[best] if sums[0] > max(_POOR * self.rows, _WORSE * sums[best]) else 0.0
 
     @property
     def settled(self) -> bool:
-        return self.rows >= _ROWS
+        """Mostly the first few rows fit best where they are."""
+        return self.rows >= _ROWS or (self.rows >= _FEWEST_ROWS and self.misfits[0] <= min(self.misfits))
 
 
 def doubt_among(phase: int, missed: list[float]) -> Doubt | None:

@@ -111,7 +111,8 @@ class BatchScorer(Scorer):
     @np.errstate(all="ignore")
     def misfits(self, row: Array, positions: Array) -> Array:
         """At each position, the larger of the row's T² and Q, as a share of its limit."""
-        z = np.nan_to_num(self.path.standard(self.preprocessed(row[None]), positions))
+        z = self.path.standard(self.preprocessed(row[None]), positions)
+        z[np.isnan(z)] = 0
         (_, t2, _, q), (t2_limit, q_limit) = self._statistics(z), self._checks
         return np.maximum(t2 / t2_limit.value, q / q_limit.value)
 

@@ -74,8 +74,16 @@ class Cells:
         return math.nan
 
     def read_all(self, cells: Sequence[str], first_row: int, column: int) -> list[float]:
-        """Consecutive cells of one column."""
-        return self.plain(cells) or [self.read(c, row, column) for row, c in enumerate(cells, first_row)]
+        """Consecutive cells of one column. Text such as a phase repeats, so each spelling is read once."""
+        if found := self.plain(cells):
+            return found
+        values = {cell: self.value(cell) if cell else math.nan for cell in set(cells)}
+        texts = {cell: sys.intern(tidy(cell)) for cell, value in values.items() if value is None}
+        if any(found_words := [texts.get(cell, "") for cell in cells]):
+            words = self.words.setdefault(column, Words())
+            words.rows.extend(compress(range(first_row, first_row + len(cells)), found_words))
+            words.cells += filter(None, found_words)
+        return [math.nan if (value := values[cell]) is None else value for cell in cells]
 
     def plain(self, cells: Sequence[str]) -> list[float] | None:
         """Quickly, if they are all numbers in the simplest spelling."""

@@ -31,16 +31,18 @@ class MarkReader:
         phase = None if phase_at is None else label(sample.values.item(phase_at))
         maturity = math.nan if maturity_at is None else sample.values.item(maturity_at)
         if sample.labels:
-            phase_text, maturity_text = (
-                None if key is None else sample.labels.get(key) for key in self._keys[:2]
-            )
-            phase = label(phase_text) if phase_text else phase
-            maturity = _number(maturity_text) if maturity_text else maturity
+            phase_key, maturity_key, _ = self._keys
+            if phase_key is not None and (text := sample.labels.get(phase_key)):
+                phase = label(text)
+            if maturity_key is not None and (text := sample.labels.get(maturity_key)):
+                maturity = _number(text)
         time = sample.received if sample.time is None else sample.time
         if time_at is not None:
             time = sample.values.item(time_at) * self._scorer.plan.time_seconds
             time = time if 0 <= time < ELAPSED else None
-        return Marks(sample.batch, phase, self._scorer.maturity(maturity), time)
+        return Marks(
+            sample.batch, phase, None if maturity != maturity else self._scorer.maturity(maturity), time
+        )
 
 
 def _number(text: str) -> float:
