@@ -47,8 +47,9 @@ def test_a_name_that_comes_again_is_another_batch(fermenter):
     ]
     assert listed[2]["until"] == format_time(START + STEP * (second - 1) + 0.001)
     assert ["trajectory" in one["alarms"] for one in listed] == [False, True, False]
+    assert [one["forecast"]["titre"].trusted for one in listed] == [True, False, True]
     assert [one["lab"] for one in listed] == [{}, {"titre": 8.04}, {}]
-    assert [one["forecast"]["titre"] for one in listed] == [
+    assert [one["forecast"]["titre"].value for one in listed] == [
         results[last]["predictions"]["titre"]["value"] for last in (-1, third - 1, second - 1)
     ]
     assert [ids(one) for one in running["batches"]] == [list(range(third, len(run)))]

@@ -207,6 +207,37 @@ def test_a_flood_is_paged_and_acknowledged_by_the_page_on_a_phone(site, page):
     expect(headline).to_have_text(f"{before - 50} alarms to acknowledge")
 
 
+def test_a_page_of_another_origin_changes_nothing_even_with_the_token(site, page):
+    site.send("p/guarded", samples(5, faulty=range(5)))
+    page.goto(f"{site.url}/#stream=guarded")
+    name = page.locator("[name=shelve]").get_attribute("value")
+    send = """([url, mode, token]) => fetch(url, {
+        method: "POST", mode, body: JSON.stringify({ by: "A", seconds: 60 }),
+        headers: { "Content-Type": "application/json", Authorization: `Bearer ${token}` },
+    }).then((reply) => reply.status, () => "blocked")"""
+    url = f"{site.url}/api/alarms/{name}/shelve"
+    page.goto(f"{site.url.replace('127.0.0.1', 'localhost')}/-/healthy")  # The same service, by another name.
+    assert page.evaluate(send, [url, "cors", TOKEN]) == "blocked"
+    page.evaluate(send, [url, "no-cors", TOKEN])
+    page.goto(f"{site.url}/#stream=guarded")
+    expect(page.locator("#alarms li")).to_contain_text("Unacknowledged")
+    assert page.evaluate(send, [url, "cors", TOKEN]) == 200
+    expect(page.locator("#alarms li")).to_contain_text("Shelved")
+
+
+def test_the_keyboard_stays_with_its_stream_when_a_worse_one_comes_above_it(site, page):
+    site.send("p/oven-1", samples(5))
+    page.goto(f"{site.url}/#")
+    tab_to(page, "#search")
+    page.keyboard.type("oven")
+    expect(page.locator("#rows a")).to_have_text(["oven-1"])
+    tab_to(page, "#rows a")
+    site.send("p/oven-2", samples(5, faulty=range(5)))
+    expect(page.locator("#rows a")).to_have_text(["oven-2", "oven-1"])
+    page.keyboard.press("Enter")
+    expect(page.locator("h1")).to_have_text("oven-1")
+
+
 def test_without_an_operator_token_it_says_how_to_allow_changes(site, page, folder):
     with Served(write_config(folder, site.broker.url, stream(), mqtt='client_id = "other"')) as service:
         site.send("plsmon/a/sample", samples(5, faulty=range(5)))

@@ -9,7 +9,7 @@ import msgspec
 
 from monitor.core.times import LATEST, format_time
 from monitor.core.types import Json
-from monitor.messages.events import AlarmKind, BatchOutcome
+from monitor.messages.events import AlarmKind, BatchOutcome, FinalForecast
 from monitor.model import Model
 from monitor.service.web.history import History, own_values
 from monitor.stream.monitor import Monitor
@@ -27,7 +27,7 @@ class Batch(NamedTuple):
     """With the name, these two tell its samples from those of any other."""
     running: bool = False
     alarms: list[AlarmKind] | None = None
-    forecast: dict[str, float] | None = None
+    forecast: dict[str, FinalForecast] | None = None
     """Only a batch model keeps these two."""
 
 
@@ -43,7 +43,10 @@ def followed(monitor: Monitor) -> Followed:
         return Followed(False, None)
     if not (tally := monitor.follower.state.tally).open or not tally.since:
         return Followed(True, None)
-    forecast = dict(zip(monitor.model.responses, tally.forecast[0] if tally.forecast else (), strict=False))
+    finals = (
+        FinalForecast(y, low, high, tally.trusted) for y, low, high in zip(*tally.forecast, strict=True)
+    )
+    forecast = dict(zip(monitor.model.responses, finals, strict=False))
     batch = _told(tally.batch, tally.since, list(tally.alarms), forecast)
     return Followed(True, batch._replace(running=True))
 
@@ -56,8 +59,7 @@ def batches(history: History, stream: str, model: Model, known: Followed) -> Ite
     found = {known.running.id: known.running} if known.running else {}
     for event in history.batch_endings(stream, model.name, 4 * _MOST):
         outcome = msgspec.convert(event["summary"], BatchOutcome)
-        forecast = {name: one.value for name, one in outcome.forecast.items()}
-        batch = _told(event["batch"], event["since"], outcome.alarms, forecast)
+        batch = _told(event["batch"], event["since"], outcome.alarms, outcome.forecast)
         stopped = _seconds(event["time"]) - _ROUNDING if outcome.ended_by == "idle" else LATEST
         found.setdefault(batch.id, batch._replace(before=stopped))  # One that went on has ended twice.
     later: list[Batch] = []
@@ -67,7 +69,7 @@ def batches(history: History, stream: str, model: Model, known: Followed) -> Ite
         later.append(batch)
 
 
-def _told(name: str | None, since: str, alarms: list[AlarmKind], forecast: dict[str, float]) -> Batch:
+def _told(name: str | None, since: str, alarms: list[AlarmKind], forecast: dict[str, FinalForecast]) -> Batch:
     return Batch(f"{name or ''}@{since}", name, _seconds(since) - _ROUNDING, alarms=alarms, forecast=forecast)
 
 

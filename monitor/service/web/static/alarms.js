@@ -6,7 +6,7 @@ import { get } from "./api.js";
 import { READ_ONLY } from "./changes.js";
 import { byId, element, fill, keepingFocus, showTemplate, withAttributes } from "./dom.js";
 import { count, counted, moment, withLocalTimes } from "./format.js";
-import { badge, severity } from "./states.js";
+import { badge, KINDS, severity } from "./states.js";
 
 const PAGE = 50;
 const waits = (alarm) => !alarm.acknowledged && !alarm.shelved_until;
@@ -81,7 +81,7 @@ function item(alarm, changes) {
     element("div.standing", active ? badge(severity(alarm.kind)) : badge("normal", `Cleared ${severity(alarm.kind)}`), element("span", standing)),
     element(
       "div.what",
-      withAttributes(element("a", alarm.stream, alarm.since && ` · ${moment(alarm.since)}`), {
+      withAttributes(element("a", alarm.stream, ` · ${KINDS[alarm.kind]}`, alarm.since && ` · ${moment(alarm.since)}`), {
         id: `open-${id}`,
         href: momentLink(alarm),
       }),

@@ -6,7 +6,7 @@ import { drawCorridor, MOST_BATCHES } from "./corridor.js";
 import { byId, element, fill, keepingFocus, withAttributes } from "./dom.js";
 import { age, figure, moment } from "./format.js";
 import { unit } from "./legend.js";
-import { badge, KINDS, OFF_COURSE, severity } from "./states.js";
+import { badge, KINDS, severity } from "./states.js";
 
 const FEW = 6;
 /** A batch is read whole, so a fast stream is not followed sample by sample. */
@@ -82,8 +82,8 @@ function describe({ shown, more }, corridor, all, model) {
 function drawList(stream, { batches, shown }, { model, response, normal }) {
   const over = laidOver();
   const full = batches.filter((batch) => batch === shown || over.includes(batch.id)).length >= MOST_BATCHES;
-  const amount = (values) =>
-    values && Object.hasOwn(values, response) && figure(values[response]) + unit(normal.legend, response);
+  const own = (values) => (values && Object.hasOwn(values, response) ? values[response] : null);
+  const amount = (value) => figure(value) + unit(normal.legend, response);
   const item = (batch) => {
     const { id, since, until, alarms, running } = batch;
     const [label, ticked] = [labelOf(batch), batch === shown || over.includes(id)];
@@ -91,11 +91,11 @@ function drawList(stream, { batches, shown }, { model, response, normal }) {
     box.toggleAttribute("checked", ticked);
     box.toggleAttribute("disabled", batch === shown || (!ticked && full));
     const href = link({ stream, model: model.name, response, since, until });
-    const [forecast, doubted] = [amount(batch.forecast), alarms?.some((kind) => OFF_COURSE.includes(kind))];
+    const [forecast, lab] = [own(batch.forecast), own(batch.lab)];
     const figures = [
       `${batch.name ? `${moment(since)}, ` : ""}${age((Date.parse(until) - Date.parse(since)) / 1000)}`,
-      forecast && [" · forecast ", doubted ? [element("s", forecast), " (not trusted)"] : forecast],
-      model.batches && amount(batch.lab) && ` · lab ${amount(batch.lab)}`,
+      forecast && [" · forecast ", forecast.trusted ? amount(forecast.value) : [element("s", amount(forecast.value)), " (not trusted)"]],
+      model.batches && lab !== null && ` · lab ${amount(lab)}`,
     ];
     return element(
       "li",

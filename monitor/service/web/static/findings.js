@@ -2,7 +2,7 @@
 
 import { count, figure, listed, moment } from "./format.js";
 import { named, unit } from "./legend.js";
-import { OFF_COURSE, severity, STATES } from "./states.js";
+import { severity, STATES } from "./states.js";
 
 const ORDER = Object.keys(STATES);
 const DRIFTS = {
@@ -11,6 +11,8 @@ const DRIFTS = {
   y_orthogonal: "The y-orthogonal score has drifted",
 };
 
+/** These alarms say for themselves that the result is not trusted. */
+const DISTRUSTING = ["residual", "frozen", "trajectory", "overdue"];
 const UNPLACED = {
   no_phase: "Its samples give no phase.",
   unknown_phase: "The model does not know its phase.",
@@ -57,7 +59,7 @@ function ofModel(model, stream) {
     found.push({ state: "untrusted", title: "The batch cannot be judged", detail });
   } else if (!result.scores) {
     found.push({ state: "waiting", title: "Warming up", detail: "The model needs earlier samples." });
-  } else if (!result.trusted && !model.alarms.some(({ kind }) => kind === "frozen" || OFF_COURSE.includes(kind))) {
+  } else if (!result.trusted && !model.alarms.some(({ kind }) => DISTRUSTING.includes(kind))) {
     const doubted = model.responses.length ? (model.batches ? "The forecast" : "The newest prediction") : "The newest sample";
     const title = `${doubted} is not trusted`;
     found.push({ state: "untrusted", title, detail: doubt(result, model.legend) });

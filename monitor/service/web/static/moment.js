@@ -27,7 +27,7 @@ export async function findMoment({ stream, model, response, alarm: kind, at }, l
   return { ...found, at: found.raised ?? found.time, variables: [...variables] };
 }
 
-export function drawMoment(alarm, asked, { history, pick, normal: { legend } }) {
+export function drawMoment(alarm, asked, { history, pick, normal: { legend, variables } }) {
   byId("moment").hidden = !asked;
   if (!asked) return;
   const sensors = Object.entries(history.past?.normal ?? {});
@@ -43,6 +43,8 @@ export function drawMoment(alarm, asked, { history, pick, normal: { legend } }) 
       (sensors.length
         ? `Grey: normal running, ± ${BAND} SD. The upright line marks when the alarm was raised.`
         : element("span", "No sensor leads this alarm. Its trend is below.")),
+    sensors.some(([name]) => !variables.includes(name)) &&
+      " A band of the spectrum is drawn by its mean, which may look normal where only its shape has changed.",
   );
   byId("behind").hidden = !sensors.length || !history.results.length;
   if (byId("behind").hidden) return;

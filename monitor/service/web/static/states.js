@@ -28,9 +28,6 @@ export const KINDS = {
   overdue: "overdue",
 };
 
-/** The kinds that put a batch's forecast in doubt. */
-export const OFF_COURSE = ["residual", "trajectory", "overdue"];
-
 export const severity = (kind) => (["y_orthogonal", "missing"].includes(kind) ? "warning" : "alarm");
 
 export const sign = (state) =>
