@@ -1,6 +1,7 @@
 """The order of work: score, commit, publish, wait for the broker, and only then acknowledge the input."""
 
 import asyncio
+import math
 import sqlite3
 import time
 from collections.abc import Callable
@@ -24,6 +25,7 @@ from monitor.store.writer import Store
 
 _TICK = 0.25
 _FLUSH = 2.0
+_FLUSH_IN_A_BACKLOG = 0.2
 _PRUNE = 5.0
 _STUCK = 30.0
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
@@ -104,7 +106,11 @@ class Pipeline:
         """Beside the commits, so that no sample waits for the disk to confirm."""
         loop = asyncio.get_running_loop()
         while True:
-            await asyncio.sleep(_FLUSH)
+            # A backlog fills the log within a second, and a commit that finds it full must empty it itself.
+            for _ in range(math.ceil(_FLUSH / _FLUSH_IN_A_BACKLOG)):
+                await asyncio.sleep(min(_FLUSH, _FLUSH_IN_A_BACKLOG))
+                if self.inputs.waiting:
+                    break
             # What is not flushed stays in the write-ahead log. When that cannot grow, the commits say so.
             with suppress(sqlite3.OperationalError):
                 if complaint := await loop.run_in_executor(self._threads, self.store.flush):
