@@ -29,8 +29,10 @@ function parts(prediction, result, inUnit) {
   if (prediction.value === null) return element("i.about", result.progress ? "no forecast" : "warming up");
   const text = (key) => rounded(prediction[key], prediction);
   if (!result.trusted) {
+    // Adaptation may itself have left the failed sensor out. One number must not be both struck out and offered.
+    const struck = prediction.value === prediction.reconstructed && "raw" in prediction ? "raw" : "value";
     return [
-      element("s.value", text("value")),
+      element("s.value", text(struck)),
       inUnit && element("span.name", inUnit),
       " ",
       element("span.about.distrust", "✕ not trusted"),
