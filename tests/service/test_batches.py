@@ -75,6 +75,23 @@ def test_the_phase_and_the_batch_may_stand_among_the_values(serve, form):
     assert (last["batch"], last["progress"]["phase"], last["trusted"]) == ("B100", "hold", True)
 
 
+def test_rows_that_are_assembled_from_tags_have_their_batch_and_phase(bench, folder):
+    def numbered(batches):
+        table = columns(batches)
+        return table | {"phase": [1 + (phase == "hold") for phase in table["phase"]]}
+
+    model, one = train_on(folder, numbered(normal_batches())).model, faulty(100)
+    model.save(folder / "quality.plsm")
+    more = f'topic = "tags/{{tag}}"\nassemble.every = {STEP}\nmessage = {{ value_key = "value", batch = "batch" }}'
+    service, table, found = bench(stream(more=more, models=["quality"])), numbered([one]), []
+    for row, seconds in enumerate(one.times.tolist()):
+        for tag in "batch", "phase", *SENSORS:
+            body = {"value": table[tag][row], "time": seconds}
+            found += service.send(body, topic=f"tags/{tag}").get(RESULTS, [])
+    assert [result["q"]["value"] for result in found[:50]] == model.score(table).q[:50].tolist()
+    assert (found[-1]["batch"], found[-1]["progress"]["phase"]) == ("B100", "2") and found[-1]["alarms"]
+
+
 def test_silence_ends_a_batch_and_it_can_go_on(serve, model):
     service, one = serve("timeout = 600"), batch(100)
     service.send(*one[:30].messages())

@@ -9,6 +9,7 @@ import pytest
 import monitor
 from monitor.core.errors import InputError
 from monitor.trainer.retraining import prepare_challenge
+from monitor.trainer.training import train
 from tests.support.batches import SENSORS, batch, columns, faulty, normal_batches, train_on
 from tests.support.models import spectra, write_table
 from tests.support.tools import plsmon
@@ -147,3 +148,18 @@ def test_the_commands_train_score_and_refuse(tmp_path):
         ("transfer quality.plsm --source run.csv --target bare.csv -o new.plsm", "standards cannot move"),
     ):
         assert message in plsmon(*command.split(), cwd=tmp_path, status=2).stderr
+
+
+@pytest.mark.long
+def test_penicillin_faults_are_caught_and_the_harvest_is_forecast(data):
+    """Simulated by the IndPenSim model. Batches 81 to 100 are normal and held out, and those after them are faulty."""
+    frame = pd.read_csv(data / "penicillin/data.csv.xz").drop(columns="fault")
+    given = {"file": frame[frame.batch_id <= 80], "y": "harvest_kg", "group": "batch_id"}
+    model = train({"name": "m", "data": given, "batch": {"maturity": "hours"}}).model
+    held = [rows for number, rows in frame.groupby("batch_id") if number > 80]
+    alarmed = [alarms(model, rows) for rows in held]
+    # At a true rate of 8 %, five or more of twenty would alarm in under 2 % of such samples.
+    assert sum(alarmed[:20]) <= 4 and sum(alarmed[20:]) >= 11
+    harvests = np.array([rows.harvest_kg.iloc[0] for rows in held[:20]])
+    errors = [model.score(rows).predictions[-1, 0] for rows in held[:20]] - harvests
+    assert np.sqrt(np.mean(errors**2)) < 0.25 * harvests.std()
