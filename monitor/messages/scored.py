@@ -37,7 +37,10 @@ class History(Protocol):
         """The sample nearest this time (its own, else that of its arrival), if within the tolerance."""
 
     def last_of(self, batch: str, responses: Collection[str]) -> Scored | None:
-        """The sample that stands for a batch: the one that has a value of these already, or else its last placed."""
+        """The sample that stands for a batch: the one that has a value of these already, or else its last placed.
+
+        A batch that never had a place has no forecast to hold the value against, and keeps it on some other sample.
+        """
 
     def leading_to(self, sample: Scored, model: str, lags: int) -> list[Sample]:
         """The sample itself, then so many that the model took before it, newest first, as far as still known."""

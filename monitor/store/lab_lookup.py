@@ -59,10 +59,10 @@ class StoredHistory:
                 if found := self._scored(self._database.execute(f"{_SELECT} key = ?", (key,)).fetchone()):
                     yield found
 
-        if not (
-            last := next((one for one in newest_first("samples_by_batch", "time") if one.is_placed), None)
-        ):
+        own = newest_first("samples_by_batch", "time")
+        if not (newest := next(own, None)):
             return None
+        last = newest if newest.is_placed else next((one for one in own if one.is_placed), newest)
         told = (one for one in newest_first("samples_with_lab", "lab") if one.lab.keys() & responses)
         earlier = next(told, last)
         # If another batch lies between the two, the name has been used again.

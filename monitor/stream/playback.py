@@ -84,7 +84,7 @@ class FileHistory:
             self._rows.setdefault(name, []).append(row)
         self.scored: dict[int | None, Scored] = {}
         self.ends: dict[str | None, int] = {}
-        """By batch, the last row so far that had a place in it."""
+        """By batch, the last row so far that had a place in it; until one has, its first."""
         self.late: set[int] = set()
         self.newest = -1
         """The last row that has been scored."""
@@ -229,11 +229,12 @@ def play(stream: Stream, table: Table, labs: Sequence[LabValue] = ()) -> Iterato
         if history:
             history.newest = last
             history.late.update(start + row for row in results.heads.late)
-            ends = {
-                results.heads.batches[row]: start + row
-                for row, one in enumerate(results.scores.progress or ())
-                if one and not one.unplaced and row not in results.heads.rejected
-            }
+            ends: dict[str | None, int] = {}
+            for row, one in enumerate(results.scores.progress or ()):
+                batch = results.heads.batches[row]
+                first = batch not in ends and batch not in history.ends
+                if row not in results.heads.rejected and (first or (one and not one.unplaced)):
+                    ends[batch] = start + row
             history.ends |= ends
             own = {*(row for row in range(start, stop) if row in wanted), *ends.values()}
             messages = results.messages() if own else []

@@ -6,6 +6,7 @@ import time
 import numpy as np
 import pytest
 
+from monitor.messages.records import LabValue
 from monitor.readers import read_table
 from monitor.service.web.scrape import Scrape
 from tests.support.batches import SENSORS, STEP, batch, columns, faulty, normal_batches, train_on
@@ -120,6 +121,17 @@ def test_a_final_quality_finds_its_batch_and_counts_once(serve):
     assert found['lab_bias{response="quality"}'] == pytest.approx(error)
     (rejected,) = final(service, batch(7))["a/rejected"]
     assert rejected["reason"] == "lab_unmatched" and "'B7'" in rejected["message"]
+
+
+def test_a_batch_that_was_never_placed_keeps_its_final_quality(serve, model, tmp_path):
+    service, joined = serve(), batch(100)[-20:]
+    service.send(*joined.messages(), *batch(101)[:5].messages())
+    assert "a/rejected" not in final(service, joined)
+    assert said(final(service, joined, error=1), "lab_amended")
+    assert metrics(service)['lab_window_values{response="quality"}'] == 0
+    table = read_table(write_table(tmp_path / "run.csv", columns([joined])))
+    outcomes = run(stream_of(model), table, [LabValue({"quality": 10}, batch="B100")])
+    assert [outcome.rejections for row, outcome in outcomes if row is None] == [[]]
 
 
 @pytest.mark.parametrize("lab", ["correct", "adapt"])
