@@ -146,7 +146,7 @@ def test_the_commands_of_the_other_pages_run_on_the_fermentation(tmp_path):
         service.wait_metric("plsmon_lab_values_total", 34)
         history = [run(words, tmp_path, port) for words in commands(*after)][-1].stdout
         service.stop()
-    assert [line.split()[1] for line in history.splitlines()] == ["found", "promote", "rollback"]
+    assert [line.split()[1] for line in history.splitlines()] == ["found", "baseline", "promote", "rollback"]
     assert len((tmp_path / "history.csv").read_text().splitlines()) == 35
 
 
