@@ -3,9 +3,11 @@
 import json
 import math
 import re
+from bisect import bisect_right
 from collections import defaultdict
 from contextlib import closing
-from itertools import zip_longest
+from functools import partial
+from itertools import chain, zip_longest
 
 from benchmarks.campaign.service import CLOCK_RANGE
 from benchmarks.campaign.site import PROBES
@@ -37,10 +39,29 @@ def record(site):
                 row = [_parsed(column or "null") for column in columns]
                 if stream not in PROBES and not _is_silence(row[0]):
                     found[f"stored {table} of {stream}"].append(row)
-    for name, rows in found.items():
-        if name.startswith("stored state"):
-            rows[0] = _settled(rows[0][0])
+        keys = defaultdict(list)
+        for stream, key in database.execute("SELECT stream, key FROM samples ORDER BY key"):
+            keys[stream].append(key)
+    for stream, own in keys.items():
+        for row in found.get(f"stored state of {stream}", ()):
+            learnt = [
+                one
+                for [by_model] in found.get(f"stored lessons of {stream}", ())
+                for one in by_model.values()
+            ]
+            _renumber(_settled(row[0]), learnt, partial(bisect_right, own))
     return found
+
+
+def _renumber(state, learnt, place):
+    """Keys become places in their own stream. Order holds within a stream, and keys count the samples of all."""
+    for monitor in state.get("monitors", {}).values():
+        for pair in chain(*monitor.get("upkeep", {}).get("pairs", {}).values()):
+            pair[0], pair[6] = place(pair[0]), place(pair[6])
+    for one in learnt:
+        for lesson in chain(*one.get("lessons", {}).values()):
+            lesson[0] = place(lesson[0])
+        one["rows"] = {place(int(key)): row for key, row in one.get("rows", {}).items()}
 
 
 def _parsed(text):
