@@ -16,6 +16,7 @@ from monitor.core.preprocessing.chain import Chain
 from monitor.core.preprocessing.steps import Filter
 from monitor.core.regression.problem import Problem
 from monitor.core.screening.cells import stands_still
+from monitor.core.screening.spread import some_of
 from monitor.core.types import Index
 from monitor.core.validation.diagnostics import known_mean
 from monitor.core.validation.splits import Scheme
@@ -210,9 +211,11 @@ def calibrate(recipe: Recipe, data: Dataset, progress: Progress = silent) -> Tra
 
 def _still(data: Dataset, chain: Chain, warnings: list[str]) -> list[str]:
     """A stopped plant stands still too, so rows that the recipe leaves out do not count."""
-    rows = np.setdiff1d(np.arange(len(data.x) - data.lab_rows), data.excluded)
-    sensors = chain.take[len(chain.wavelengths) :].tolist()
-    names = [data.variables[j] for j in sensors if stands_still(data.x[rows, j])]
+    rows = np.arange(len(data.x) - data.lab_rows)
+    rows, sensors = rows[~np.isin(rows, data.excluded)], chain.take[len(chain.wavelengths) :]
+    some = some_of(len(rows) - 1)
+    always_moves = (np.abs(data.x[rows[some + 1]] - data.x[rows[some]]) > 0).all(axis=0)
+    names = [data.variables[j] for j in sensors[~always_moves[sensors]] if stands_still(data.x[rows, j])]
     if names:
         warnings.append(
             f"never held to be frozen, for standing still by nature as a set point does: {listed(names)}"

@@ -23,7 +23,7 @@ def some_of(count: int, most: int = _MOST_ROWS) -> Index:
 def independent_rows(rows: Array, centres: Array) -> float:
     """How many unrelated rows would tell as much as these, which lie about their `centres` in the order of time."""
     some = some_of(len(rows) - 1)
-    steps, away = rows[some + 1] - rows[some], (rows - centres)[some]
+    steps, away = rows[some + 1] - rows[some], rows[some] - np.broadcast_to(centres, rows.shape)[some]
     unlike = min(np.median(np.vecdot(steps, steps)) / (2 * np.median(np.vecdot(away, away)) + 1e-300), 1)
     return float(len(rows) * unlike / (2 - unlike))
 
