@@ -45,6 +45,10 @@ def test_the_running_batch_leaves_its_corridor_and_another_is_laid_over_it(site,
     site.send("p/a", run[len(GOOD) + 50 :])
     expect(page.locator("#verdict")).to_contain_text("The batch is off its normal path")
     expect(page.locator("#batch-rows li").first).to_contain_text(re.compile("off its path.*not trusted"))
+    expect(page.locator("#causes")).to_contain_text(
+        re.compile("past its limit.*Furthest off their pathsfeed")
+    )
+    expect(page.locator(".contribution", has_text="feed")).to_have_count(1)
 
     tab_to(page, "#batch-rows input")
     page.keyboard.press("Space")

@@ -30,13 +30,17 @@ function causes({ result, contributions, lab }, response, normal) {
       `Scored by version ${result.version}; normal is that of ${normal.version}.`,
   ];
   const checks = Object.keys(CHECKS).filter((check) => result[check]);
+  const bars = (leading = []) => leading.map((one) => contribution(one, legend));
+  // The checks of a batch share one list.
+  const offPath = result.progress && Object.values(contributions)[0];
   return [
     response !== null && reading(response, result, legend),
     element("p.note", whereInBatch(result)),
     element("p", notes.filter(Boolean).join(" ")),
     element(
       "div.checks",
-      checks.map((check) => checked(CHECKS[check], result[check], contributions[check] ?? [], legend)),
+      checks.map((check) => checked(CHECKS[check], result[check], offPath ? [] : bars(contributions[check]))),
+      offPath && element("div.check", element("b", "Furthest off their paths"), bars(offPath)),
     ),
     result.scores &&
       !Object.keys(contributions).length &&
@@ -44,16 +48,12 @@ function causes({ result, contributions, lab }, response, normal) {
   ];
 }
 
-function checked(symbol, { value, limit, flag }, contributions, legend) {
+function checked(symbol, { value, limit, flag }, bars) {
   const verdict =
     value === null
       ? "not known"
       : `${figure(value)}, ${flag ? "past" : "within"} its limit of ${figure(limit)}`;
-  return element(
-    "div.check",
-    element(flag ? "b" : "span", `${symbol} ${verdict}`),
-    contributions.map((one) => contribution(one, legend)),
-  );
+  return element("div.check", element(flag ? "b" : "span", `${symbol} ${verdict}`), bars);
 }
 
 function contribution({ variable, share, sign }, legend) {
