@@ -2,6 +2,7 @@
 
 import asyncio
 import base64
+import signal
 import socket
 import subprocess
 
@@ -215,6 +216,26 @@ def test_in_process_with_the_embedded_broker_when_its_ports_are_busy(folder, kee
     port, results = asyncio.run(run())
     assert [int(result["id"]) for result in results] == list(range(1, 1501))
     assert not accepts(port)
+
+
+def test_the_embedded_broker_serves_other_topics_after_a_restart_and_after_a_reload(folder, keep):
+    port = free_port()
+    url = f"embedded:{port}"
+
+    def assert_served(topic, name):
+        with Client(port, f"plsmon/{name}/result/level") as client:
+            client.publish(topic, *samples(3))
+            assert [result["id"] for result in client.wait("#", 3)] == [0, 1, 2]
+        assert service.ready
+
+    with Served(write_config(folder, url, stream("a"))) as service:
+        assert_served("plsmon/a/sample", "a")
+    service = keep(Served(write_config(folder, url, stream("plsmon/{stream}/sample"))))
+    assert_served("plsmon/b/sample", "b")
+    write_config(folder, url, stream("hall/{stream}"))
+    service.process.send_signal(signal.SIGHUP)
+    service.wait_log("(?s)subscribed to.*subscribed to")
+    assert_served("hall/c", "c")
 
 
 def test_check_validates_without_connecting_or_writing(folder, keep):

@@ -23,11 +23,13 @@ class Inputs:
     def __init__(
         self, dialer: Dialer, status: Status, wanted: set[str], known: set[str], wake: Callable[[], None]
     ) -> None:
+        if dialer.embedded:  # It starts empty, and never answers the end of a subscription that it lacks.
+            known = set()
         self.waiting: deque[Incoming] = deque()
         self.known = _admitted(known, wanted)
         self.sessions_lost = 0
         self._dialer, self._status, self._wanted, self._wake = dialer, status, wanted, wake
-        self.was_subscribed = bool(known) and not dialer.embedded
+        self.was_subscribed = bool(known)
         self._bytes = 0
         self._connection: Connection | None = None
         self._room = asyncio.Event()
