@@ -44,6 +44,7 @@ def site(tmp_path_factory, models):
         stream("brief", "timeout = 0.5"),
         stream("stops", 'running = { tag = "T1", above = 10 }'),
         stream("mute", "timeout = 0.5"),
+        stream("learns", "lab = { adapt = true }"),
     ]
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(folder))
@@ -128,6 +129,18 @@ def test_a_stream_fills_from_the_store_follows_a_failure_and_explains_a_point(si
     expect(page.locator("#sample-title")).to_contain_text("Chosen sample 23 ")
     page.click("#newest")
     expect(page.locator("#sample-title")).to_contain_text("Newest sample 29 ")
+
+
+def test_the_plot_crosses_out_the_same_number_as_the_top_line_when_a_sensor_is_left_out(site, page, models):
+    run = samples(30)
+    for sample in run[20:]:
+        sample["values"][2] += 30
+    thrown = models["level"].score([sample["values"] for sample in run[20:]]).predictions[:, 0]
+    site.send("plsmon/learns/sample", run)
+    visit(site, "learns")
+    expect(page.locator("#verdict s.value")).to_have_text(f"{thrown[-1]:.3f}")
+    assert drawn(page, "trend", "not trusted") == pytest.approx(thrown)
+    assert drawn(page, "trend", "without the failed sensor") == pytest.approx([5] * 10, abs=1)
 
 
 def test_names_stay_text_on_the_page_and_in_the_plots(site, page):

@@ -23,16 +23,18 @@ export function checks(result) {
   return element("div.reading", each, element("span.about", "of the limit"));
 }
 
+/** Which number is not trusted. Adaptation may have left the failed sensor out of `value`, which is then the one offered. */
+export const struck = (prediction) =>
+  prediction.value === prediction.reconstructed && "raw" in prediction ? "raw" : "value";
+
 function parts(prediction, result, inUnit) {
   if (!prediction) return element("i.about", "no value");
   if (result.idle) return element("i.about", "plant stopped");
   if (prediction.value === null) return element("i.about", result.progress ? "no forecast" : "warming up");
   const text = (key) => rounded(prediction[key], prediction);
   if (!result.trusted) {
-    // Adaptation may itself have left the failed sensor out. One number must not be both struck out and offered.
-    const struck = prediction.value === prediction.reconstructed && "raw" in prediction ? "raw" : "value";
     return [
-      element("s.value", text(struck)),
+      element("s.value", text(struck(prediction))),
       inUnit && element("span.name", inUnit),
       " ",
       element("span.about.distrust", "✕ not trusted"),

@@ -5,6 +5,7 @@ import { figure, fromLocalTime, localTime, rounded } from "./format.js";
 import { withUnit } from "./legend.js";
 import { span } from "./period.js";
 import { axis, colour, cross, heading, limitLine, plain, plot, ribbon, roomFor, upright } from "./plots.js";
+import { struck } from "./reading.js";
 import { joined, runs } from "./runs.js";
 import { CHECKS, severity } from "./states.js";
 
@@ -22,7 +23,8 @@ export async function drawTrend({ model, response, history, sample, following, p
   const height = predicts ? CHECK_HEIGHT : 1 / checks.length;
   const values = (predicts ? results : [])
     .filter((result) => !result.idle)
-    .map((result) => result.predictions[response].value)
+    .map((result) => result.predictions[response])
+    .flatMap((prediction) => [prediction.value, prediction[struck(prediction)]])
     .filter((value) => value !== null);
   const layout = {
     uirevision: JSON.stringify([model.name, response, history.count, history.period]),
@@ -106,6 +108,8 @@ function predictions(shown, response, labs) {
   const value = (result) => of(result).value;
   const text = (result, key = "value") => rounded(of(result)[key], of(result));
   const withInterval = (result) => `${text(result)} (${text(result, "low")} to ${text(result, "high")})`;
+  const doubted = (result) => of(result)[struck(of(result))];
+  const notTrusted = (result) => `Not trusted: ${text(result, struck(of(result)))}`;
   const lab = (result) => labs.get(result.key)?.[response];
   // Thinning keeps each stretch's oddest samples. Drawn like the rest, one in a hundred would look like half.
   const isStray = (result) => shown.past?.thinned && !result.trusted && !result.idle && !result.alarms.length;
@@ -133,14 +137,14 @@ function predictions(shown, response, labs) {
     ),
     series(
       results.filter((result) => isStray(result) && value(result) !== null),
-      value,
-      (result) => `Not trusted: ${text(result)}`,
+      doubted,
+      notTrusted,
       { name: "odd samples, no alarm", marker: { color: colour("distrust"), size: 2.5 } },
     ),
     series(
       results.filter((result) => !result.trusted && !result.idle && !isStray(result) && value(result) !== null),
-      value,
-      (result) => `Not trusted: ${text(result)}`,
+      doubted,
+      notTrusted,
       {
         name: "not trusted",
         marker: cross(),
