@@ -129,6 +129,7 @@ def test_five_commands_lead_from_a_csv_to_a_live_alarm(tmp_path):
     assert metrics and metrics <= set(re.findall(r"`(\w+)", TEXTS["reference/metrics"]))
 
 
+@pytest.mark.long
 def test_the_commands_of_the_other_pages_run_on_the_fermentation(tmp_path):
     offline = ["how-to/calibrate", "how-to/score-a-file", "how-to/set-alarms", "reference/data-files"]
     feeding = ["how-to/run-the-service"]

@@ -214,7 +214,7 @@ def _still(data: Dataset, chain: Chain, warnings: list[str]) -> list[str]:
     rows = np.arange(len(data.x) - data.lab_rows)
     rows, sensors = rows[~np.isin(rows, data.excluded)], chain.take[len(chain.wavelengths) :]
     some = some_of(len(rows) - 1)
-    always_moves = (np.abs(data.x[rows[some + 1]] - data.x[rows[some]]) > 0).all(axis=0)
+    always_moves = np.all(np.abs(data.x[rows[some + 1]] - data.x[rows[some]]) > 0, axis=0)
     names = [data.variables[j] for j in sensors[~always_moves[sensors]] if stands_still(data.x[rows, j])]
     if names:
         warnings.append(

@@ -26,6 +26,7 @@ def started(tmp_path, columns, y="y"):
     return tomllib.loads(found.text), tmp_path / "recipe.toml"
 
 
+@pytest.mark.long
 def test_a_historian_export_gets_files_that_run_as_they_are(tmp_path):
     x, y, _ = process_rows(40, width=5)
     names = ["Füllstand +/- 1 %", 'TI "1"', "a\\b", "stuck", "T #3", "T4", "T5"]

@@ -49,6 +49,7 @@ def test_each_shard_has_a_job_on_its_node_with_its_volume_and_configuration(obje
             assert job["containers"][0][key] == pod["containers"][0][key]
 
 
+@pytest.mark.long
 def test_a_shard_starts_answers_its_probes_and_is_retrained(objects, tmp_path, level):
     [shards], [config] = of_kind(objects, "StatefulSet"), of_kind(objects, "ConfigMap")
     pod, host = shards["spec"]["template"]["spec"], Host(tmp_path, config["data"]["plsmon.toml"], level)

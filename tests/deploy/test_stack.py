@@ -2,12 +2,15 @@
 
 import re
 
+import pytest
+
 from tests.deploy.dashboard import queries_without_data, selections
 from tests.deploy.files import DEPLOY, run
 from tests.support.service import get
 from tests.support.tools import tool
 
 
+@pytest.mark.long
 def test_a_failed_thermocouple_reaches_the_webhook_and_the_dashboard(stack, tmp_path):
     def query(text):
         return stack.ask("prometheus", "/api/v1/query", query=text)["data"]["result"]

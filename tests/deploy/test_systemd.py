@@ -50,6 +50,7 @@ def test_the_bridge_reads_the_same_file(units, host):
     assert "inbox for melter" in run(*setting(units / BRIDGE, "ExecStart"), "--check").stdout
 
 
+@pytest.mark.long
 def test_the_commands_serve_reload_and_retrain(units, host, tmp_path):
     program, *_ = setting(units / SERVE, "ExecStart")
     with (

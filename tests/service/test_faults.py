@@ -17,6 +17,7 @@ from tests.support.plant import samples, stream, write_config
 from tests.support.service import Served, get
 from tests.support.tools import plsmon, wait_for
 
+pytestmark = pytest.mark.long
 RESULTS = "plsmon/a/result/level"
 
 

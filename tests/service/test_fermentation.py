@@ -14,6 +14,7 @@ from tests.support.tools import plsmon
 EXAMPLE = Path(__file__).parents[2] / "models" / "fermentation"
 
 
+@pytest.mark.long
 def test_all_spectra_give_what_score_gives_and_the_known_error(tmp_path, broker, client, keep):
     model, run = tmp_path / "glucose.plsm", EXAMPLE / "run.csv.xz"
     plsmon("train", EXAMPLE / "recipe.toml", "-o", model)

@@ -133,6 +133,7 @@ def test_two_shards_cover_all_streams_exactly_once(folder, broker, client, keep)
     )
 
 
+@pytest.mark.long
 def test_the_number_of_shards_grows_and_shrinks_with_no_sample_lost(folder, broker, client, keep):
     """In the manual's order, with samples sent between any two steps."""
     names, sent = [f"n{i}" for i in range(4)], 0

@@ -177,6 +177,7 @@ def killed_at(step, *arguments):
 
 
 @pytest.mark.parametrize("command", [["retrain", "--promote"], ["rollback"]], ids=lambda words: words[0])
+@pytest.mark.long
 def test_a_kill_at_any_step_leaves_the_record_true(drifted, run, others, tmp_path_factory, command):
     run("promote", drifted.config, others[0])
     before, ends = run("history", drifted.config, "--json"), set()

@@ -5,6 +5,7 @@ import threading
 from itertools import groupby
 
 import numpy as np
+import pytest
 
 from tests.support.broker import Client, Mosquitto
 from tests.support.models import process_rows
@@ -15,6 +16,7 @@ from tests.support.tools import plsmon, wait_for
 RESULTS, EVENTS = "plsmon/a/result/m", "plsmon/a/event"
 
 
+@pytest.mark.long
 def test_drift_retraining_promotion_and_rollback_lose_no_sample(tmp_path, model):
     with Mosquitto(tmp_path) as broker, Client(broker.port, RESULTS, EVENTS) as client:
         site = Site(tmp_path, model, '[[streams]]\nname = "a"\nmodels = ["m.plsm"]', url=broker.url)
