@@ -53,7 +53,10 @@ def test_the_other_terms_are_kept(caplog):
     terms |= {"WildcardSubscriptionAvailable": 0, "SharedSubscriptionAvailable": 0}
 
     async def run():
-        async with StandIn(**terms) as broker, broker.dialer(keepalive=600).connect("x", print) as connection:
+        async with (
+            StandIn(delay=0.1, **terms) as broker,
+            broker.dialer(keepalive=600).connect("x", print) as connection,
+        ):
             assert await deliver(connection, *[b"a"] * 20, b"a" * 100) == [0] * 20 + [0x95]
             assert (len(broker.accepted), broker.most_unanswered) == (20, 3)
             assert list(await connection.subscribe(["a", "b/+", "$share/g/c"])) == ["b/+", "$share/g/c"]

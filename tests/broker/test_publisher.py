@@ -65,7 +65,7 @@ def numbers(payloads):
 def test_without_refusals_all_topics_share_one_order_and_many_are_under_way():
     async def run():
         messages = numbered("ab", 50) + numbered(["a", "event"], 5)
-        async with StandIn() as broker, publishing(broker.dialer()) as publisher:
+        async with StandIn(delay=0.25) as broker, publishing(broker.dialer()) as publisher:
             await publisher.publish(messages)
         assert broker.accepted == messages
         assert broker.most_unanswered > 50

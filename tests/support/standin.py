@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import suppress
+from functools import partial
 from itertools import count
 
 from paho.mqtt.packettypes import PacketTypes
@@ -17,10 +18,13 @@ class StandIn:
     """`judge(topic, payload)` gives a PUBACK's code, HANG_UP, or (HANG_UP, a DISCONNECT's code).
 
     `terms` are the properties of its CONNACK. Like AWS IoT, it hangs up on more than 8 filters in a packet.
+    A test of `most_unanswered` needs a `delay` of the PUBACKs, in seconds: without one, that number tells
+    only how TCP happened to cut the bytes.
     """
 
-    def __init__(self, judge=lambda topic, payload: 0, silent_on_5=False, takes_wills=True, **terms):
+    def __init__(self, judge=lambda topic, payload: 0, silent_on_5=False, takes_wills=True, delay=0, **terms):
         self.judge, self._silent_on_5, self._takes_wills = judge, silent_on_5, takes_wills
+        self._delay = delay
         self.accepted, self.filters, self.clients = [], [], []
         self.pings = self.most_unanswered = 0
         self._terms = Properties(PacketTypes.CONNACK)
@@ -48,7 +52,7 @@ class StandIn:
         writer.close()
 
     async def _talk(self, reader, writer):
-        unanswered = 0
+        unanswered, loop = 0, asyncio.get_running_loop()
 
         def send(kind, body):
             writer.write(bytes([kind << 4, len(body)]) + body)
@@ -87,7 +91,8 @@ class StandIn:
                 self.accepted += [(topic, payload)] * (verdict == 0)
                 unanswered += 1
                 self.most_unanswered = max(self.most_unanswered, unanswered)
-                asyncio.get_running_loop().call_soon(answer, rest[:2] + bytes([verdict] * modern))
+                later = partial(loop.call_later, self._delay) if self._delay else loop.call_soon
+                later(answer, rest[:2] + bytes([verdict] * modern))
             else:
                 return None
 
