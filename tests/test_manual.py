@@ -111,6 +111,7 @@ def test_the_json_examples_fit_their_schemas():
     )
 
 
+@pytest.mark.long
 def test_five_commands_lead_from_a_csv_to_a_live_alarm(tmp_path):
     """The demo, which comes before them, has its own tests."""
     for name in "calibration.csv", "run.csv":

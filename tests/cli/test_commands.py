@@ -45,6 +45,7 @@ def test_train_and_inspect_tell_the_same(glucose):
     assert f"glucose, version {monitor.load(path).version}" in plsmon("inspect", path).stdout
 
 
+@pytest.mark.long
 def test_the_fermentation_has_its_rmsep_and_correction_does_no_harm(glucose):
     found = lines(plsmon("score", glucose[0], RUN, "--lab", FERMENTATION / "lab.csv", "--json"))
     hplc = pd.read_csv(FERMENTATION / "lab.csv")[1:-1]
@@ -56,6 +57,7 @@ def test_the_fermentation_has_its_rmsep_and_correction_does_no_harm(glucose):
     assert raw == pytest.approx(4.50, abs=0.005) and corrected <= raw
 
 
+@pytest.mark.long
 def test_after_a_baseline_the_fermentation_flags_its_start_and_end(glucose, tmp_path):
     plsmon("baseline", glucose[0], RUN, "--rows", "21-1600", "-o", tmp_path / "b.plsm")
     rows = csv.DictReader(plsmon("score", tmp_path / "b.plsm", RUN).stdout.splitlines())

@@ -6,9 +6,12 @@ import urllib.request
 from contextlib import ExitStack, suppress
 from datetime import datetime, timedelta
 
+import pytest
+
 from tests.support.tools import PLSMON, plsmon
 
 
+@pytest.mark.long
 def test_the_fermentation_runs_once_with_its_lab_values():
     done = plsmon("demo", "--once", "--rate", "0")
     assert "1629 of 1629 samples got their result" in done.stderr and "this same run" in done.stderr
@@ -46,6 +49,7 @@ def test_the_melter_takes_spare_ports_and_serves_until_interrupted():
         assert demo.wait() == 0 and "Traceback" not in demo.stdout.read()
 
 
+@pytest.mark.long
 def test_the_batch_example_has_a_normal_batch_and_then_a_feed_fault():
     done = plsmon("demo", "batch", "--once", "--rate", "0")
     assert "242 of 242 samples got their result" in done.stderr and "simulated" in done.stderr

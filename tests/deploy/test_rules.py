@@ -176,6 +176,7 @@ def promtool(tmp_path):
     return check
 
 
+@pytest.mark.long
 def test_each_alert_fires_and_stays_quiet(promtool):
     promtool(
         *(case(series, (name, severity)) for name, severity, firing, _ in CASES for series in firing),

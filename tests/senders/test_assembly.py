@@ -49,6 +49,7 @@ def silence(service, now):
     return service.turn(lambda batch: (service.engine.tick(batch, now), service.engine.read(batch, [], None)))
 
 
+@pytest.mark.long
 def test_the_melter_one_changed_tag_at_a_time_gives_what_score_gives(bench, melter):
     header, *lines = (line.split(",") for line in (MELTER / "run.csv").read_text().splitlines())
     sent, last = [], {}

@@ -26,6 +26,7 @@ def distinct(client, topic):
 
 
 @pytest.mark.parametrize("disturbance", ["kill", "broker restart"])
+@pytest.mark.long
 def test_a_disturbed_backlog_gives_what_an_undisturbed_one_gives(
     folder, broker, client, keep, bench, disturbance
 ):

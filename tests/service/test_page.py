@@ -241,6 +241,7 @@ def test_each_fault_has_its_words_and_only_some_end_the_live_view(site, page, pa
     assert stale == text.startswith("Not live") == (part not in ("publishing", "store_log"))
 
 
+@pytest.mark.long
 def test_it_says_when_it_is_not_live_and_recovers(site, page):
     trouble = page.locator("#trouble")
     page.goto(f"{site.service.url}/#stream=nothing")

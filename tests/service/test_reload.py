@@ -4,6 +4,8 @@ import signal
 import subprocess
 from itertools import groupby
 
+import pytest
+
 from tests.support.plant import samples, stream, write_config
 from tests.support.service import Served
 
@@ -67,6 +69,7 @@ def test_sighup_swaps_streams_and_a_bad_configuration_changes_nothing(folder, br
     assert service.metric("plsmon_last_reload_successful") == 1
 
 
+@pytest.mark.long
 def test_a_pattern_does_not_take_over_a_subscription_until_the_session_is_ended(folder, broker, client, keep):
     service = keep(Served(write_config(folder, broker.url)))
     write_config(folder, broker.url, stream("plsmon/{stream}/sample"))

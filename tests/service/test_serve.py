@@ -115,6 +115,7 @@ def test_a_token_guards_all_but_the_health_routes(folder, broker, keep):
     assert "hunter2" not in service.log
 
 
+@pytest.mark.long
 def test_two_shards_cover_all_streams_exactly_once(folder, broker, client, keep):
     named, dynamic = [f"n{i}" for i in range(8)], [f"d{i}" for i in range(8)]
     config = write_config(folder, broker.url, *map(stream, named), stream("plant/{stream}"))
@@ -177,6 +178,7 @@ def test_a_shared_subscription_is_one_member_of_its_group(folder, broker, client
     assert sorted(message["id"] for message in ours + theirs) == list(range(10))
 
 
+@pytest.mark.long
 def test_replay_sends_rows_by_name_with_lab_values_among_them(folder, broker, keep):
     heard = keep(Client(broker.port, "plsmon/a/+"))
     (folder / "run.csv").write_text("id,T2,T1\nx,1.5,2\ny,,3\nz,inf,4\n")
@@ -219,6 +221,7 @@ def test_in_process_with_the_embedded_broker_when_its_ports_are_busy(folder, kee
     assert not accepts(port)
 
 
+@pytest.mark.long
 def test_the_embedded_broker_serves_other_topics_after_a_restart_and_after_a_reload(folder, keep):
     port = free_port()
     url = f"embedded:{port}"

@@ -19,6 +19,7 @@ def exported(*arguments):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.long
 def test_the_trainer_reads_an_export_made_while_the_store_is_in_use(bench, folder):
     service, (x, y) = bench(), rows(40, spread=1)
     run = [{"id": f"s{i}", "time": START + i, "values": row} for i, row in enumerate(x.tolist())]

@@ -61,6 +61,7 @@ def test_the_size_is_bounded_and_the_newest_samples_stay(bench):
     assert ids(service, with_lab=True) == list(range(0, 6000, 200))
 
 
+@pytest.mark.long
 def test_samples_with_lab_values_cannot_crowd_out_new_ones(bench):
     service, run = bench("[store]\nmegabytes = 1", stream()), samples(4000)
     for start in range(0, 2000, 200):

@@ -106,6 +106,7 @@ def test_without_a_residual_space_q_flags_nothing(tmp_path):
     gaps=st.booleans(),
     limits=st.sampled_from(["cv", "textbook"]),
 )
+@pytest.mark.long
 def test_tiny_degenerate_tables_give_a_finite_model_or_a_message(
     tmp_path, seed, rows, width, responses, method, scale, step, components, gaps, limits
 ):

@@ -108,6 +108,7 @@ def test_what_needs_a_response_says_so(tmp_path, text, cause):
         monitor(tmp_path, sensors(process_rows(30)[0]), text)
 
 
+@pytest.mark.long
 def test_init_train_and_score_without_y(tmp_path):
     pd.read_csv(MELTER / "calibration.csv").drop(columns="level").to_csv(
         tmp_path / "history.csv", index=False

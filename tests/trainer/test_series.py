@@ -27,6 +27,7 @@ def delayed(seed):
 
 
 @pytest.mark.parametrize("kind", BORDERS)
+@pytest.mark.long
 def test_no_row_takes_a_predecessor_from_another_stretch(tmp_path, kind):
     (labels, data), (x, y), (new, true) = BORDERS[kind], delayed(0), delayed(1)
     test = write_table(tmp_path / "test.csv", labels | {"y": true} | sensors(new))

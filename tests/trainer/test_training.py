@@ -157,6 +157,7 @@ def test_a_power_search_settles_on_one_of_the_powers(tmp_path):
     assert searched.rmsecv_double
 
 
+@pytest.mark.long
 def test_bootstrap_and_permutation_tell_signal_from_noise_also_on_workers(tmp_path, monkeypatch):
     x, y, _ = process_rows(60)
     text = "components = 3\n[validation]\nbootstrap = 30\npermutations = 39"

@@ -85,6 +85,7 @@ def test_ragged_rows_keep_their_place_and_give_no_numbers(read):
     assert table.faults[2] == "line 4 has 4 cells where the header has 3"
 
 
+@pytest.mark.long
 def test_every_public_table_reads_as_pandas_reads_it(data):
     import pandas as pd
 

@@ -120,6 +120,7 @@ def test_a_long_curve_keeps_its_peaks():
     assert len(kept) <= MOST_POINTS and {7, 31_234} <= set(kept)
 
 
+@pytest.mark.long
 def test_it_draws_offline_and_names_stay_text(tmp_path):
     x, y, _ = process_rows(30, width=5)
     columns = {"sample": [f"{MARKUP}{i}" for i in range(30)], "<script>": x[:, 0], MARKUP: x[:, 1]}
