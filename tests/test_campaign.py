@@ -37,5 +37,5 @@ def test_faults_of_every_kind_change_nothing():
 
 def test_acknowledging_before_the_commit_is_caught():
     status, text = campaign("--faults 24 --only kill full_disk --acknowledge-early")
-    assert status == 1
+    assert status == 1, text
     assert re.search(r"DIFFERS: plsmon/\S+/result/", text), text

@@ -1,5 +1,6 @@
 """The service under test. Each start is a fork of a process that has done the imports, and takes milliseconds."""
 
+import asyncio
 import multiprocessing
 import os
 import resource
@@ -108,6 +109,9 @@ class Forked:
                 for message in batch.messages:
                     message.acknowledge()
                     message.packet = 0
+                if batch.messages:
+                    # As on a slow disk. Else the commit may follow so soon that every kill misses the gap.
+                    await asyncio.sleep(0.05)
                 await turn(pipeline, batch)
 
             loop.Pipeline._turn = early
