@@ -69,8 +69,10 @@ def site(tmp_path_factory, models):
 def page(site):
     site.faults.clear()
     yield site.page
-    # On loading, plotly adds a style sheet for its maps. The policy blocks it, and the page has no maps.
-    assert len(site.faults) <= 1 and all("inline style" in str(fault) for fault in site.faults), site.faults
+    # On loading, plotly adds a style sheet for its maps, and plotly 6 tries an image for them too.
+    # The policy blocks both, and the page has no maps.
+    faults = [fault for fault in site.faults if "data:image/webp" not in str(fault)]
+    assert len(faults) <= 1 and all("inline style" in str(fault) for fault in faults), faults
 
 
 def visit(site, name):
