@@ -6,6 +6,7 @@ from types import SimpleNamespace
 from urllib.parse import urlencode
 
 import numpy as np
+import plotly
 import pytest
 from playwright.sync_api import expect
 
@@ -69,9 +70,10 @@ def site(tmp_path_factory, models):
 def page(site):
     site.faults.clear()
     yield site.page
-    # On loading, plotly adds a style sheet for its maps, and plotly 6 tries an image for them too.
+    # On loading, plotly adds a style sheet for its maps, and plotly 6 tries an image for them, which is logged twice.
     # The policy blocks both, and the page has no maps.
     faults = [fault for fault in site.faults if "data:image/webp" not in str(fault)]
+    assert len(site.faults) - len(faults) <= (2 if plotly.__version__.startswith("6.") else 0), site.faults
     assert len(faults) <= 1 and all("inline style" in str(fault) for fault in faults), faults
 
 
